@@ -1,0 +1,1 @@
+"""Spatial, length-based, age-structured fisheries stock assessment in JAX."""
