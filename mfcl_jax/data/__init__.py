@@ -1,0 +1,20 @@
+"""What was observed: validated and immutable. Indices count from 0, and NaN marks a missing value."""
+
+from mfcl_jax.data.dataset import Dataset
+from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
+from mfcl_jax.data.structure import Bins, Calendar, Fisheries, Regions
+from mfcl_jax.data.tags import TagRecaptures, TagReleases, Tags
+
+__all__ = [
+    "AgeLengthSamples",
+    "Bins",
+    "Calendar",
+    "Dataset",
+    "Fisheries",
+    "Incidents",
+    "Regions",
+    "SizeSamples",
+    "TagRecaptures",
+    "TagReleases",
+    "Tags",
+]

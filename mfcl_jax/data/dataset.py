@@ -1,0 +1,67 @@
+"""Everything observed about one stock, with the checks that span its tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
+from mfcl_jax.data.record import Record, RowError, require, require_index
+from mfcl_jax.data.structure import Calendar, Fisheries, Regions
+from mfcl_jax.data.tags import TagRecaptures, Tags
+from mfcl_jax.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset(Record):
+    """The data of an assessment. `lengths` may hold no samples, but its bins are the model's length classes."""
+
+    calendar: Calendar
+    regions: Regions
+    fisheries: Fisheries
+    incidents: Incidents
+    lengths: SizeSamples
+    weights: SizeSamples | None = None
+    tags: Tags | None = None
+    age_lengths: AgeLengthSamples | None = None
+
+    def __post_init__(self) -> None:
+        if self.calendar.recruits.shape[1] != len(self.regions):
+            raise InputError(
+                f"Calendar.recruits has {self.calendar.recruits.shape[1]} regions, expected {len(self.regions)}"
+            )
+        require_index("fisheries", self.fisheries.region, len(self.regions), "region")
+        self._check_incidents()
+        for samples in (self.lengths, self.weights):
+            if samples is not None:
+                require_index("size samples", samples.incident, len(self.incidents), "fishing incident")
+        if self.tags is not None:
+            self._check_tags(self.tags)
+        if self.age_lengths is not None:
+            bins = self.age_lengths.counts.shape[1]
+            if bins != self.lengths.bins.count:
+                raise InputError(f"age-length samples have {bins} length bins, expected {self.lengths.bins.count}")
+            self._check_fished("age-length samples", self.age_lengths)
+
+    def _check_incidents(self) -> None:
+        incidents, first_year = self.incidents, self.calendar.first_year
+        require_index("incidents", incidents.fishery, len(self.fisheries), "fishery")
+        require("incidents", incidents.year >= first_year, incidents.year, f"a year from the first, {first_year}")
+        idle = np.bincount(incidents.fishery, minlength=len(self.fisheries)) == 0
+        if idle.any():
+            row = int(idle.argmax())
+            raise RowError("fisheries", row, f"fishery {row + 1} has no fishing incident, expected at least one")
+
+    def _check_tags(self, tags: Tags) -> None:
+        year, first, last = tags.releases.year, self.calendar.first_year, self.incidents.year[-1]
+        require_index("tag releases", tags.releases.region, len(self.regions), "region")
+        require("tag releases", (year >= first) & (year <= last), year, f"a release year from {first} to {last}")
+        self._check_fished("tag recaptures", tags.recaptures)
+
+    def _check_fished(self, table: str, rows: TagRecaptures | AgeLengthSamples) -> None:
+        """Fish can only be recaptured or sampled from a catch."""
+        require_index(table, rows.fishery, len(self.fisheries), "fishery")
+        unmatched = self.incidents.find(rows.year, rows.month, rows.fishery) < 0
+        if unmatched.any():
+            row = int(unmatched.argmax())
+            cause = f"fishery {rows.fishery[row] + 1} has no fishing incident in {rows.year[row]}"
+            raise RowError(table, row, f"{cause}, month {rows.month[row]}")
