@@ -1,0 +1,1 @@
+"""Growth, maturity, natural mortality, reproduction and stock-recruitment, in pure JAX."""

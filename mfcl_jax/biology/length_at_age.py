@@ -1,0 +1,38 @@
+"""How the fish of each age class are spread over length bins."""
+
+import math
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+# MULTIFAN-CL cuts the normal curve at 3 standard deviations, and joins it to zero by a cubic over the next 0.03.
+TAPER_START, TAPER_END = 3.0, 3.03
+TAPER_QUADRATIC, TAPER_CUBIC = 35.91908881, 785.858644
+
+
+def normal_curve(score: Float[Array, "*shape"], *, truncated: bool = False) -> Float[Array, "*shape"]:
+    """exp(-score^2 / 2); if `truncated`, tapered to zero just beyond 3 standard deviations."""
+    height = jnp.exp(-0.5 * score**2)
+    if not truncated:
+        return height
+    distance = jnp.abs(score)
+    to_end = jnp.maximum(TAPER_END - distance, 0.0)
+    return jnp.where(distance <= TAPER_START, height, to_end**2 * (TAPER_QUADRATIC - TAPER_CUBIC * to_end))
+
+
+def length_probabilities(
+    mean: Float[Array, "*stage age"],
+    sd: Float[Array, "*stage age"],
+    midpoints: Float[ArrayLike, " bin"],
+    width: float,
+    *,
+    truncated: bool = False,
+) -> Float[Array, "*stage bin age"]:
+    """The chance that a fish of each age is in each bin (Hampton and Fournier 2001, A.15).
+
+    It is the normal density at the bin's midpoint times its width, so it sums to less than 1 where fish fall outside
+    the bins: callers normalise as their model requires.
+    """
+    mean, sd = mean[..., None, :], sd[..., None, :]
+    lengths = jnp.reshape(jnp.asarray(midpoints), (1,) * (mean.ndim - 2) + (-1, 1))
+    return normal_curve((lengths - mean) / sd, truncated=truncated) * (width / math.sqrt(2 * math.pi) / sd)
