@@ -1,0 +1,54 @@
+"""An assessment's data files, read together and checked against one another."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.errors import InputWarning
+from mfcl_jax.formats.age_length import read_age_length, write_age_length
+from mfcl_jax.formats.frq import Frq, read_frq, write_frq
+from mfcl_jax.formats.labels import read_labels, write_labels
+from mfcl_jax.formats.tag import read_tag, write_tag
+from mfcl_jax.formats.text import FilePath
+
+
+def read_dataset(
+    frq: FilePath, tag: FilePath | None = None, age_length: FilePath | None = None, labels: FilePath | None = None
+) -> Dataset:
+    """Read a .frq file with its .tag, .age_length and labels files, where given."""
+    return complete_dataset(read_frq(frq), frq, tag, age_length, labels)
+
+
+def complete_dataset(
+    frq: Frq, path: FilePath, tag: FilePath | None, age_length: FilePath | None, labels: FilePath | None
+) -> Dataset:
+    """Add the other files' data to those of the .frq file already read from `path`."""
+    data = frq.data
+    if tag is not None:
+        data = replace(data, tags=read_tag(tag, frq))
+    elif frq.tag_groups:
+        warnings.warn(
+            f"{path} announces {frq.tag_groups} tag groups, but no tag file was given: the model has no tag data",
+            InputWarning,
+            stacklevel=3,
+        )
+    if age_length is not None:
+        data = replace(data, age_lengths=read_age_length(age_length, frq.data))
+    if labels is not None:
+        data = replace(data, fisheries=replace(data.fisheries, names=read_labels(labels, len(data.fisheries))))
+    return data
+
+
+def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
+    """Write the data's files into an existing folder. Returns their paths, as the arguments of `read_dataset`."""
+    paths = {"frq": Path(folder, f"{stem}.frq"), "labels": Path(folder, "labels.tmp")}
+    write_frq(paths["frq"], data)
+    write_labels(paths["labels"], data.fisheries.names)
+    if data.tags is not None:
+        paths["tag"] = Path(folder, f"{stem}.tag")
+        write_tag(paths["tag"], data.tags)
+    if data.age_lengths is not None:
+        paths["age_length"] = Path(folder, f"{stem}.age_length")
+        write_age_length(paths["age_length"], data.age_lengths)
+    return paths

@@ -1,0 +1,1 @@
+"""MULTIFAN-CL's flags and values, translated into named settings: one module for each process."""

@@ -1,0 +1,249 @@
+"""The .par file: every flag and parameter of a MULTIFAN-CL run. The order of blocks is fixed; versions add to it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from mfcl_jax.formats import limits
+from mfcl_jax.formats.flags import COUNTS, Flags
+from mfcl_jax.formats.ini import DEFAULT_STEEPNESS, Ini, read_maturity, read_no_constraints, read_reporting
+from mfcl_jax.formats.shape import Shape
+from mfcl_jax.formats.text import FilePath, Numbers
+
+OLDEST, NEWEST = 1046, 1067
+
+ByFishery = tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Par:
+    """Values on the file's own scales, with MULTIFAN-CL's name for each. Blocks newer than the file are zero.
+
+    Rows of the `*_pars` tables are numbered from 1 in the user's guide, and from 0 here.
+    """
+
+    version: int
+    program_version: int | None  # 2276 for 2.2.7.6; recorded from version 1067
+    flags: Flags
+    ini: Ini  # the quantities that an .ini file also holds, at their values in this file
+
+    initial_level: float  # rec_init_diff
+    recruitment_times: Int[np.ndarray, " 12"]  # rec_times
+    relative_recruitment: Float[np.ndarray, " period-1"]  # exp(recr), from the second period
+    polynomial_levels: Float[np.ndarray, "season*region year+1"] | None  # yearly_recr_all
+    polynomial_coefficients: Float[np.ndarray, "season*region year"] | None  # orth_recr_all
+    new_polynomial_coefficients: Float[np.ndarray, " coefficient"]  # new_orth_recr
+    regional_deviations: Float[np.ndarray, "period region"]  # region_rec_diff_coffs
+    initial_population: Float[np.ndarray, "region age-1"]  # exp(initpop)
+    equilibrium_coefficients: Float[np.ndarray, "movement region age"]  # kludged_equilib_coffs
+    equilibrium_levels: Float[np.ndarray, " region"]  # kludged_equilib_level_coffs
+
+    selectivity: ByFishery  # bs_selcoff: [season, block, age], padded with zeros
+    age_selectivity: Float[np.ndarray, "fishery age"]  # ageselcoff
+    selectivity_walk: ByFishery  # delta2: [incident - 1, age]
+    selectivity_deviations: ByFishery  # sel_dev_coffs: [incident, age]
+    availability: Float[np.ndarray, " age"]  # avail_coff
+
+    catchability: Float[np.ndarray, " fishery"]  # exp(q0)
+    catchability_trend: Float[np.ndarray, " fishery"]  # q1
+    missing_effort_catchability: Float[np.ndarray, " fishery"]  # q0_miss
+    missing_catch_levels: Float[np.ndarray, " level"]  # fm_level_devs, end to end
+    effort_deviations: ByFishery  # effort_dev_coffs: [incident]
+    catchability_deviations: ByFishery  # catch_dev_coffs: [incident - 1]
+    grouped_catchability_deviations: ByFishery  # grouped_catch_dev_coffs: one array for each line of the file
+    seasonal_catchability: Float[np.ndarray, "fishery 12"]  # seasonal_catchability_pars
+    effort_regression: Float[np.ndarray, "fishery 25"]  # implicit_fm_level_regression_pars
+    reporting_deviations: ByFishery  # rep_dev_coffs: [incident - 1]; none without tags
+
+    movement_x: Float[np.ndarray, "movement route"]  # xdiff_coffs
+    movement_y1: Float[np.ndarray, "movement pair"]  # y1diff_coffs
+    movement_y2: Float[np.ndarray, "movement pair"]  # y2diff_coffs
+    movement_z: Float[np.ndarray, "movement route"]  # zdiff_coffs
+    movement_matrices: Float[np.ndarray, "movement age region region"]  # Dad
+    movement_age_slope: Float[np.ndarray, "movement route"]  # diff_coffs2
+    movement_age_power: Float[np.ndarray, "movement route"]  # diff_coffs3
+    movement_priors: Float[np.ndarray, "3 movement route"]  # diff_coffs_prior, diff_coffs2_prior, diff_coffs3_prior
+
+    fish_pars: Float[np.ndarray, "50 fishery"]
+    region_pars: Float[np.ndarray, "100 region"]
+    species_pars: Float[np.ndarray, " 20"]
+    sv: Float[np.ndarray, " 30"]  # "seasonal growth parameters": also stock-recruitment and length-weight
+    logistic_normal: Float[np.ndarray, " 12"]
+    length_bias: Float[np.ndarray, " fishery"]  # vb_bias
+    cohort_growth: Float[np.ndarray, " period"]  # growth_dev
+
+    objective: float | None  # as stored: older programs wrote its negative
+    n_parameters: int | None
+
+
+def read_par(path: FilePath, shape: Shape | None = None) -> Par:
+    """Read a .par file of version 1046 to 1067. Without a shape, the file needs its original comments and lines."""
+    file = Numbers(path)
+    parest = file.integers("the parest flags, with which a .par file starts", COUNTS["parest"])
+    if not OLDEST <= parest[199] <= NEWEST:
+        raise file.unexpected(199, f"a .par version from {OLDEST} to {NEWEST} as parest flag 200")
+    reader = _Reader(file, shape or Shape.from_layout(file), parest)
+    reader.read_flags_and_tags()
+    reader.read_recruitment()
+    reader.read_fisheries()
+    reader.read_movement()
+    reader.read_deviations()
+    reader.read_growth()
+    reader.read_ending()
+    return Par(version=reader.version, flags=reader.flags, ini=Ini(**reader.ini), **reader.par)
+
+
+class _Reader:
+    """Takes the blocks in order, into the fields of `Par` and `Ini`."""
+
+    def __init__(self, file: Numbers, shape: Shape, parest: np.ndarray) -> None:
+        self.file, self.shape, self.version = file, shape, int(parest[199])
+        self.flags = shape.zero_flags()
+        self.flags.parest.values[:] = parest
+        self.ages = file.integer("the number of age classes", 2, limits.AGES)
+        self.par: dict[str, Any] = {}
+        self.ini: dict[str, Any] = {"age_classes": self.ages}
+
+    def take(self, heading: str, *shape: int, since: int = OLDEST) -> np.ndarray:
+        if self.version < since:
+            return np.zeros(shape)
+        self.file.check_heading(heading)
+        return self.file.array(f"the block '{heading}'", *shape)
+
+    def take_by_fishery(self, heading: str, *shape: int, less: int = 0) -> ByFishery:
+        counts = np.array(self.shape.incidents) - less
+        return tuple(np.split(self.take(heading, counts.sum(), *shape), np.cumsum(counts)[:-1]))
+
+    def read_flags_and_tags(self) -> None:
+        file, shape, flags, ini = self.file, self.shape, self.flags, self.ini
+        flags.age.values[:] = file.integers("the age flags", COUNTS["age"])
+        flags.fish.values[:] = file.integers("the fish flags", shape.fisheries, COUNTS["fish"]).T
+        file.check_heading("tag flags" if shape.tag_groups else "region control flags")
+        ini["tag_flags"] = file.integers("the tag flags", shape.tag_groups, COUNTS["tag"])
+        ini["tag_loss"] = self.take("tagmort", shape.tag_groups, since=1065)
+        ini["reporting"] = read_reporting(file, shape)
+        file.check_heading("region control flags")
+        ini["region_flags"] = file.integers("the region flags", COUNTS["region"], shape.regions)
+        flags.tag.values[:], flags.region.values[:] = ini["tag_flags"].T, ini["region_flags"]
+        file.check_heading("percent maturity")
+        ini["maturity"] = read_maturity(file, "age", self.ages)
+
+    def read_recruitment(self) -> None:
+        shape, par, take = self.shape, self.par, self.take
+        self.ini["log_scale"] = float(take("total populations scaling parameter"))
+        take("implicit total populations scaling parameter")
+        par["initial_level"] = float(take("rec init pop level difference"))
+        par["recruitment_times"] = self.file.integers("the recruitment times", 12)
+        unused_first = int(self.version <= 1050)
+        par["relative_recruitment"] = take("relative recruitment", shape.periods - 1 + unused_first)[unused_first:]
+        take("Lambdas for augmented Lagrangian", sum(shape.incidents), since=1047)
+        take("Other lambdas for augmented Lagrangian", 100, since=1053)
+        par["reporting_deviations"] = self.take_by_fishery("Reporting rate dev", less=1) if shape.tag_groups else ()
+        par["availability"] = take("availability coffs", self.ages)
+        par["polynomial_levels"] = par["polynomial_coefficients"] = None
+        if self.flags.parest[155] > 0:
+            rows, years = shape.seasons * shape.regions, -(-shape.periods // shape.seasons)
+            par["polynomial_levels"] = take("annual coffs for relative recruitment", rows, years + 1)
+            par["polynomial_coefficients"] = take("orthogonal poly coffs for relative recruitment", rows, years)
+        par["initial_population"] = take("relative initial population", shape.regions, self.ages - 1)
+
+    def read_fisheries(self) -> None:
+        par, take, fisheries = self.par, self.take, self.shape.fisheries
+        self.file.check_heading("fishery selectivity")
+        seasons, blocks = np.maximum(self.flags.fish[74], 1), np.maximum(self.flags.fish[71], 0) + 1
+        curves = zip(seasons.tolist(), blocks.tolist(), strict=True)
+        par["selectivity"] = tuple(self.file.array("the selectivity coefficients", *n, self.ages) for n in curves)
+        par["age_selectivity"] = take("age-dependent component of fishery selectivity", fisheries, self.ages)
+        self.ini["natural_mortality"] = float(take("natural mortality coefficient"))
+        par["catchability"] = take("average catchability coefficients", fisheries)
+        par["catchability_trend"] = take("initial trend in catchability coefficients", fisheries)
+        par["missing_effort_catchability"] = take("q0_miss", fisheries)
+        par["missing_catch_levels"] = take("fm_level_devs", self.shape.missing_catch_levels)
+
+    def read_movement(self) -> None:
+        shape, par, take = self.shape, self.par, self.take
+        routes, pairs = (shape.movements, shape.routes), (shape.movements, shape.routes // 2)
+        self.file.check_heading("movement map")
+        self.ini["movement_map"] = self.file.integers("the movement map", shape.movements)
+        self.ini["movement"] = self.file.array("the movement coefficients", *routes)
+        par["movement_x"] = take("xdiff_coffs", *routes, since=1059)
+        par["movement_y1"] = take("y1diff_coffs", *pairs, since=1062)
+        par["movement_y2"] = take("y2diff_coffs", *pairs, since=1062)
+        par["movement_z"] = take("zdiff_coffs", *routes, since=1063)
+        par["movement_matrices"] = take("movement matrices", shape.movements, self.ages, shape.regions, shape.regions)
+        par["movement_age_slope"] = take("age dependent movement coefficients", *routes)
+        par["movement_age_power"] = take("nonlinear movement coefficients", *routes)
+        par["movement_priors"] = take("Movement coefficients priors", 3, *routes)
+
+    def read_deviations(self) -> None:
+        shape, par, take, by_fishery = self.shape, self.par, self.take, self.take_by_fishery
+        par["regional_deviations"] = take("regional recruitment variation", shape.periods, shape.regions)
+        par["effort_deviations"] = by_fishery("effort deviation coefficients")
+        take("correlation in selectivity deviations", shape.fisheries)
+        fish_pars = take("extra fishery parameters", 50 if self.version >= 1050 else 20, shape.fisheries)
+        par["fish_pars"] = _pad_rows(fish_pars, 50)
+        par["effort_regression"] = take("fsh.implicit_fm_level_regression_pars", shape.fisheries, 25, since=1061)
+        par["species_pars"] = take("species parameters", 20, since=1052)
+        par["seasonal_catchability"] = take("seasonal_catchability_pars", shape.fisheries, 12)
+        self.ini["age_pars"] = take("age-class related parameters", 10, self.ages)
+        region_pars = take("region parameters", 100 if self.version >= 1049 else 10, shape.regions)
+        par["region_pars"], self.ini["regional_shares"] = _pad_rows(region_pars, 100), region_pars[0]
+        par["catchability_deviations"] = by_fishery("catchability deviation coefficients", less=1)
+        par["selectivity_walk"] = by_fishery("selectivity deviation coefficients", self.ages, less=1)
+        par["selectivity_deviations"] = by_fishery("sel_dev_coffs", self.ages)
+        self.file.check_heading("year_flags")
+        self.flags.year.values[:] = self.file.integers("the year flags", COUNTS["year"], shape.periods)
+        self.flags.season.values[:] = self.file.integers("the season flags", COUNTS["season"], shape.seasons)
+
+    def read_growth(self) -> None:
+        shape, par, ini, take = self.shape, self.par, self.ini, self.take
+        par["logistic_normal"] = take("The logistic normal parameters", 12, since=1047)
+        at_length = self.version >= 1056
+        ini["maturity_at_length"] = read_maturity(self.file, "length", shape.length_bins) if at_length else None
+        ini["growth"] = take("The von Bertalanffy parameters", 3, 3)
+        ini["richards"] = float(take("Extra par for Richards"))
+        par["length_bias"] = take("First Length bias parameters", shape.fisheries)
+        take("Common first Length bias flags", 2 * shape.fisheries + 1)
+        take("Recruitment standard", 2 + 2 * shape.regions * shape.periods, since=1064)
+        sv = par["sv"] = take("Seasonal growth parameters", 30)
+        ini["length_weight"] = float(sv[26]), float(sv[27]) or 3.0
+        ini["steepness"] = float(sv[28]) or DEFAULT_STEEPNESS
+        par["cohort_growth"] = take("Cohort specific growth deviations", shape.periods)
+        ini["spread"] = take("Variance parameters", 2, 3)
+
+    def read_ending(self) -> None:
+        file, regions, par, take = self.file, self.shape.regions, self.par, self.take
+        # These blocks' sizes depend on run-time bookkeeping, so their lines are counted.
+        movements = self._count_lines(self.ages) // regions if self.version >= 1060 else 0
+        par["equilibrium_coefficients"] = take("kludged_equilib_coffs", movements, regions, self.ages, since=1060)
+        par["equilibrium_levels"] = take("kludged_equilib_level_coffs", regions, since=1060)
+        count = file.integer("the number of new orthogonal coefficients", 0) if self.version >= 1055 else 0
+        par["new_polynomial_coefficients"] = file.array("the new orthogonal coefficients", count)
+        file.check_heading("The number of mean constraints")
+        read_no_constraints(file)
+        take("The diffusion coefficients", regions, regions)
+        take("First year in model", since=1066)
+        par["program_version"] = int(take("MULTIFAN-CL compilation version number", since=1067)) or None
+        grouped = file.integer("the flag for grouped catchability deviations", 0, 1)
+        # The file ends with a copy of the parest, age and fish flags, then four figures about the fit.
+        copied = COUNTS["parest"] + COUNTS["age"] + COUNTS["fish"] * self.shape.fisheries if self.version >= 1048 else 0
+        summary = file.after_comment("Objective function value")
+        end = file.after_comment("Historical_flags") or summary or len(file.values) - copied - 4
+        lines = file.line_lengths(file.position, end).tolist() if grouped else []
+        par["grouped_catchability_deviations"] = tuple(file.array("grouped catchability deviations", n) for n in lines)
+        par["objective"] = par["n_parameters"] = None
+        if summary is not None and np.isfinite(file.values[summary : summary + 2]).sum() == 2:
+            par["objective"], par["n_parameters"] = float(file.values[summary]), int(file.values[summary + 1])
+
+    def _count_lines(self, length: int) -> int:
+        """How many of the next lines hold `length` values each."""
+        stop = self.file.after_comment("kludged_equilib_level_coffs")
+        if stop is not None:
+            return max(stop - self.file.position, 0) // length
+        return int(np.argmax(self.file.line_lengths(self.file.position) != length))
+
+
+def _pad_rows(table: np.ndarray, rows: int) -> np.ndarray:
+    return np.pad(table, ((0, rows - len(table)), (0, 0)))
