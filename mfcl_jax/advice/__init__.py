@@ -1,0 +1,1 @@
+"""Equilibrium, reference points, fishery impact and projection, in pure JAX."""

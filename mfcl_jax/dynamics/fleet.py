@@ -1,0 +1,60 @@
+"""Where and when each fishing incident acts on the population."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.dynamics.catch_solver import Catches
+from mfcl_jax.dynamics.prediction import KG_PER_TONNE
+
+
+class Fleet(eqx.Module):
+    """Each incident's step, region, growth stage and row of the selectivity table, and the unit of its catch."""
+
+    step: Int[Array, " incident"]
+    region: Int[Array, " incident"]
+    stage: Int[Array, " incident"]
+    row: Int[Array, " incident"]
+    in_weight: Bool[Array, " incident"]
+
+    def catch_per_fish(self, weight: Float[Array, "stage age"], incidents: Array | slice = slice(None)) -> Array:
+        """What one fish of each age adds to each incident's catch: 1, or its weight in tonnes (C.2 and C.3)."""
+        table = jnp.concatenate([weight / KG_PER_TONNE, jnp.ones_like(weight[:1])])
+        return table[jnp.where(self.in_weight, self.stage, len(weight))[incidents]]
+
+    def add_mortality(
+        self,
+        mortality: Float[Array, "step region age"],
+        intensity: Float[Array, " incident"],
+        selectivity: Float[Array, "row age"],
+        incidents: Array | slice = slice(None),
+    ) -> Float[Array, "step region age"]:
+        """Add the fishing mortality of some incidents, or all (A.2)."""
+        fishing = intensity[incidents, None] * selectivity[self.row[incidents]]
+        return mortality.at[self.step[incidents], self.region[incidents]].add(fishing)
+
+
+class Slots(eqx.Module):
+    """Incidents whose intensity is solved from the catch, laid out by step and region.
+
+    `position` is each incident's flat index in that layout, or the layout's size if it has no slot.
+    """
+
+    incident: Int[Array, "step region slot"]
+    catch: Float[Array, "step region slot"]
+    reserve: Float[Array, "step region slot"]
+    position: Int[Array, " incident"]
+
+    def catches(
+        self,
+        fleet: Fleet,
+        selectivity: Float[Array, "row age"],
+        weight: Float[Array, "stage age"],
+        multiplier: Float[Array, " incident"],
+    ) -> Catches:
+        selected = selectivity[fleet.row[self.incident]]
+        value = selected * fleet.catch_per_fish(weight, self.incident)
+        return Catches(self.catch, selected, value, self.reserve, multiplier[self.incident])
+
+    def by_incident(self, values: Float[Array, "step region slot"]) -> Float[Array, " incident"]:
+        return jnp.append(values, 0.0)[self.position]

@@ -1,0 +1,1 @@
+"""Settings and data in; parameters, predictions and a named objective out."""

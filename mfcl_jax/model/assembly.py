@@ -1,0 +1,106 @@
+"""A model put together from its settings and data, ready to evaluate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.model.build import Builder, build_engine
+from mfcl_jax.model.conditioning import DEVIATIONS, anchored_conditioning
+from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
+from mfcl_jax.model.objective import Objective
+from mfcl_jax.model.parameter_map import ParameterMap
+from mfcl_jax.spec.model import ModelSpec
+
+Tree = TypeVar("Tree")
+
+
+class Assembly:
+    """Settings, data, parameters and the objective. Making one compiles nothing."""
+
+    def __init__(self, spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder] | None = None) -> None:
+        self.spec, self.data, self.builders = spec, data, dict(builders or {})
+        self._engine, self.context = build_engine(spec, data, self.builders)
+        self.timeline, self.parameters = self.context.timeline, self.context.parameters
+        deviating = np.zeros(0, int) if self._engine.effort is None else np.asarray(self._engine.effort.deviating)
+        self._anchors = anchored_conditioning(self.context, self._engine.initial_population.steps, deviating)
+        self._unbounded = {} if self._anchors is None else {DEVIATIONS: np.asarray(self._anchors.anchored)[deviating]}
+        self._map = ParameterMap.of(self.parameters, self._unbounded)
+
+    @cached_property
+    def engine(self) -> Engine:
+        """Takes parameter values in natural units."""
+        return on_device(self._engine)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """Takes the vector of free parameters."""
+        engine = self.engine if self._anchors is None else replace(self.engine, conditioning=on_device(self._anchors))
+        return Objective(engine, on_device(self._map))
+
+    @property
+    def n_parameters(self) -> int:
+        return self._map.size
+
+    @property
+    def start(self) -> dict[str, np.ndarray]:
+        return {name: parameter.start for name, parameter in self.parameters.items()}
+
+    def per_free(self, of: Any) -> np.ndarray:
+        """`of(parameter)`, a scalar or an array of the parameter's shape, for each entry of the vector."""
+        return np.concatenate([np.broadcast_to(of(p), p.shape).ravel()[p.free] for p in self.parameters.values()])
+
+    @property
+    def anchored(self) -> np.ndarray:
+        """Which entries of the vector are anchored effort deviations."""
+        return self.per_free(lambda parameter: self._unbounded.get(parameter.name, False))
+
+    def describe(self, index: int) -> str:
+        """An entry of the vector, in the user's terms."""
+        element = self.per_free(lambda parameter: parameter.source)[index]
+        return self.parameters[self.per_free(lambda parameter: parameter.name)[index]].describe(element)
+
+    def evaluate(self, values: Values | None = None) -> tuple[Prediction, dict[str, float]]:
+        """The prediction and the objective's components, data first, at the start or at these values."""
+        prediction, components, _ = self._evaluate(values)
+        order = sorted(components, key=lambda name: (*DATA_COMPONENTS, name).index(name))
+        return prediction, {name: float(components[name]) for name in order}
+
+    def to_vector(self, values: Values | None = None, margin: float = 0.0) -> np.ndarray:
+        complete = {**self.start, **(values or {})}
+        if self._anchors is not None:
+            complete[DEVIATIONS] = self._evaluate(values)[2]
+        return self._map.invert(self.parameters, complete, margin)
+
+    def to_values(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        values = _values(self.objective, vector)
+        return {name: np.asarray(values[name]) for name in self.parameters}
+
+    def _evaluate(self, values: Values | None) -> tuple[Prediction, dict[str, Array], Array | None]:
+        complete = {name: np.asarray(value, dtype=float) for name, value in {**self.start, **(values or {})}.items()}
+        return _evaluate(self.engine, self.objective.engine, complete)
+
+
+def on_device(tree: Tree) -> Tree:
+    """Move every number to the device, once, so that compiled functions take them as arguments."""
+    numeric = np.ndarray | np.generic | float
+    return jax.tree.map(lambda leaf: jax.device_put(np.asarray(leaf)) if isinstance(leaf, numeric) else leaf, tree)
+
+
+@eqx.filter_jit
+def _evaluate(engine: Engine, fitting: Engine, values: Values) -> tuple[Prediction, dict[str, Array], Array | None]:
+    prediction = engine.predict(values)
+    deviations = None if fitting.conditioning.anchored is None else fitting.anchored_deviations(prediction)
+    return prediction, engine.components(prediction), deviations
+
+
+@eqx.filter_jit
+def _values(objective: Objective, vector: Array) -> dict[str, Array]:
+    return objective.predict(vector).parameters

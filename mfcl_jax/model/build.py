@@ -1,0 +1,80 @@
+"""Runs every process's builder, and joins what they return into an engine."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.data.timeline import Timeline
+from mfcl_jax.dynamics.fleet import Fleet
+from mfcl_jax.dynamics.steps import Steps
+from mfcl_jax.model.conditioning import stated_conditioning
+from mfcl_jax.model.context import Context
+from mfcl_jax.model.engine import Engine
+from mfcl_jax.model.priors import prior_term
+from mfcl_jax.model.processes.age_lengths import build_age_lengths
+from mfcl_jax.model.processes.biology import build_biology
+from mfcl_jax.model.processes.conditioning import build_conditioning
+from mfcl_jax.model.processes.effort import build_effort
+from mfcl_jax.model.processes.indices import build_indices
+from mfcl_jax.model.processes.initial_population import build_initial_population
+from mfcl_jax.model.processes.movement import build_movement
+from mfcl_jax.model.processes.recruitment import build_recruitment
+from mfcl_jax.model.processes.selectivity import build_selectivity
+from mfcl_jax.model.processes.sizes import build_sizes
+from mfcl_jax.model.processes.stock_recruitment import build_stock_recruitment
+from mfcl_jax.model.processes.tags import build_tags
+from mfcl_jax.spec.model import ModelSpec
+
+Builder = Callable[[Context], Any]
+
+BUILDERS: dict[str, Builder] = {
+    "conditioning": build_conditioning,
+    "biology": build_biology,
+    "selectivity": build_selectivity,
+    "recruitment": build_recruitment,
+    "movement": build_movement,
+    "initial_population": build_initial_population,
+    "effort": build_effort,
+    "stock_recruitment": build_stock_recruitment,
+    "indices": build_indices,
+    "sizes": build_sizes,
+    "age_lengths": build_age_lengths,
+    "tags": build_tags,
+}
+
+
+def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]) -> tuple[Engine, Context]:
+    """The user's `builders` replace ours of the same name. Any others run last, to add terms."""
+    timeline = Timeline.of(data, move_in_first_step=spec.movement.in_first_step)
+    context = Context(spec, data, timeline)
+    built = {}
+    for name, builder in {**BUILDERS, **builders}.items():
+        built[name] = builder(context)
+        if name == "biology":
+            context.biology = built[name]
+        if name == "selectivity":
+            context.selectivity_row = built[name].row
+    for name, parameter in context.parameters.items():
+        for number, (prior, covered) in enumerate(parameter.priors, 1):
+            context.add_term(f"prior.{name}.{number}", prior_term(prior, name, covered, parameter.estimated))
+
+    ages = np.diff(timeline.period, prepend=timeline.period[0]) > 0
+    step, in_weight = timeline.incident_step, data.fisheries.catch_in_weight[data.incidents.fishery]
+    engine = Engine(
+        steps=Steps(timeline.period, ages, timeline.movement, timeline.stage, timeline.mortality_share),  # type: ignore[arg-type]
+        first_step=timeline.first_step,  # type: ignore[arg-type]
+        fleet=Fleet(step, timeline.incident_region, timeline.stage[step], context.selectivity_row, in_weight),  # type: ignore[arg-type]
+        conditioning=stated_conditioning(context, built["initial_population"].steps),
+        cap=built["conditioning"],
+        biology=built["biology"],
+        selectivity=built["selectivity"],
+        recruitment=built["recruitment"],
+        movement=built["movement"],
+        initial_population=built["initial_population"],
+        effort=built["effort"],
+        terms=context.terms,
+        biomass_after_movement=spec.population.biomass_timing == "after_movement",
+    )
+    return engine, context

@@ -1,0 +1,1 @@
+"""Observed beside predicted: one table for each kind of data."""

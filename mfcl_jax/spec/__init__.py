@@ -1,0 +1,1 @@
+"""The model file's schema: named settings, bounds, priors and phases."""

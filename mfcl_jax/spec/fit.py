@@ -1,0 +1,24 @@
+"""Settings of the fit: when it has converged, and what differs in its early phases."""
+
+from typing import Any
+
+from pydantic import Field
+
+from mfcl_jax.spec.base import Section
+
+
+class Phase(Section):
+    """Settings that hold during one phase only. The last phase always uses the model as written."""
+
+    phase: int = Field(ge=1, description="The phase's number")
+    settings: dict[str, Any] = Field(
+        default_factory=dict, description='Values by dotted key, such as { "lengths.sample_divisor" = 100 }'
+    )
+
+
+class Fitting(Section):
+    """When the fit stops."""
+
+    tolerance: float = Field(1e-3, gt=0, description="The fit has converged when no gradient is larger than this")
+    max_evaluations: int = Field(100_000, ge=1, description="The most values and gradients that a fit may compute")
+    phases: tuple[Phase, ...] = Field((), description="Settings that differ in early phases")

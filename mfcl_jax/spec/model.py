@@ -1,0 +1,48 @@
+"""The whole model file."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from mfcl_jax.spec.base import Section
+from mfcl_jax.spec.biology import Growth, NaturalMortality, Reproduction, WeightAtLength
+from mfcl_jax.spec.catch import Catch, Indices
+from mfcl_jax.spec.effort import Catchability, Effort
+from mfcl_jax.spec.fit import Fitting
+from mfcl_jax.spec.movement import Movement
+from mfcl_jax.spec.recruitment import InitialPopulation, Recruitment, StockRecruitment
+from mfcl_jax.spec.selectivity import Selectivity
+from mfcl_jax.spec.sizes import AgeLengths, SizeSamples
+from mfcl_jax.spec.status import Status
+from mfcl_jax.spec.stock import DataFiles, Population
+from mfcl_jax.spec.tags import Tags
+
+FORMAT_VERSION = 1
+
+
+class ModelSpec(Section):
+    """Every setting of an assessment. The defaults are the model of Hampton and Fournier (2001)."""
+
+    format_version: Literal[1] = Field(1, description="The version of this file's format")
+    title: str = Field("", description="What results and reports call the model")
+    data: DataFiles | None = None
+    population: Population
+    growth: Growth
+    weight_at_length: WeightAtLength
+    reproduction: Reproduction
+    natural_mortality: NaturalMortality
+    recruitment: Recruitment = Field(default_factory=Recruitment)
+    stock_recruitment: StockRecruitment = Field(default_factory=StockRecruitment)
+    initial_population: InitialPopulation = Field(default_factory=InitialPopulation)
+    movement: Movement = Field(default_factory=Movement)
+    selectivity: Selectivity = Field(default_factory=Selectivity)
+    catch: Catch = Field(default_factory=Catch)
+    catchability: Catchability = Field(default_factory=Catchability)
+    effort: Effort = Field(default_factory=Effort)
+    indices: Indices = Field(default_factory=Indices)
+    lengths: SizeSamples = Field(default_factory=SizeSamples)
+    weights: SizeSamples = Field(default_factory=SizeSamples)
+    age_lengths: AgeLengths = Field(default_factory=AgeLengths)
+    tags: Tags = Field(default_factory=Tags)
+    status: Status = Field(default_factory=Status)
+    fit: Fitting = Field(default_factory=Fitting)

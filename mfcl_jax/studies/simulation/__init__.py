@@ -1,0 +1,1 @@
+"""Draw each kind of data from a model."""
