@@ -1,0 +1,150 @@
+"""Negative log-likelihoods of length and weight samples.
+
+Each takes predicted proportions by sample and bin. What depends on the data alone is worked out when the model is
+built, and kept in `constant`.
+"""
+
+from typing import Literal
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.likelihood.compositions import Compositions
+from mfcl_jax.likelihood.log_gamma import log_rising_factorial
+
+Proportions = Float[Array, "sample bin"]
+
+# The heights of the tails that make the robust likelihoods forgive an outlying bin.
+FLAT_TAIL, FALLING_TAIL = 0.001, 0.03
+MULTINOMIAL_FLOOR = 1e-10
+LEAST_SHARE_IN_RANGE = 1e-6
+
+
+class BinRange(eqx.Module):
+    """The bins of each sample that are fitted, both ends included. A spare slot has none: `last` is below `first`."""
+
+    first: Int[Array, " sample"]
+    last: Int[Array, " sample"]
+
+    def contains(self, n_bins: int) -> Bool[Array, "sample bin"]:
+        bins = jnp.arange(n_bins)[None]
+        return (bins >= self.first[:, None]) & (bins <= self.last[:, None])
+
+    def pool(self, proportions: Proportions) -> Proportions:
+        """Move what lies beyond each end of the range into the bin at that end."""
+        bins, first, last = jnp.arange(proportions.shape[1])[None], self.first[:, None], self.last[:, None]
+        below = jnp.where(bins < first, proportions, 0).sum(axis=1, keepdims=True)
+        above = jnp.where(bins > last, proportions, 0).sum(axis=1, keepdims=True)
+        inside = jnp.where(self.contains(proportions.shape[1]), proportions, 0)
+        return inside + jnp.where(bins == first, below, 0) + jnp.where(bins == last, above, 0)
+
+
+class RobustNormal(eqx.Module):
+    """Hampton and Fournier's (2001) C.4. `precision` is 1 / (2 variance), and 0 in bins that are not fitted."""
+
+    observed: Proportions
+    precision: Float[Array, "sample bin"]
+    effective_size: Float[Array, " sample"]
+    constant: Float[Array, ""]
+
+    def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
+        misfit = self.precision * (self.observed - predicted) ** 2
+        return self.constant - jnp.log(jnp.exp(-misfit) + FLAT_TAIL).sum()
+
+
+class RobustChiSquare(eqx.Module):
+    """A robust chi-square in which a sample's effective size multiplies the log-likelihood, not the precision."""
+
+    observed: Proportions
+    floor: Float[Array, " sample"]
+    effective_size: Float[Array, " sample"]
+    variance_from: Literal["observed", "predicted"] = eqx.field(static=True)
+    log_variance: bool = eqx.field(static=True)
+
+    def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
+        from_observed = self.variance_from == "observed"
+        variance = self.floor[:, None] + (self.observed if from_observed else predicted)
+        misfit = (self.observed - predicted) ** 2 / (2 * variance)
+        tail = FLAT_TAIL if from_observed else FALLING_TAIL / (1 + misfit)
+        by_bin = -self.effective_size[:, None] * jnp.log(jnp.exp(-misfit) + tail)
+        if self.log_variance:
+            by_bin += 0.5 * jnp.log(variance)
+        return jnp.where(fitted.contains(predicted.shape[1]), by_bin, 0).sum()
+
+
+class OccupiedBins(eqx.Module):
+    """The bins that hold fish, as indices into the flattened proportions. No others enter a likelihood of counts."""
+
+    index: Int[Array, " cell"]
+    counts: Float[Array, " cell"]
+
+    def pick(self, values: Float[Array, "sample bin"]) -> Float[Array, " cell"]:
+        return values.ravel().at[self.index].get(mode="promise_in_bounds", indices_are_sorted=True, unique_indices=True)
+
+
+class Multinomial(eqx.Module):
+    """The multinomial, without its constant, of samples scaled to their effective sizes."""
+
+    occupied: OccupiedBins
+    effective_size: Float[Array, " sample"]
+
+    def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
+        return -self.occupied.counts @ jnp.log(self.occupied.pick(predicted) + MULTINOMIAL_FLOOR)
+
+
+class DirichletMultinomial(eqx.Module):
+    """The Dirichlet-multinomial of samples scaled to `maximum_size` fish, whose effective size is estimated.
+
+    It is conditional on a fish being within the sample's range of bins, and the chance of that has its own term.
+    `floor` is added to each predicted proportion.
+    """
+
+    occupied: OccupiedBins
+    concentration: Float[Array, " group"]
+    size_exponent: Float[Array, " group"]
+    group: Int[Array, " sample"]
+    log_relative_size: Float[Array, " sample"]
+    maximum_size: Float[Array, ""]
+    floor: Float[Array, ""]
+    constant: Float[Array, ""]
+
+    @property
+    def sample_concentration(self) -> Float[Array, " sample"]:
+        return self.concentration[self.group] * jnp.exp(self.size_exponent[self.group] * self.log_relative_size)
+
+    @property
+    def effective_size(self) -> Float[Array, " sample"]:
+        concentration = self.sample_concentration
+        return self.maximum_size * (1 + concentration) / (self.maximum_size + concentration)
+
+    def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
+        n_bins, is_sample = predicted.shape[1], fitted.last >= fitted.first
+        floored, concentration = predicted + self.floor, self.sample_concentration
+        in_range = jnp.where(is_sample, jnp.where(fitted.contains(n_bins), floored, 0).sum(axis=1), 1)
+        alpha = self.occupied.pick(floored * (concentration / in_range)[:, None])
+        by_sample = log_rising_factorial(concentration, self.maximum_size)
+        by_sample -= self.effective_size * jnp.log(in_range / (1 + n_bins * self.floor) + LEAST_SHARE_IN_RANGE)
+        by_bin = log_rising_factorial(alpha, self.occupied.counts)
+        return self.constant + jnp.where(is_sample, by_sample, 0).sum() - by_bin.sum()
+
+
+SizeLikelihood = RobustNormal | RobustChiSquare | Multinomial | DirichletMultinomial
+
+
+class SizeFit(eqx.Module):
+    """The `length` or `weight` component. `sample` is each row's index in the data, or -1 for a spare slot."""
+
+    compositions: Compositions
+    likelihood: SizeLikelihood
+    fitted: BinRange
+    sample: Int[Array, " sample"]
+    pooled: bool = eqx.field(static=True)
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        predicted = self.as_fitted(self.compositions(prediction))
+        return {self.compositions.measure: self.likelihood(predicted, self.fitted)}
+
+    def as_fitted(self, proportions: Proportions) -> Proportions:
+        return self.fitted.pool(proportions) if self.pooled else proportions

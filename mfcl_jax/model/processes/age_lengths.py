@@ -1,0 +1,39 @@
+"""Build the term for the ages of fish of known length."""
+
+import numpy as np
+
+from mfcl_jax.errors import InputError
+from mfcl_jax.likelihood.age_length import AgeLengthFit
+from mfcl_jax.model.context import Context
+from mfcl_jax.model.processes.sampled_catches import lay_out
+
+
+def build_age_lengths(context: Context) -> None:
+    samples, settings = context.data.age_lengths, context.spec.age_lengths
+    if samples is None or not settings.included or not samples.counts.any():
+        return
+    if samples.counts.shape[2] != context.n_ages:
+        raise InputError(
+            f"the age-length samples have {samples.counts.shape[2]} age classes, "
+            f"expected {context.n_ages} as in population.age_classes"
+        )
+    catches, slots = lay_out(context, context.data.incidents.find(samples.year, samples.month, samples.fishery))
+    place = np.empty(len(samples), int)
+    place[slots[slots >= 0]] = np.flatnonzero(slots >= 0)
+    sample, length_bin = np.nonzero(samples.counts.sum(axis=2))
+    batch, slot = np.unravel_index(place[sample], slots.shape)
+    # In an .age_length file, weights that are all 0 mean that the samples are not weighted.
+    weight = settings.weight * (samples.weight if samples.weight.any() else np.ones(len(samples)))
+    counts = samples.counts[sample, length_bin]
+    term = AgeLengthFit(
+        catches=catches,
+        midpoints=context.data.lengths.bins.midpoints,
+        sample=sample,
+        batch=batch,
+        slot=slot,
+        length_bin=length_bin,
+        cell=np.flatnonzero(counts),
+        counts=(counts * weight[sample, None])[counts > 0],
+        truncated=settings.truncate_spread,
+    )
+    context.add_term("age_length", term)
