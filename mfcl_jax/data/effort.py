@@ -1,0 +1,38 @@
+"""Effort on a common scale, and the dates on which a drifting catchability takes its steps."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from mfcl_jax.data.dataset import Dataset
+from mfcl_jax.data.fishing import Incidents
+from mfcl_jax.data.structure import WEEKS_PER_MONTH
+
+
+def normalised_effort(data: Dataset, group: Int[np.ndarray, " fishery"]) -> Float[np.ndarray, " incident"]:
+    """Effort over the mean effort of its fishery's group, and over its region's area relative to the group's mean.
+
+    The same effort takes a smaller share of the fish in a larger region, so the area lets fisheries in different
+    regions share one catchability. A gap in effort takes the fishery's last value before it, or else its first;
+    a fishery with no effort at all has constant effort.
+    """
+    fishery = data.incidents.fishery
+    effort = pd.Series(data.incidents.effort).groupby(fishery).ffill().groupby(fishery).bfill().fillna(1.0)
+    mean_effort = effort.groupby(group[fishery]).transform("mean").to_numpy()
+    area = pd.Series(data.regions.area[data.fisheries.region])
+    relative_area = (area / area.groupby(group).transform("mean")).to_numpy()
+    return effort.to_numpy() / np.where(mean_effort > 0, mean_effort, 1) / relative_area[fishery]
+
+
+def months_elapsed(incidents: Incidents) -> Float[np.ndarray, " incident"]:
+    """Each incident's date, in months since the start of year 0."""
+    return 12 * incidents.year + incidents.month - 1 + (incidents.week - 1) / WEEKS_PER_MONTH
+
+
+def takes_step(dates: Float[np.ndarray, " date"], interval: float) -> Bool[np.ndarray, " date"]:
+    """Which of these increasing dates come at least `interval` after the last step, or after the first date."""
+    steps, last = np.zeros(len(dates), bool), dates[0]
+    for index, date in enumerate(dates[1:], start=1):
+        if date - last >= interval:
+            steps[index], last = True, date
+    return steps
