@@ -17,7 +17,7 @@ class AgeLengthFit(eqx.Module):
     """The `age_length` component: a multinomial of ages for each length bin of each sample that holds aged fish.
 
     Such a bin is a *row*. `sample` is its index in the data, and `batch` and `slot` its place in `catches`. A *cell*
-    is an age of a row at which there are fish, as an index into the flattened rows; `counts` are weighted.
+    is an age of a row at which there are fish, as an index into the flattened rows. `counts` include the `weight`.
     """
 
     catches: SampledCatches
@@ -26,6 +26,7 @@ class AgeLengthFit(eqx.Module):
     batch: Int[Array, " row"]
     slot: Int[Array, " row"]
     length_bin: Int[Array, " row"]
+    weight: Float[Array, " row"]
     cell: Int[Array, " cell"]
     counts: Float[Array, " cell"]
     truncated: bool = eqx.field(static=True)

@@ -32,6 +32,7 @@ def build_age_lengths(context: Context) -> None:
         batch=batch,
         slot=slot,
         length_bin=length_bin,
+        weight=weight[sample],
         cell=np.flatnonzero(counts),
         counts=(counts * weight[sample, None])[counts > 0],
         truncated=settings.truncate_spread,
