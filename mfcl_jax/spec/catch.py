@@ -1,0 +1,55 @@
+"""Settings of how catches enter the model, and of the abundance indices."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from mfcl_jax.spec.base import Fishery, PerFishery, Section
+
+Source = Literal["effort", "catch"]
+IndexLikelihood = Literal["fixed_variance", "concentrated"]
+
+
+class Cap(Section):
+    """The soft limit on total mortality that keeps a catch-conditioned model finite when fish run short."""
+
+    limit: float = Field(3.0, gt=0, le=10, description="Total mortality in one step above which a catch is not taken")
+    penalised_above: float = Field(0.8, gt=0, description="The share of the limit at which the penalty starts")
+    penalty_weight: float = Field(300.0, ge=0, description="Multiplies the squared excess of total mortality")
+
+
+class Catch(Section):
+    """Whether a catch is an observation to be fitted, or an amount to be removed exactly."""
+
+    conditioned_on: PerFishery[Source] = Field(
+        PerFishery[Source].of("effort"), description="Fishing mortality comes from effort, or is solved from the catch"
+    )
+    weight: PerFishery[NonNegativeFloat] = Field(
+        PerFishery[NonNegativeFloat].of(100),
+        description="Weight of the squared error in log catch, for fisheries conditioned on effort",
+    )
+    fishing_mortality_limit: PerFishery[NonNegativeFloat] = Field(
+        PerFishery[NonNegativeFloat].of(0),
+        description="Fishing mortality at age in one incident above which a steep penalty starts; 0 for none",
+    )
+    cap: Cap = Field(default_factory=Cap)
+
+
+class Indices(Section):
+    """Fisheries whose catch per unit of effort is an index of abundance. They remove no fish."""
+
+    fisheries: tuple[Fishery, ...] = Field((), description="The index fisheries")
+    shared_catchability: tuple[tuple[Fishery, ...], ...] = Field(
+        (), description="Groups of indices on one scale, which then inform the relative abundance of their regions"
+    )
+    sd: PerFishery[PositiveFloat] = Field(
+        PerFishery[PositiveFloat].of(0.2), description="Standard deviation of the log of an index"
+    )
+    variance_by_precision: PerFishery[bool] = Field(
+        PerFishery[bool].of(False),
+        description="Multiply each variance by the figure that comes with the effort, scaled to a mean of 1",
+    )
+    likelihood: PerFishery[IndexLikelihood] = Field(
+        PerFishery[IndexLikelihood].of("fixed_variance"),
+        description="Use `sd` as given, or concentrate it out: replace it by its estimate from the residuals",
+    )
