@@ -1,8 +1,10 @@
 """How the fish of each age class are spread over length bins."""
 
 import math
+from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 # MULTIFAN-CL cuts the normal curve at 3 standard deviations, and joins it to zero by a cubic over the next 0.03.
@@ -36,3 +38,15 @@ def length_probabilities(
     mean, sd = mean[..., None, :], sd[..., None, :]
     lengths = jnp.reshape(jnp.asarray(midpoints), (1,) * (mean.ndim - 2) + (-1, 1))
     return normal_curve((lengths - mean) / sd, truncated=truncated) * (width / math.sqrt(2 * math.pi) / sd)
+
+
+def average_over_lengths(
+    at_length: Callable[[Array], Array], mean: Float[Array, " age"], sd: Float[Array, " age"]
+) -> Float[Array, " age"]:
+    """The mean of a function of length among the fish of each age.
+
+    The lengths move with the mean and sd, so no fish fall off a fixed grid as growth changes.
+    """
+    scores = np.linspace(-5, 5, 41)
+    weights = np.exp(-0.5 * scores**2)
+    return at_length(mean[:, None] + sd[:, None] * scores[None, :]) @ (weights / weights.sum())

@@ -1,9 +1,15 @@
 """What a fish of each age is like, at the current parameters."""
 
+from collections.abc import Callable
+
 import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from mfcl_jax.biology.growth import Growth
+from mfcl_jax.biology.reproduction import Reproduction
+from mfcl_jax.biology.sexes import SexSpecificMortality
+from mfcl_jax.biology.steepness import StockSteepness
 from mfcl_jax.biology.weight import WeightAtLength
 
 
@@ -24,3 +30,61 @@ class Schedules(eqx.Module):
     reproductive_potential: Float[Array, " age"]
     spawning_output: Float[Array, " age"]
     natural_mortality: Float[Array, " age"]
+    maturity: Float[Array, " age"] | None = None
+    female_share: Float[Array, " age"] | None = None
+    steepness: Float[Array, ""] | None = None
+    """Where it is computed from the life history."""
+
+
+class Biology(eqx.Module):
+    """Computes the schedules in the order in which they depend on each other, starting from growth."""
+
+    growth: Growth
+    weight_at_length: WeightAtLength
+    maturity: Callable[[Growth], Array]
+    mortality: Callable[[Growth, Array], Array]
+    elapsed: Float[Array, " stage"]
+    reproduction: Reproduction = eqx.field(default_factory=Reproduction)
+    mortality_departures: Float[Array, " age"] | None = None
+    potential_departures: Float[Array, " age"] | None = None
+    steepness: StockSteepness | None = None
+
+    def __call__(self) -> Schedules:
+        growth, weight_at_length = self.growth, self.weight_at_length
+        mean_length = growth.mean_length(self.elapsed)
+        # MULTIFAN-CL advances the mean by the week, and the spread by whole twelfths of a period.
+        sd_length = growth.sd_length(jnp.floor(12 * self.elapsed + 1e-9) / 12)
+        weight = weight_at_length.mean_weight(mean_length, sd_length)
+
+        maturity = self.maturity(growth)
+        mortality = _depart(self.mortality(growth, maturity), self.mortality_departures)
+        by_sex = self.mortality if isinstance(self.mortality, SexSpecificMortality) else None
+        female_share = jnp.full(growth.n_ages, 0.5) if by_sex is None else by_sex.female_share(maturity)
+        potential = self.reproduction.potential(growth, weight_at_length, maturity, female_share)
+        potential = _depart(potential, self.potential_departures)
+
+        steepness = None
+        if self.steepness is not None:
+            batch = self.reproduction.batch(growth, weight_at_length, self.steepness.batch_length)
+            eggs = _depart(
+                female_share * self.reproduction.spawning(growth, maturity) * batch, self.potential_departures
+            )
+            steepness = self.steepness(eggs, mortality, weight[0, 0])
+        return Schedules(
+            growth=growth,
+            weight_at_length=weight_at_length,
+            mean_length=mean_length,
+            sd_length=sd_length,
+            weight=weight,
+            stock_weight=weight[0],
+            reproductive_potential=potential,
+            spawning_output=potential * weight[0],
+            natural_mortality=mortality,
+            maturity=maturity,
+            female_share=female_share,
+            steepness=steepness,
+        )
+
+
+def _depart(schedule: Float[Array, " age"], log_departures: Float[Array, " age"] | None) -> Float[Array, " age"]:
+    return schedule if log_departures is None else schedule * jnp.exp(log_departures)

@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-SHORTEST = 0.01
+from mfcl_jax.biology.smooth import bend_above_zero
+
+SHORTEST = 0.01  # cm. A normal distribution of lengths has a negative tail, which has no power.
 
 # Scores and weights of the two rules for averaging over a normal distribution. Gauss-Hermite is exact for a cubic,
 # so it is A.21 at an exponent of 3. MULTIFAN-CL's grid runs from -4 to +3 standard deviations and is not
@@ -28,7 +30,7 @@ class WeightAtLength(eqx.Module):
     averaging: Literal["exact", "truncated"] = eqx.field(static=True, default="exact")
 
     def __call__(self, length: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
-        return self.scale * jnp.exp(self.exponent * jnp.log(positive_length(length)))
+        return self.scale * jnp.exp(self.exponent * jnp.log(bend_above_zero(length, SHORTEST)))
 
     def length_of(self, weight: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         return (weight / self.scale) ** (1 / self.exponent)
@@ -38,8 +40,3 @@ class WeightAtLength(eqx.Module):
         scores, weights = RULES[self.averaging]
         lengths = mean[..., None] + sd[..., None] * scores.reshape((1,) * mean.ndim + (-1,))
         return self(lengths) @ weights
-
-
-def positive_length(length: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
-    """The length itself, bent smoothly towards zero below 0.01 cm: a normal distribution has a negative tail."""
-    return jnp.where(length < SHORTEST, SHORTEST / (2 - jnp.minimum(length, SHORTEST) / SHORTEST), length)
