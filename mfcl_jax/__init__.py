@@ -5,10 +5,31 @@ Importing this package switches JAX to 64-bit floats, for the whole process.
 
 import os
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
+from mfcl_jax.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from mfcl_jax.assessment import Model, load, open_run
+    from mfcl_jax.results.fit import Fit
+
+__all__ = ["Fit", "InputError", "InputWarning", "Model", "load", "open_run"]
 __version__ = "0.1.0"
 
 # JAX takes a second to import, which `--help` should not pay: leave word for it if it is not here yet.
 os.environ["JAX_ENABLE_X64"] = "1"
 if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)
+
+_HOMES = {"Fit": "results.fit", "Model": "assessment", "load": "assessment", "open_run": "assessment"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

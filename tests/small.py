@@ -57,6 +57,18 @@ def small_data(years=6, periods_per_year=4, seed=0):
         group, rng.integers(3, 11, len(row)), fishery[row], year[row], month[row], counts[group, row]
     )
 
-    calendar = Calendar(2000, 1, periods_per_year, (1, 13, 25, 37), np.ones((periods_per_year, 3), bool))
+    calendar = Calendar(2000, 1, periods_per_year, (5, 17, 29, 41), np.ones((periods_per_year, 3), bool))
     regions = Regions(("1", "2", "3"), np.ones(3), np.abs(np.subtract.outer(range(3), range(3))) == 1)
     return Dataset(calendar, regions, fisheries, incidents, lengths, weights, Tags(LENGTHS, releases, recaptures))
+
+
+def small_settings(**sections):
+    """The 2001 model for that stock, as plain settings. Keyword arguments replace whole sections."""
+    return {
+        "population": {"age_classes": AGES},
+        "growth": {"first_length": {"start": 32}, "last_length": {"start": 130}, "rate": {"start": 0.15}, "sd": 7.0},
+        "weight_at_length": {"scale": 2e-5},
+        "reproduction": {"maturity_at_age": [0, 0, 0, 0.1, 0.4, 0.8, 1, 1, 1, 1]},
+        "natural_mortality": {"mean": 0.25},
+        **sections,
+    }

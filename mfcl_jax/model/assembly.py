@@ -27,6 +27,7 @@ class Assembly:
 
     def __init__(self, spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder] | None = None) -> None:
         self.spec, self.data, self.builders = spec, data, dict(builders or {})
+        self.checksums: dict[str, str] = {}
         self._engine, self.context = build_engine(spec, data, self.builders)
         self.timeline, self.parameters = self.context.timeline, self.context.parameters
         deviating = np.zeros(0, int) if self._engine.effort is None else np.asarray(self._engine.effort.deviating)
@@ -48,6 +49,10 @@ class Assembly:
     @property
     def n_parameters(self) -> int:
         return self._map.size
+
+    @property
+    def last_phase(self) -> int:
+        return int(self.per_free(lambda parameter: parameter.phase).max(initial=1))
 
     @property
     def start(self) -> dict[str, np.ndarray]:

@@ -15,7 +15,7 @@ from mfcl_jax.model.engine import Engine
 from mfcl_jax.model.priors import prior_term
 from mfcl_jax.model.processes.age_lengths import build_age_lengths
 from mfcl_jax.model.processes.biology import build_biology
-from mfcl_jax.model.processes.conditioning import build_conditioning
+from mfcl_jax.model.processes.conditioning import build_conditioning, build_fishing_mortality_limit
 from mfcl_jax.model.processes.effort import build_effort
 from mfcl_jax.model.processes.indices import build_indices
 from mfcl_jax.model.processes.initial_population import build_initial_population
@@ -38,6 +38,7 @@ BUILDERS: dict[str, Builder] = {
     "initial_population": build_initial_population,
     "effort": build_effort,
     "stock_recruitment": build_stock_recruitment,
+    "fishing_mortality_limit": build_fishing_mortality_limit,
     "indices": build_indices,
     "sizes": build_sizes,
     "age_lengths": build_age_lengths,

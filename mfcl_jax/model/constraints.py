@@ -16,7 +16,8 @@ class Constraint(Protocol):
 
     def constrain(self, free: Array) -> Array: ...
 
-    def unconstrain(self, values: np.ndarray) -> np.ndarray: ...
+    def unconstrain(self, values: np.ndarray, margin: float) -> np.ndarray:
+        """The inverse, kept about `margin` away from any point where the map has no slope."""
 
     def violation(self, values: np.ndarray) -> str | None:
         """What is wrong with a starting value, if it is further from the constraint than rounding explains."""
@@ -37,7 +38,7 @@ class SumToZero:
             free = _extend(free, axis)
         return free
 
-    def unconstrain(self, values: np.ndarray) -> np.ndarray:
+    def unconstrain(self, values: np.ndarray, margin: float) -> np.ndarray:
         for axis in self.axes:
             values = _reduce(values, axis)
         return values
@@ -62,8 +63,8 @@ class Simplex:
         squares = (_extend(free, -1) + (free.shape[-1] + 1) ** -0.5) ** 2
         return squares / squares.sum(-1, keepdims=True)
 
-    def unconstrain(self, values: np.ndarray) -> np.ndarray:
-        roots = np.sqrt(values)
+    def unconstrain(self, values: np.ndarray, margin: float) -> np.ndarray:
+        roots = np.maximum(np.sqrt(values), margin)
         return _reduce(roots * values.shape[-1] ** 0.5 / roots.sum(-1, keepdims=True), -1)
 
     def violation(self, values: np.ndarray) -> str | None:

@@ -110,7 +110,7 @@ class ParameterMap(eqx.Module):
         for name, block in zip(self.names, self.blocks, strict=True):
             value = np.asarray(values[name], dtype=float)
             if block.size and block.constraint is not None:
-                pieces.append(block.constraint.unconstrain(value).ravel())
+                pieces.append(block.constraint.unconstrain(value, margin).ravel())
             elif block.size:
                 free = value.ravel()[parameters[name].free]
                 free = np.log(free) if block.log else free

@@ -69,11 +69,13 @@ class Parameter:
         corner = tuple(slice(length) for length in self.constraint.free_shape(self.shape))
         return self.source[corner].ravel()
 
+    def position(self, element: int) -> str:
+        indices = np.unravel_index(element, self.shape)
+        return ", ".join(f"{axis} {labels[i]}" for (axis, labels), i in zip(self.axes.items(), indices, strict=True))
+
     def describe(self, element: int) -> str:
         """An element in the user's terms, such as "natural_mortality.at_age (age 3)"."""
-        position = np.unravel_index(element, self.shape)
-        where = ", ".join(f"{axis} {labels[i]}" for (axis, labels), i in zip(self.axes.items(), position, strict=True))
-        return f"{self.name} ({where})" if where else self.name
+        return f"{self.name} ({self.position(element)})" if self.axes else self.name
 
 
 class Parameters(Mapping[str, Parameter]):

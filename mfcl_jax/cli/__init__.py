@@ -1,0 +1,45 @@
+"""The `mfcl-jax` command. Each subcommand is a thin call of the library, which it imports only when it runs."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from mfcl_jax.cli import fitting, setup
+from mfcl_jax.cli.common import BAD_INPUT
+from mfcl_jax.errors import InputError, InputWarning
+
+app = typer.Typer(
+    help="Spatial, length-based, age-structured stock assessment.",
+    epilog="Exit status: 0 done, 2 bad input or usage, 3 finished without converging.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(setup.example)
+app.command()(setup.init)
+app.command("import")(setup.import_)
+app.command()(setup.check)
+app.command()(fitting.evaluate)
+app.command()(fitting.fit)
+app.command()(fitting.benchmark)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def show_plainly(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, InputWarning):
+                print(f"warning: {message}", file=sys.stderr)
+            else:
+                show(message, category, *where, **more)
+
+        warnings.showwarning = show_plainly
+        try:
+            app(arguments, prog_name="mfcl-jax")
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(BAD_INPUT)

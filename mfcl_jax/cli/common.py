@@ -1,0 +1,41 @@
+"""The arguments, options and output that several commands share."""
+
+import json
+from collections.abc import Mapping
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+
+
+class Processor(StrEnum):
+    CPU = "cpu"
+    GPU = "gpu"
+
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="The model file.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Data = Annotated[
+    Path | None, Option(metavar="DIR", help="Where the data files are. By default, beside the model file.")
+]
+Device = Annotated[Processor, Option(help="Where to compute.")]
+OutRun = Annotated[Path, Option("--out", metavar="RUN", help="The run folder to write.")]
+OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
+Force = Annotated[bool, Option("--force", help="Replace what is there.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def print_rows(rows: Mapping[str, Any], as_json: bool = False) -> None:
+    """Names and values, in two columns or as JSON."""
+    if as_json:
+        print(json.dumps(rows, indent=2))
+        return
+    width = max(map(len, rows), default=0)
+    for name, value in rows.items():
+        if isinstance(value, float):
+            value = f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.5g}"
+        print(f"{name:<{width}}  {value}")

@@ -1,0 +1,61 @@
+"""The commands that compute a model's objective."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import mfcl_jax
+from mfcl_jax.cli.common import NOT_CONVERGED, Data, Device, Force, Json, ModelFile, OutRun, Processor, print_rows
+
+if TYPE_CHECKING:
+    from mfcl_jax.results.fit import Fit
+
+Resume = Annotated[bool, typer.Option("--resume", help="Go on after an interruption.")]
+
+
+def evaluate(
+    model: ModelFile, out: OutRun, data: Data = None, device: Device = Processor.CPU, force: Force = False
+) -> None:
+    """Write the results at the starting values.
+
+    Example: mfcl-jax evaluate m/model.toml --out start
+    """
+    _print_results(mfcl_jax.load(model, data, device=device).at_start(out, force=force))
+
+
+def fit(
+    model: ModelFile,
+    out: OutRun,
+    data: Data = None,
+    device: Device = Processor.CPU,
+    resume: Resume = False,
+    force: Force = False,
+) -> None:
+    """Estimate the parameters. Exits 3 if the fit does not converge.
+
+    Example: mfcl-jax fit m/model.toml --out run
+    """
+    result = mfcl_jax.load(model, data, device=device).fit(out, resume=resume, force=force)
+    _print_results(result)
+    print(f"\n{result.message}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def benchmark(model: ModelFile, data: Data = None, device: Device = Processor.CPU, json: Json = False) -> None:
+    """Time the compilation, and one value and gradient.
+
+    Example: mfcl-jax benchmark m/model.toml --json
+    """
+    from mfcl_jax.studies.timing import time_gradient
+
+    print_rows(time_gradient(mfcl_jax.load(model, data, device=device)), json)
+
+
+def _print_results(result: "Fit") -> None:
+    summary = result.summary
+    print_rows({**summary.components, "objective": summary.objective})
+    print()
+    print_rows({str(name): value for name, value in result.status["estimate"].items()})
+    work = f"{summary.n_parameters:,} parameters, {summary.evaluations:,} evaluations, {summary.seconds:.0f} s"
+    print(f"\n{work}. Results are in {result.folder}")

@@ -1,0 +1,54 @@
+"""The compiled value and gradient, called from the host."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array
+
+
+class Evaluator:
+    """Counts its calls. Objectives that differ only in their arrays share one compiled program."""
+
+    def __init__(self, objective: Callable[[Array], Array]) -> None:
+        # Flattened once: walking the tree at every call would cost as much as a small model's gradient.
+        leaves, structure = jax.tree.flatten(objective)
+        self._arrays = [leaf for leaf in leaves if eqx.is_array(leaf)]
+        self._compiled = _value_and_gradient(structure, tuple(_ARRAY if eqx.is_array(x) else x for x in leaves))
+        self.evaluations = 0
+
+    def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        self.evaluations += 1
+        return self._uncounted(vector)
+
+    def gradients(self, vectors: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The gradient at each of several points, on all cores: one scan keeps only one of them busy."""
+        with ThreadPoolExecutor(cores()) as pool:
+            for _, gradient in pool.map(self._uncounted, vectors):
+                self.evaluations += 1
+                yield gradient
+
+    def _uncounted(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self._compiled(vector, self._arrays)
+        return float(value), np.asarray(gradient)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+_ARRAY = object()
+
+
+@lru_cache(maxsize=16)
+def _value_and_gradient(structure: Any, leaves: tuple[Any, ...]) -> Callable[..., tuple[Array, Array]]:
+    def value(vector: Array, arrays: list[Array]) -> Array:
+        remaining = iter(arrays)
+        return jax.tree.unflatten(structure, [next(remaining) if leaf is _ARRAY else leaf for leaf in leaves])(vector)
+
+    return jax.jit(jax.value_and_grad(value))

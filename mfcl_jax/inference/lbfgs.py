@@ -1,0 +1,49 @@
+"""Optax's L-BFGS, in the variables of a preconditioner."""
+
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+import optax
+
+from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.line_search import Point, search
+from mfcl_jax.inference.preconditioner import Preconditioner
+
+MEMORY = 50
+LONGEST_MOVE = 1.0
+"""The most that a parameter moves in one step. Most are logarithms, or lie between 0 and 1."""
+
+_LBFGS = optax.scale_by_lbfgs(memory_size=MEMORY)
+_init = jax.jit(_LBFGS.init)
+_update = jax.jit(_LBFGS.update, donate_argnums=1)
+
+
+def descend(evaluator: Evaluator, point: Point, preconditioner: Preconditioner) -> Iterator[Point]:
+    """Yields each better point, and ends when it can find none."""
+
+    def evaluate(vector: np.ndarray) -> Point:
+        return Point(vector, *evaluator(vector))
+
+    position, white = np.zeros_like(point.vector), preconditioner.whiten(point.gradient)
+    state, fresh = _init(position), True
+    while True:
+        scaled, state = _update(white, state, position)
+        # With an empty memory, this is the Newton step of the preconditioner.
+        move = -white if fresh else -np.asarray(scaled)
+        direction = preconditioner.direction(move)
+        found = None
+        if point.gradient @ direction < 0:
+            found = search(evaluate, point, direction, LONGEST_MOVE / np.abs(direction).max())
+        if found is None and fresh:
+            return
+        if found is None:
+            state, fresh = _init(position), True
+            continue
+        step, point = found
+        previous, white = white, preconditioner.whiten(point.gradient)
+        position, fresh = position + step * move, False
+        if (white - previous) @ move <= 0:
+            # A step that was cut short on a downward curve would spoil the memory, so leave the pair out.
+            state = state._replace(params=position, updates=white)
+        yield point

@@ -1,0 +1,126 @@
+"""Phased estimation: from any start to the mode of the objective."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfcl_jax.errors import InputError
+from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.lbfgs import descend
+from mfcl_jax.inference.line_search import Point
+from mfcl_jax.inference.preconditioner import measure
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.phases import early_models
+
+START_MARGIN = 1e-4
+FIRST_COLUMNS = 400
+MAX_COLUMNS = 6000
+EARLY_EVALUATIONS = 300
+EARLY_GAIN = 1.0
+"""An early phase only prepares the next, so it ends when 20 steps gain less than this."""
+MAX_STALLS = 3
+
+
+@dataclass(frozen=True)
+class FitState:
+    """Where a fit stands. That is all it needs to go on after an interruption."""
+
+    vector: np.ndarray
+    phase: int
+    objective: float = np.nan
+    max_gradient: float = np.nan
+    evaluations: int = 0
+    seconds: float = 0.0
+
+
+Observer = Callable[[FitState], None]
+
+
+def first_state(model: Assembly) -> FitState:
+    """The starting values, or those with every catch taken exactly, whichever fit better."""
+    began = time.perf_counter()
+    evaluator, vector = Evaluator(model.objective), model.to_vector(margin=START_MARGIN)
+    candidates = [vector, np.where(model.anchored, 0.0, vector)] if model.anchored.any() else [vector]
+    usable = [point for x in candidates if (point := Point(x, *evaluator(x))).finite]
+    if not usable:
+        broken = [name for name, value in model.evaluate()[1].items() if not np.isfinite(value)]
+        what = f"{', '.join(broken)} cannot" if broken else "the gradient cannot"
+        raise InputError(f"{what} be computed at the starting values; try others, such as a larger mean recruitment")
+    best = min(usable, key=lambda point: point.value)
+    return FitState(best.vector, 1, evaluations=evaluator.evaluations, seconds=time.perf_counter() - began)
+
+
+def minimise(model: Assembly, state: FitState, observe: Observer = lambda _: None) -> FitState:
+    """Run the phases that remain. Every phase uses the same compiled objective, and holds parameters by a mask."""
+    phase_of, early = model.per_free(lambda parameter: parameter.phase), early_models(model)
+    last = model.last_phase
+    limit = state.evaluations + model.spec.fit.max_evaluations
+    for phase in sorted({*phase_of.tolist(), *early, last}):
+        if phase >= state.phase and state.evaluations < limit:
+            search = _Search(model if phase == last else early.get(phase, model), replace(state, phase=phase), observe)
+            state = search.run(phase_of <= phase, limit, final=phase == last)
+    return state
+
+
+class _Search:
+    """One phase: rounds of L-BFGS, each in variables fitted to the curvature where it starts."""
+
+    def __init__(self, model: Assembly, state: FitState, observe: Observer) -> None:
+        self.began, self.first, self.observe = time.perf_counter(), state, observe
+        self.evaluator, self.tolerance = Evaluator(model.objective), model.spec.fit.tolerance
+        self.point = Point(state.vector, *self.evaluator(state.vector))
+        self.local = model.per_free(lambda parameter: parameter.local).astype(bool)
+        self.family_size = model.per_free(lambda parameter: len(parameter.free))
+
+    def run(self, active: np.ndarray, limit: int, final: bool) -> FitState:
+        self.active, stalls = active, 0
+        while not self._finished(limit) and stalls < MAX_STALLS:
+            before = self.state()
+            dense = self._dense_entries(max(FIRST_COLUMNS, self.evaluator.evaluations))
+            diagonal = np.setdiff1d(np.flatnonzero(active), dense)
+            damping = float(np.clip(self.state().max_gradient / 10, 1e-3, 1.0))
+            preconditioner = measure(self.evaluator, self.point, dense, diagonal, damping, self._report)
+            # Measuring again pays once the search has cost about as much as the measurement did.
+            round_ends = self.evaluator.evaluations + (max(len(dense), 100) if final else EARLY_EVALUATIONS)
+            recent = deque([self.point.value], maxlen=20)
+            for point in descend(self.evaluator, self.point, preconditioner):
+                self.point = point
+                self._report()
+                levelled = not final and len(recent) == recent.maxlen and recent[0] - point.value < EARLY_GAIN
+                if levelled or self._finished(limit) or self.evaluator.evaluations >= round_ends:
+                    break
+                recent.append(point.value)
+            if not final:
+                break
+            after = self.state()
+            gained = before.objective - after.objective > 1e-4 or after.max_gradient < before.max_gradient / 2
+            stalls = 0 if gained else stalls + 1
+        return self._report()
+
+    def _dense_entries(self, columns: int) -> np.ndarray:
+        """Whole parameters, smallest first, since a few numbers such as growth bear on everything."""
+        sizes = np.sort(self.family_size[self.active & ~self.local])
+        too_large = sizes[min(columns, MAX_COLUMNS)] if len(sizes) > min(columns, MAX_COLUMNS) else np.inf
+        return np.flatnonzero(self.active & ~self.local & (self.family_size < too_large))
+
+    def _finished(self, limit: int) -> bool:
+        state = self.state()
+        return not state.max_gradient > self.tolerance or state.evaluations >= limit
+
+    def state(self) -> FitState:
+        return FitState(
+            vector=self.point.vector,
+            phase=self.first.phase,
+            objective=self.point.value,
+            max_gradient=float(np.abs(self.point.gradient[self.active]).max(initial=0)),
+            evaluations=self.first.evaluations + self.evaluator.evaluations,
+            seconds=self.first.seconds + time.perf_counter() - self.began,
+        )
+
+    def _report(self) -> FitState:
+        state = self.state()
+        self.observe(state)
+        return state

@@ -1,0 +1,110 @@
+"""A model's results at one set of parameter values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.errors import InputError
+from mfcl_jax.inference import diagnosis
+from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.optimiser import FitState
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.results import labelled, run_folder
+from mfcl_jax.results.checkpoint import fingerprint
+from mfcl_jax.results.summary import Summary
+
+
+@dataclass(eq=False, repr=False)
+class Fit:
+    """What `Model.fit`, `Model.at_start` and `open_run` return. Check `converged` before using its numbers."""
+
+    model: Assembly
+    values: dict[str, np.ndarray]
+    summary: Summary
+    folder: Path | None = None
+
+    @classmethod
+    def at(cls, model: Assembly, values: Mapping[str, np.ndarray], state: FitState) -> "Fit":
+        """The results at `values`, which are the state's vector in natural units."""
+        prediction, components = model.evaluate(values)
+        if broken := [name for name, value in components.items() if not np.isfinite(value)]:
+            raise InputError(f"{', '.join(broken)} cannot be computed at these parameter values")
+        gradient = Evaluator(model.objective)(state.vector)[1]
+        largest = float(np.abs(gradient).max(initial=0))
+        summary = Summary(
+            title=model.spec.title,
+            objective=sum(components.values()),
+            components=components,
+            n_parameters=model.n_parameters,
+            max_gradient=largest if np.isfinite(largest) else None,
+            converged=largest <= model.spec.fit.tolerance,
+            largest_gradients=diagnosis.steepest(model, gradient),
+            at_bounds=diagnosis.at_bounds(model, values),
+            checksums=model.checksums,
+            builders=sorted(model.builders),
+            fingerprint=fingerprint(model),
+            phase=state.phase,
+            evaluations=state.evaluations,
+            seconds=state.seconds,
+        )
+        fit = cls(model, dict(values), summary)
+        fit.prediction = prediction
+        return fit
+
+    @property
+    def objective(self) -> float:
+        return self.summary.objective
+
+    @property
+    def components(self) -> dict[str, float]:
+        """The objective by name: the data first, then each penalty and prior."""
+        return self.summary.components
+
+    @property
+    def converged(self) -> bool:
+        return self.summary.converged
+
+    @property
+    def message(self) -> str:
+        """Whether it converged, and if not, where the trouble lies and what to try."""
+        return self.summary.verdict(self.model.spec.fit)
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return self.model.evaluate(self.values)[0]
+
+    @cached_property
+    def population(self) -> xr.Dataset:
+        """Recruitment, total biomass, spawning biomass and numbers at age, by time and region."""
+        return labelled.population(self.model, self.prediction)
+
+    @cached_property
+    def parameters(self) -> dict[str, xr.DataArray]:
+        """Every parameter by name, in natural units."""
+        return labelled.parameters(self.model, self.values)
+
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        """Reference points and depletion, by quantity."""
+        return labelled.status_table(self.model, self.prediction)
+
+    def save(self, folder: str | Path, *, force: bool = False) -> None:
+        """Write a run folder. One that already holds anything is refused, unless `force` is given."""
+        folder = Path(folder)
+        run_folder.claim(folder, force)
+        tables = {
+            "population.csv": labelled.population_table(self.population),
+            "status.csv": self.status.reset_index(),
+            "parameters.csv": labelled.parameter_table(self.model, self.values),
+        }
+        run_folder.write_results(folder, self.model, self.values, self.summary, tables)
+        self.folder = folder
+
+    def __repr__(self) -> str:
+        return f"<Fit: objective {self.objective:.4f}, {'' if self.converged else 'not '}converged>"

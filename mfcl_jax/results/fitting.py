@@ -1,0 +1,79 @@
+"""A fit or an evaluation from start to finish, with its progress, checkpoints and run folder."""
+
+import time
+from pathlib import Path
+
+from mfcl_jax.errors import InputError
+from mfcl_jax.inference.optimiser import FitState, first_state, minimise
+from mfcl_jax.inference.progress import progress_line
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.results import run_folder
+from mfcl_jax.results.checkpoint import Checkpoint, fingerprint
+from mfcl_jax.results.fit import Fit
+
+
+def evaluate_model(model: Assembly, folder: Path | None, force: bool) -> Fit:
+    if folder is not None:
+        run_folder.claim(folder, force)
+    began = time.perf_counter()
+    fit = Fit.at(model, model.start, FitState(model.to_vector(), phase=0, evaluations=1))
+    fit.summary.seconds = time.perf_counter() - began
+    if folder is not None:
+        fit.save(folder, force=True)
+    return fit
+
+
+def fit_model(model: Assembly, folder: Path | None, resume: bool, force: bool, progress: bool) -> Fit:
+    if resume and (force or folder is None):
+        raise InputError("a fit is resumed from its run folder, and without force")
+    began, state, checkpoint = time.perf_counter(), None, None
+    if folder is not None:
+        finished = resume and _has_results(folder)
+        run_folder.claim(folder, force or finished or (resume and (folder / run_folder.UNFINISHED).exists()))
+        checkpoint = Checkpoint(folder, model)
+        state = checkpoint.load() if resume else None
+        if state is None and finished:
+            saved = _saved_fit(model, folder)
+            if saved.converged and (saved.summary.max_gradient or 0) <= model.spec.fit.tolerance:
+                return saved
+            state = _state_of(saved)
+    earlier_seconds, phases = 0.0 if state is None else state.seconds, model.last_phase
+
+    with progress_line(progress, f"Compiling {model.n_parameters:,} parameters") as show:
+
+        def observe(now: FitState) -> None:
+            if checkpoint is not None:
+                checkpoint.save(now)
+            show(
+                f"phase {now.phase} of {phases}  objective {now.objective:,.4f}  largest gradient "
+                f"{now.max_gradient:.1e}  {now.evaluations:,} evaluations  {now.seconds:.0f} s"
+            )
+
+        state = minimise(model, state or first_state(model), observe)
+        fit = Fit.at(model, model.to_values(state.vector), state)
+    fit.summary.seconds = earlier_seconds + time.perf_counter() - began
+    if folder is not None:
+        fit.save(folder, force=True)
+    return fit
+
+
+def _has_results(folder: Path) -> bool:
+    run_folder.finish_replacing(folder)
+    return (folder / run_folder.SUMMARY).exists()
+
+
+def _saved_fit(model: Assembly, folder: Path) -> Fit:
+    summary = run_folder.read_summary(folder)
+    if summary.fingerprint != fingerprint(model):
+        raise InputError(f"{folder}: its results are from another model or other data; start afresh with --force")
+    return Fit(model, run_folder.read_estimates(folder, model), summary, folder)
+
+
+def _state_of(saved: Fit) -> FitState | None:
+    """A fit that stopped short goes on in the phase that it reached. A mere evaluation has nothing to go on from."""
+    summary, model = saved.summary, saved.model
+    if summary.phase == 0:
+        return None
+    return FitState(
+        model.to_vector(saved.values), summary.phase, evaluations=summary.evaluations, seconds=summary.seconds
+    )

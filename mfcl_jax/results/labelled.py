@@ -1,0 +1,80 @@
+"""Arrays from the engine, with names on their axes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Array
+
+from mfcl_jax.advice.status import build_status
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.model.assembly import Assembly, on_device
+from mfcl_jax.model.engine import Engine
+from mfcl_jax.model.parameters import bind
+
+SERIES = {"recruitment": "fish", "total_biomass": "tonnes", "spawning_biomass": "tonnes"}
+
+
+def population(model: Assembly, prediction: Prediction) -> xr.Dataset:
+    """The stock at the start of each recruitment period. `time` is in years, and regions count from 1."""
+    timeline = model.timeline
+    after = model.spec.population.biomass_timing == "after_movement"
+    numbers = np.asarray(prediction.numbers if after else prediction.before_movement)[timeline.first_step]
+    series = (prediction.recruits, prediction.total_biomass, prediction.spawning_biomass)
+    variables = {
+        name: (("time", "region"), np.asarray(values), {"units": units})
+        for (name, units), values in zip(SERIES.items(), series, strict=True)
+    }
+    return xr.Dataset(
+        {**variables, "numbers": (("time", "region", "age"), numbers, {"units": "fish"})},
+        coords={
+            "time": timeline.period_year + (timeline.period_month - 1) / 12,
+            "year": ("time", timeline.period_year),
+            "month": ("time", timeline.period_month),
+            "region": np.arange(1, len(model.data.regions) + 1),
+            "age": np.arange(1, numbers.shape[-1] + 1),
+        },
+    )
+
+
+def population_table(stock: xr.Dataset) -> pd.DataFrame:
+    table = stock[list(SERIES)].to_dataframe(dim_order=["time", "region"]).reset_index()
+    return table[["year", "month", "region", *SERIES]]
+
+
+def parameters(model: Assembly, values: Mapping[str, np.ndarray]) -> dict[str, xr.DataArray]:
+    return {
+        name: xr.DataArray(values[name], {axis: list(labels) for axis, labels in p.axes.items()}, list(p.axes), name)
+        for name, p in model.parameters.items()
+    }
+
+
+def parameter_table(model: Assembly, values: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each element of each parameter. `phase` is 0 where it is fixed."""
+    tables = [
+        pd.DataFrame(
+            {
+                "parameter": name,
+                "element": [p.position(element) for element in range(p.start.size)],
+                "estimate": np.ravel(values[name]),
+                **{column: getattr(p, column).ravel() for column in ("start", "lower", "upper", "phase")},
+            }
+        )
+        for name, p in model.parameters.items()
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def status_table(model: Assembly, prediction: Prediction) -> pd.DataFrame:
+    """The columns for uncertainty are empty until the Hessian fills them."""
+    estimates = _status(on_device(build_status(model)), model.engine, prediction)
+    table = pd.DataFrame({"estimate": {name: float(value) for name, value in estimates.items()}})
+    return table.reindex(columns=["estimate", "std_error", "lower", "upper"]).rename_axis("quantity")
+
+
+@eqx.filter_jit
+def _status(status: Any, engine: Engine, prediction: Prediction) -> dict[str, Array]:
+    return status(bind(engine, prediction.parameters), prediction)

@@ -1,0 +1,59 @@
+"""The contents of a run's summary.json."""
+
+import platform
+from importlib.metadata import version
+
+from pydantic import BaseModel, Field
+
+from mfcl_jax import __version__
+from mfcl_jax.spec.fit import Fitting
+
+FORMAT_VERSION = 1
+BOUNDS_LISTED = 10
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("jax", "jaxlib", "equinox", "optax", "numpy")}
+    return {"mfcl-jax": __version__, "python": platform.python_version(), **libraries}
+
+
+class Summary(BaseModel):
+    """`max_gradient` is `None` if a gradient is not a number, and `phase` is 0 if the model was only evaluated.
+
+    `builders` names any that the user passed from Python.
+    """
+
+    format_version: int = FORMAT_VERSION
+    title: str
+    objective: float
+    components: dict[str, float]
+    n_parameters: int
+    max_gradient: float | None
+    converged: bool
+    phase: int
+    evaluations: int
+    seconds: float
+    largest_gradients: dict[str, float | None]
+    at_bounds: list[str]
+    versions: dict[str, str] = Field(default_factory=_versions)
+    checksums: dict[str, str]
+    fingerprint: str
+    builders: list[str]
+
+    def verdict(self, settings: Fitting) -> str:
+        largest = "not a number" if self.max_gradient is None else f"{self.max_gradient:.2g}"
+        if self.converged:
+            lines = [f"Converged: the largest gradient is {largest}."]
+        else:
+            lines = [f"Not converged: the largest gradient is {largest}, and the tolerance {settings.tolerance:g}."]
+            lines += ["Largest gradients:"]
+            lines += [f"  {name}: {'nan' if g is None else f'{g:.3g}'}" for name, g in self.largest_gradients.items()]
+        if self.at_bounds:
+            lines += ["On a bound:", *(f"  {entry}" for entry in self.at_bounds[:BOUNDS_LISTED])]
+            if len(self.at_bounds) > BOUNDS_LISTED:
+                lines += [f"  and {len(self.at_bounds) - BOUNDS_LISTED} more, listed in the summary"]
+        if not self.converged and self.evaluations >= settings.max_evaluations:
+            lines += ["It used all of fit.max_evaluations. Resume it to go on."]
+        elif not self.converged and self.phase > 0:
+            lines += ["No step improves it further. Try other starts, or fix or put priors on the parameters above."]
+        return "\n".join(lines)
