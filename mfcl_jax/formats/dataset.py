@@ -40,6 +40,11 @@ def complete_dataset(
     return data
 
 
+def labels_beside(frq: FilePath) -> Path | None:
+    path = Path(frq).with_name("labels.tmp")
+    return path if path.is_file() else None
+
+
 def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
     """Write the data's files into an existing folder. Returns their paths, as the arguments of `read_dataset`."""
     paths = {"frq": Path(folder, f"{stem}.frq"), "labels": Path(folder, "labels.tmp")}

@@ -1,6 +1,7 @@
 """The .par file: every flag and parameter of a MULTIFAN-CL run. The order of blocks is fixed; versions add to it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,15 @@ class Par:
 
     objective: float | None  # as stored: older programs wrote its negative
     n_parameters: int | None
+
+
+def is_par(path: FilePath) -> bool:
+    """Tells a .par file from an .ini file, by its name or else by the version among its first flags."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".par", ".ini"):
+        return suffix == ".par"
+    values = Numbers(path).values
+    return len(values) > COUNTS["parest"] and 1000 <= values[199] < 1200
 
 
 def read_par(path: FilePath, shape: Shape | None = None) -> Par:

@@ -25,6 +25,7 @@ class Run:
     """A MULTIFAN-CL run, with flags and values in the meaning that today's program gives them.
 
     `ini` holds the .par file's values when there is one. `folder` is where the .frq file's companions are.
+    `program` is the version of MULTIFAN-CL that ran it, as 2276 for 2.2.7.6, or else the earliest that may have.
     """
 
     data: Dataset
@@ -33,6 +34,7 @@ class Run:
     ini: Ini
     par: Par | None
     folder: Path
+    program: int
     refusals: list[tuple[Kind, int, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

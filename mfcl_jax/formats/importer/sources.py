@@ -1,12 +1,20 @@
 """From an assessment's files to the runs that are translated: one for a .par file, or one for each phase of a script."""
 
+import warnings
+from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 
-from mfcl_jax.formats.dataset import complete_dataset
+from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.dataset import complete_dataset, labels_beside
+from mfcl_jax.formats.doitall import read_doitall
+from mfcl_jax.formats.flags import Flags
 from mfcl_jax.formats.frq import read_frq
+from mfcl_jax.formats.importer import versions
 from mfcl_jax.formats.importer.run import Run
-from mfcl_jax.formats.importer.versions import modernise_par
-from mfcl_jax.formats.par import read_par
+from mfcl_jax.formats.importer.switches import after_phase, starting_flags
+from mfcl_jax.formats.ini import read_ini
+from mfcl_jax.formats.par import is_par, read_par
 from mfcl_jax.formats.shape import Shape
 from mfcl_jax.formats.text import FilePath
 
@@ -18,10 +26,45 @@ def open_runs(
     age_length: FilePath | None = None,
     doitall: FilePath | None = None,
 ) -> list[Run]:
-    folder = Path(frq).parent
-    labels = folder / "labels.tmp"
-    header = read_frq(frq)
+    """The last run is the model; any before it are the script's earlier phases."""
+    header, folder = read_frq(frq), Path(frq).parent
     shape = Shape.of(header)
-    data = complete_dataset(header, frq, tag, age_length, labels if labels.is_file() else None)
-    par = modernise_par(read_par(par_or_ini, shape))
-    return [Run(data, shape, par.flags, par.ini, par, folder)]
+    data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
+    phases = [] if doitall is None else read_doitall(doitall)
+    if is_par(par_or_ini):
+        written = read_par(par_or_ini, shape)
+        history = list(accumulate(phases, after_phase, initial=written.flags))
+        par, program = versions.modernise_par(written), versions.program_of(written)
+        ini = par.ini
+    else:
+        par, ini = None, read_ini(par_or_ini, shape)
+        if doitall is None:
+            raise InputError(
+                f"{par_or_ini}: an .ini file holds no flags. Give its run script with --doitall, import a .par file, "
+                "or use `init` for a model with default settings"
+            )
+        if not any(switch.target < 0 for phase in phases for switch in phase):
+            raise InputError(
+                f"{doitall}: it sets no flag of any fishery, so it continues a fit and cannot start from {par_or_ini}. "
+                "Give the script that starts from the .ini file, or import the .par file that this one reads"
+            )
+        history = list(accumulate(phases, after_phase, initial=starting_flags(shape, ini)))
+        program = _program_of_script(history[-1], folder, shape)
+        ini = versions.modernise_ini(ini, program)
+    return [
+        Run(data, shape, versions.modernise_flags(flags, ini.age_classes, program), ini, par, folder, program)
+        for flags in history[1:] or history
+    ]
+
+
+def _program_of_script(flags: Flags, folder: Path, shape: Shape) -> int:
+    """Some flags have changed meaning. A .par file of the same data shows which program the script was written for."""
+    program, evidence = versions.program_of_script(flags), "its age flag 128"
+    for path in sorted(folder.glob("*.par"), reverse=True):
+        with suppress(InputError):
+            program, evidence = versions.program_of(read_par(path, shape)), str(path)
+            break
+    if changes := versions.describe_changes(flags, program):
+        message = f"Judging by {evidence}, the script is for an older MULTIFAN-CL, and is read with {changes}"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return program

@@ -5,20 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from mfcl_jax.formats.flags import Flags
+from mfcl_jax.formats.ini import Ini
 from mfcl_jax.formats.par import Par
 
 # The program's version, as 2276 for 2.2.7.6, from which each meaning holds.
 NEW_MOVEMENT_ORDER = 2060
 NEW_LENGTH_SPREAD = 2120
 HUNDREDTHS_OF_MORTALITY = 2275
+DOCUMENTED_PROGRAM = 2276
 
 # Files do not name their program before version 1067. These are the first programs that wrote each version.
-_FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1066: 2250, 1067: 2272}
+_FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1066: 2220, 1067: 2272}
 _SELECTIVITY_SCALE = 10
+_LARGEST_TENTHS = 50
 
 
-def program_of(par_version: int, recorded: int | None = None) -> int:
-    return recorded or max(program for version, program in _FIRST_PROGRAM.items() if version <= par_version)
+def program_of(par: Par) -> int:
+    return par.program_version or max(first for version, first in _FIRST_PROGRAM.items() if version <= par.version)
+
+
+def program_of_script(flags: Flags) -> int:
+    """A script does not name its program, but one flag betrays it: total mortality is never under half of M."""
+    return HUNDREDTHS_OF_MORTALITY - 1 if 0 < flags.age[128] < _LARGEST_TENTHS else DOCUMENTED_PROGRAM
 
 
 def modernise_flags(flags: Flags, ages: int, program: int) -> Flags:
@@ -35,9 +43,15 @@ def modernise_flags(flags: Flags, ages: int, program: int) -> Flags:
     return flags
 
 
+def modernise_ini(ini: Ini, program: int) -> Ini:
+    if program >= NEW_MOVEMENT_ORDER:
+        return ini
+    return replace(ini, movement_map=np.roll(ini.movement_map, 1), movement=np.roll(ini.movement, 1, axis=0))
+
+
 def modernise_par(par: Par) -> Par:
-    flags = modernise_flags(par.flags, par.ini.age_classes, program_of(par.version, par.program_version))
-    par = replace(par, flags=flags, fish_pars=par.fish_pars.copy())
+    flags = modernise_flags(par.flags, par.ini.age_classes, program_of(par))
+    par = replace(par, flags=flags, ini=modernise_ini(par.ini, program_of(par)), fish_pars=par.fish_pars.copy())
     if not par.fish_pars[2].any():
         par.fish_pars[2] = 1  # Reporting rates that were never set.
     if par.version < 1057:
@@ -49,10 +63,8 @@ def modernise_par(par: Par) -> Par:
 
 def _shift_movement(par: Par) -> Par:
     """Older files list each movement one place earlier."""
-    ini = par.ini
     return replace(
         par,
-        ini=replace(ini, movement_map=np.roll(ini.movement_map, 1), movement=np.roll(ini.movement, 1, axis=0)),
         movement_matrices=np.roll(par.movement_matrices, 1, axis=0),
         movement_age_slope=np.roll(par.movement_age_slope, 1, axis=0),
         movement_age_power=np.roll(par.movement_age_power, 1, axis=0),
@@ -73,3 +85,12 @@ def _move_selectivity_parameters(par: Par) -> Par:
         if form == 2:
             curves[fishery][0, 0, :3] = _SELECTIVITY_SCALE * np.array([first, second, third])
     return replace(par, selectivity=curves)
+
+
+def describe_changes(flags: Flags, program: int) -> str:
+    changes = {
+        "the earlier order of movements": program < NEW_MOVEMENT_ORDER,
+        "the earlier form of the spread of length at age": program < NEW_LENGTH_SPREAD,
+        "age flag 128 in tenths": program < HUNDREDTHS_OF_MORTALITY and flags.age[128],
+    }
+    return " and ".join(change for change, applies in changes.items() if applies)
