@@ -1,0 +1,35 @@
+"""The Beverton-Holt stock-recruitment curve."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+
+class BevertonHolt(eqx.Module):
+    """Recruits in a period from spawning biomass in tonnes (Hampton and Fournier 2001, D.6)."""
+
+    maximum: Float[Array, ""]
+    half_saturation: Float[Array, ""]
+
+    @classmethod
+    def from_steepness(cls, steepness: Array, half_saturation: Array, unfished_per_recruit: Array) -> "BevertonHolt":
+        """The curve of a given steepness, where a recruit gives `unfished_per_recruit` tonnes of spawning biomass."""
+        return cls(4 * steepness / (1 - steepness) * half_saturation / unfished_per_recruit, half_saturation)
+
+    def __call__(self, spawning_biomass: ArrayLike) -> Array:
+        return self.maximum * spawning_biomass / (self.half_saturation + spawning_biomass)
+
+    def steepness(self, unfished_per_recruit: ArrayLike) -> Array:
+        """Recruitment at a fifth of unfished spawning biomass, as a share of unfished recruitment."""
+        replacement = self.maximum * unfished_per_recruit
+        return replacement / (4 * self.half_saturation + replacement)
+
+    def equilibrium_recruits(self, spawning_per_recruit: ArrayLike) -> Array:
+        """The recruitment that just replaces itself. It is negative where the stock cannot persist."""
+        return self.maximum - self.half_saturation / spawning_per_recruit
+
+
+def spawning_per_recruit(spawning_output: Float[Array, " age"], mortality: Float[Array, " age"]) -> Float[Array, ""]:
+    """Lifetime spawning biomass of one recruit, in the unit of `spawning_output`. The last age is a plus group."""
+    alive = jnp.exp(mortality - jnp.cumsum(mortality))
+    return alive[:-1] @ spawning_output[:-1] - alive[-1] * spawning_output[-1] / jnp.expm1(-mortality[-1])

@@ -1,0 +1,135 @@
+"""Numbers at age at the first step, before any movement in it."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+Recruits = Float[Array, "period region"]
+Mortality = Float[Array, "step region age"]
+Movement = Float[Array, "season destination origin age"]
+Numbers = Float[Array, "region age"]
+
+
+class AverageMortality(eqx.Module):
+    """Mortality in each part of an equilibrium: a weighted sum of the first steps' totals and of natural mortality."""
+
+    step_weights: Float[Array, "*part step"]
+    natural_weights: Float[Array, "*part"]
+
+    @property
+    def steps(self) -> int:
+        return self.step_weights.shape[-1]
+
+    def __call__(self, total: Mortality, natural: Float[Array, " age"]) -> Float[Array, "*part region age"]:
+        return jnp.tensordot(self.step_weights, total, 1) + jnp.tensordot(self.natural_weights, natural[None], 0)
+
+
+class RegionalEquilibrium(eqx.Module):
+    """Each region on its own, under average recruitment and mortality (Hampton and Fournier 2001, A.3)."""
+
+    recruit_weights: Float[Array, " period"]
+    mortality: AverageMortality
+
+    @property
+    def steps(self) -> int:
+        return self.mortality.steps
+
+    def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
+        mortality = self.mortality(total, natural)
+        older = (self.recruit_weights @ recruits)[:, None] * jnp.exp(-jnp.cumsum(mortality[:, :-1], axis=1))
+        plus_group = older[:, -1:] / -jnp.expm1(-mortality[:, -1:])
+        return jnp.concatenate([recruits[0][:, None], older[:, :-1], plus_group], axis=1)
+
+
+class SeasonalEquilibrium(eqx.Module):
+    """The population that a repeating year of recruitment, mortality and movement settles to.
+
+    Seasons are counted from the model's first. Each is cut into intervals, in which fish die and then move.
+    `movements` is the movement season that ends each interval, or -1 for none.
+    """
+
+    recruit_weights: Float[Array, "season period"]
+    mortality: AverageMortality
+    extra_mortality: Float[Array, "season interval"]
+    movements: Int[Array, "season interval"]
+    two_cohorts: bool = eqx.field(static=True, default=False)
+
+    @property
+    def steps(self) -> int:
+        return self.mortality.steps
+
+    def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
+        survival = jnp.exp(-self.mortality(total, natural) - self.extra_mortality[..., None, None])
+        transition = _transitions(survival, movement, self.movements)
+
+        def grow(numbers: Array, through: Array) -> tuple[Array, Array]:
+            """One age class in every season gives the next class in the seasons that follow."""
+            return jnp.roll(_apply(through, numbers), 1, axis=0), numbers
+
+        entering, younger = jax.lax.scan(grow, self.recruit_weights @ recruits, transition[:-1])
+        if self.two_cohorts:
+            arrivals = _two_cohorts(transition[:, -1], younger[:, 0], len(entering))
+        else:
+            arrivals = _all_cohorts(transition[-1], entering)
+        identity = year = jnp.eye(len(arrivals))
+        for season in transition[-1]:
+            year = season @ year
+        return jnp.concatenate([younger[:, 0], jnp.linalg.solve(identity - year, arrivals)[None]]).T
+
+
+def _transitions(
+    survival: Float[Array, "season interval region age"], movement: Movement, movements: Int[Array, "season interval"]
+) -> Float[Array, "age season destination origin"]:
+    """Where the survivors of each season are at its end."""
+    staying = jnp.broadcast_to(jnp.eye(movement.shape[1])[None, :, :, None], (1, *movement.shape[1:]))
+    intervals = jnp.concatenate([movement, staying])[movements] * survival[:, :, None]
+    transition = intervals[:, 0]
+    for interval in range(1, movements.shape[1]):
+        transition = jnp.einsum("sdka,skoa->sdoa", intervals[:, interval], transition)
+    return jnp.moveaxis(transition, -1, 0)
+
+
+def _apply(matrices: Float[Array, "*batch destination origin"], numbers: Float[Array, "*batch origin"]) -> Array:
+    return (matrices * numbers[..., None, :]).sum(-1)
+
+
+def _all_cohorts(oldest: Float[Array, "season destination origin"], entering: Float[Array, "season region"]) -> Array:
+    """The fish that joined the plus group in the year to the first season, and are alive at its start."""
+    arrivals = jnp.zeros_like(entering[0])
+    for season in range(1, len(entering)):
+        arrivals = _apply(oldest[season], arrivals + entering[season])
+    return arrivals + entering[0]
+
+
+def _two_cohorts(
+    last_season: Float[Array, "age destination origin"], younger: Float[Array, "age region"], seasons: int
+) -> Array:
+    """MULTIFAN-CL's stand-in for a year's arrivals in the plus group.
+
+    It ages its classes in place from the youngest up, so that one cohort overwrites the others, passes through the
+    last season again and again, and is then counted a second time. That is too many fish with annual classes and too
+    few with quarterly ones, by enough to matter to spawning biomass, so imported assessments need it.
+    """
+    first = max(len(younger) - seasons, 0)
+    cohort = younger[first]
+    for transition in last_season[first:-1]:
+        cohort = _apply(transition, cohort)
+    return cohort + _apply(last_season[-1], cohort)
+
+
+class EstimatedNumbers(eqx.Module):
+    """A parameter for each region and age class after the first. The fish then make each of `movements`."""
+
+    log_mean_recruitment: Float[Array, ""]
+    level: Float[Array, ""]
+    deviations: Float[Array, " region*(age-1)"]
+    movements: tuple[int, ...] = eqx.field(static=True, default=())
+    steps: int = eqx.field(static=True, default=0)
+
+    def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
+        older = jnp.exp(self.log_mean_recruitment + self.level + self.deviations.reshape(recruits.shape[1], -1))
+        numbers = jnp.concatenate([recruits[0][:, None], older], axis=1)
+        for season in self.movements:
+            numbers = (movement[season] * numbers[None]).sum(1)
+        return numbers
