@@ -1,0 +1,194 @@
+"""The numbers of tagged fish through time (Hampton and Fournier 2001, Appendix B).
+
+Release groups are followed side by side, by steps at liberty. Those that meet the same sequence of movement seasons
+form a *block*, and share its matrices. A *place* is one group in one region and step.
+
+Rates are looked up in a table whose rows are each step and region, then the same for tags that have not mixed, and
+last a row for places in which nothing happens.
+"""
+
+from typing import Literal, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.dynamics.steps import grow_older
+from mfcl_jax.dynamics.tag_ages import TagAges
+from mfcl_jax.dynamics.tag_mixing import MixingSolver
+from mfcl_jax.dynamics.tag_rates import ContinuousLoss, Fate, Trace
+
+Tagged = Float[Array, "block member region age"]
+
+
+class Recaptured(NamedTuple):
+    """The unmixed places that have recaptures, in each step at liberty. Padding points past the last place."""
+
+    place: Int[Array, "step solved"]
+    share: Float[Array, "step solved"]
+    batch: Int[Array, "step slot solved"]
+    incident: Int[Array, "step slot solved"]
+    count: Float[Array, "step slot solved"]
+    rate: Int[Array, "step slot solved"]
+    """The reporting rate by which to raise the count, or one past the last for none."""
+    penalty_weight: Float[Array, "step solved"]
+
+
+class Course(NamedTuple):
+    """What the groups meet in a run of steps. A `season` past the last is no movement."""
+
+    season: Int[Array, "step block"]
+    ages: Bool[Array, "step block"]
+    row: Int[Array, "step block member region"]
+
+
+class Unmixed(NamedTuple):
+    course: Course
+    recaptured: Recaptured
+    traced: Bool[Array, "step block member region"]
+    youngest: Int[Array, "step block"]
+
+
+class Pool(NamedTuple):
+    """The pool is one group, from the first step in which tags join it. `arrival` counts from that step."""
+
+    course: Course
+    arrival: Int[Array, "block member"]
+
+
+class History(NamedTuple):
+    """Numbers after movement for the unmixed steps, the later ones and the pool, and what was solved on the way."""
+
+    numbers: tuple[Float[Array, "place age"], ...]
+    exposed: Float[Array, "row age"]
+    """By row of the table of rates, followed by each solved place."""
+    solved_mortality: Float[Array, "slot age"]
+    recaptured: Float[Array, "batch age"]
+    penalty: Float[Array, ""]
+
+
+class TaggedPopulation(eqx.Module):
+    """The steps of the model from `first_step` onwards, as tagged fish go through them."""
+
+    ages: TagAges
+    group: Int[Array, "block member"]
+    """Padding points past the last group."""
+    release_region: Bool[Array, "block member region"]
+    mortality_share: Float[Array, "step region"]
+    unmixed: Unmixed | None
+    mixed: Course | None
+    pool: Pool | None
+    solver: MixingSolver
+    mixing_row: Int[Array, " incident"]
+    """The selectivity that each incident has for unmixed tags."""
+    loss: ContinuousLoss
+    trace: Trace | None
+    first_step: int = eqx.field(static=True)
+    mixing: Literal["by_age", "by_fishery"] = eqx.field(static=True)
+
+    def __call__(self, prediction: Prediction, reporting: Float[Array, " rate"]) -> History:
+        released, recaptured = self.ages(prediction.schedules)
+        n_ages, n_regions = released.shape[1], self.release_region.shape[-1]
+        elsewhere = 0.0 if self.trace is None else self.trace.released_elsewhere
+        tags = jnp.where(self.release_region[..., None], _rows(released, self.group)[:, :, None], elsewhere)
+        still = jnp.broadcast_to(jnp.eye(n_regions)[None, :, :, None], (1, n_regions, n_regions, n_ages))
+        movement = jnp.concatenate([prediction.movement, still])
+
+        share = self.mortality_share.reshape(-1, 1)
+        total = prediction.total_mortality[self.first_step :].reshape(-1, n_ages)
+        natural = share * prediction.schedules.natural_mortality[None]
+        nothing = Fate(jnp.ones((1, n_ages)), jnp.zeros((1, n_ages)))
+        fates = (self.loss.fate(total, share), self.loss.fate(natural, share), nothing)
+        survival, exposed = (jnp.concatenate(parts) for parts in zip(*fates, strict=True))
+
+        def mixed_step(tags: Tagged, course: Course) -> tuple[Tagged, Tagged]:
+            tags = self._move(_age(tags, course.ages), movement[course.season])
+            return tags * _rows(survival, course.row), tags
+
+        def unmixed_step(tags: Tagged, now: Unmixed) -> tuple[Tagged, tuple]:
+            tags = self._move(_age(tags, now.course.ages), movement[now.course.season])
+            places, solved = now.recaptured.place, now.recaptured
+            present = _rows(tags.reshape(-1, n_ages), places)
+            fishing, fate, penalty = self._solve(prediction, reporting, recaptured, solved, present)
+            left = (tags * _rows(survival, now.course.row)).reshape(-1, n_ages)
+            left = left.at[places].set(present * fate.survival, mode="drop").reshape(tags.shape)
+            if self.trace is not None:
+                ages = jnp.arange(n_ages)[None]
+                held = (ages >= now.youngest[:, None]) & (ages < n_ages - 2)
+                left += jnp.where(now.traced[..., None] & held[:, None, None], self.trace.after_mixing, 0)
+            return left, (tags, fishing, fate.exposed, penalty)
+
+        stages, solved_mortality, penalty = [], jnp.zeros((0, n_ages)), jnp.zeros(())
+        solved_exposed = solved_mortality
+        if self.unmixed is not None:
+            tags, (numbers, solved_mortality, solved_exposed, penalty) = jax.lax.scan(unmixed_step, tags, self.unmixed)
+            stages.append(numbers)
+        if self.mixed is not None:
+            tags, numbers = jax.lax.scan(mixed_step, tags, self.mixed)
+            stages.append(numbers)
+        pooled = self.loss.pooled_fate(total, share)
+        if self.pool is not None:
+            stages.append(self._follow_pool(self.pool, tags, movement, pooled.survival))
+        return History(
+            numbers=tuple(numbers.reshape(-1, n_ages) for numbers in stages),
+            exposed=jnp.concatenate([exposed, pooled.exposed, solved_exposed.reshape(-1, n_ages)]),
+            solved_mortality=solved_mortality.reshape(-1, n_ages),
+            recaptured=recaptured,
+            penalty=penalty.sum(),
+        )
+
+    def _move(self, tags: Tagged, matrices: Float[Array, "block destination origin age"]) -> Tagged:
+        n_regions = tags.shape[2]
+        if n_regions == 1:
+            return tags
+        moved = jnp.einsum("bdoa,bmoa->bmda", matrices, tags)
+        if self.trace is None:
+            return moved
+        total = tags.sum(axis=2, keepdims=True)
+        return (moved + self.trace.spread) * (
+            total / (total + n_regions * self.trace.spread)
+        ) + self.trace.after_movement
+
+    def _solve(
+        self,
+        prediction: Prediction,
+        reporting: Float[Array, " rate"],
+        recaptured: Float[Array, "batch age"],
+        solved: Recaptured,
+        tags: Float[Array, "solved age"],
+    ) -> tuple[Float[Array, "slot solved age"], Fate, Float[Array, ""]]:
+        """The fishing mortality that takes the observed recaptures, the fate of the tags under it, and any penalty."""
+        reported = jnp.append(reporting + (0.0 if self.trace is None else self.trace.reporting), 1.0)[solved.rate]
+        share = solved.share[:, None]
+        natural = share * prediction.schedules.natural_mortality[None]
+        other = natural + self.loss.competing(share)
+        if self.mixing == "by_age":
+            removed = _rows(recaptured, solved.batch) / reported[..., None]
+            fishing, penalty = self.solver.by_age(removed.mT, tags.T, other.T)
+        else:
+            selectivity = prediction.selectivity.at_age[self.mixing_row[solved.incident]]
+            fishing, penalty = self.solver.by_fishery(solved.count / reported, tags.T, selectivity.mT, other.T)
+        return fishing.mT, self.loss.fate(natural + fishing.sum(0).T, share), solved.penalty_weight @ penalty
+
+    def _follow_pool(
+        self, pool: Pool, tags: Tagged, movement: Array, survival: Float[Array, "row age"]
+    ) -> Float[Array, "step block member region age"]:
+        def step(pooled: Tagged, now: tuple) -> tuple[Tagged, Tagged]:
+            arrivals, season, ages, survival = now
+            pooled = self._move(_age(pooled + arrivals, ages), movement[season])
+            return pooled * survival, pooled
+
+        arrivals = jnp.zeros((len(pool.course.row), *tags.shape[2:])).at[pool.arrival].add(tags, mode="drop")
+        by_step = (arrivals[:, None, None], pool.course.season, pool.course.ages, _rows(survival, pool.course.row))
+        return jax.lax.scan(step, jnp.zeros_like(tags[:1, :1]), by_step)[1]
+
+
+def _age(tags: Tagged, ages: Bool[Array, " block"]) -> Tagged:
+    return jnp.where(ages[:, None, None, None], grow_older(tags, jnp.zeros(tags.shape[:-1])), tags)
+
+
+def _rows(table: Float[Array, "row age"], rows: Int[Array, "*shape"]) -> Float[Array, "*shape age"]:
+    """Rows of a table, and zeros for any past its end."""
+    return table.at[rows].get(mode="fill", fill_value=0, wrap_negative_indices=False)

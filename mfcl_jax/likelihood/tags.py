@@ -1,0 +1,138 @@
+"""The fit to tag recaptures (Hampton and Fournier 2001, B.3 and C.11), and the priors on reporting rates (D.10)."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.dynamics.tags import History, TaggedPopulation
+from mfcl_jax.likelihood.recaptures import Poisson
+
+
+class Cells(NamedTuple):
+    """Counts to be fitted: each is one release group (or the pool) in one step, region and group of fisheries.
+
+    A cell's *parts* are its fishing incidents. `place` has an array for each stage of the `History`, in cell order.
+    """
+
+    place: tuple[Int[Array, " place"], ...]
+    row: Int[Array, " cell"]
+    fishery: Int[Array, " cell"]
+    """The first of its fisheries to have an incident."""
+    group: Int[Array, " cell"]
+    """One past the last for the pool."""
+    step: Int[Array, " cell"]
+    youngest: Int[Array, " cell"]
+    solved: Bool[Array, " cell"]
+    minimum: Float[Array, " cell"]
+    part_cell: Int[Array, " part"]
+    part_mortality: Int[Array, " part"]
+    """A row of fishing mortality: each step and fishery, then idle fishing, no fishing, and each solved slot."""
+    part_rate: Int[Array, " part"]
+    batch_cell: Int[Array, " batch"]
+
+
+class Fishing(NamedTuple):
+    """Each fishery's incident in each step from the first release, where `fished`."""
+
+    incident: Int[Array, "step fishery"]
+    selectivity_row: Int[Array, "step fishery"]
+    fished: Bool[Array, "step fishery"]
+    in_region: Bool[Array, "fishery region"]
+
+
+class ReportingRates(eqx.Module):
+    """The last programme is the pool."""
+
+    rates: Float[Array, " rate"]
+    rate_of: Int[Array, "programme fishery"]
+    programme: Int[Array, " group"]
+    prior_mean: Float[Array, " rate"]
+    prior_weight: Float[Array, " rate"]
+
+    def prior(self) -> Float[Array, ""]:
+        return self.prior_weight @ (self.rates - self.prior_mean) ** 2
+
+
+class TagTerm(eqx.Module):
+    """`every` has all the cells and `evaluated` those for which the likelihood has a remainder."""
+
+    population: TaggedPopulation
+    reporting: ReportingRates
+    likelihood: Poisson
+    dispersion: Float[Array, " dispersion"]
+    dispersion_of: Int[Array, " fishery"]
+    fishing: Fishing
+    release_step: Int[Array, " group"]
+    pooling_step: Int[Array, " group"]
+    every: Cells
+    evaluated: Cells
+    slope_row: tuple[Int[Array, " place"], ...]
+    """For each stage, every place's row in the table of `_slopes`."""
+    summed_minimum: Float[Array, " fishery"]
+    weight: Float[Array, ""]
+    by_age: bool = eqx.field(static=True)
+    penalised: bool = eqx.field(static=True)
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        history, mortality = self.population(prediction, self.reporting.rates), self._mortality(prediction)
+        cells, dispersion = self.evaluated, self.dispersion[self.dispersion_of]
+        observed, expected = self._counts(history, mortality, cells)
+        slope = self.likelihood.slope(dispersion)
+        remainder = self.likelihood.remainder(
+            observed, expected + cells.minimum[:, None], dispersion[cells.fishery, None]
+        )
+        if self.by_age and not self.likelihood.sparse:
+            remainder = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], remainder, 0)
+
+        # The rest is linear in the numbers of tags, so it needs one weighted rate for each place and age.
+        slopes = self._slopes(history, mortality, slope)
+        linear = slope @ self.summed_minimum + jnp.where(cells.solved, slope[cells.fishery], 0) @ expected.sum(1)
+        for numbers, rows in zip(history.numbers, self.slope_row, strict=True):
+            linear += (numbers * slopes.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)).sum()
+
+        components = {"tags": self.weight * (linear + remainder.sum()), "tag_reporting": self.reporting.prior()}
+        return {**components, "tag_mixing": history.penalty} if self.penalised else components
+
+    def counts(self, prediction: Prediction) -> tuple[Float[Array, "cell age"], Float[Array, "cell age"]]:
+        """Observed and expected recaptures in `every` cell. Unless they are fitted by age, there is one column."""
+        return self._counts(self.population(prediction, self.reporting.rates), self._mortality(prediction), self.every)
+
+    def _mortality(self, prediction: Prediction) -> Float[Array, "step fishery age"]:
+        intensity = jnp.where(self.fishing.fished, prediction.intensity[self.fishing.incident], 0)
+        return intensity[..., None] * prediction.selectivity.at_age[self.fishing.selectivity_row]
+
+    def _idle_mortality(self) -> float:
+        return 0.0 if self.population.trace is None else self.population.trace.idle_fishing
+
+    def _counts(self, history: History, mortality: Array, cells: Cells) -> tuple[Array, Array]:
+        n_cells, n_ages = len(cells.row), mortality.shape[-1]
+        idle, none = jnp.full((1, n_ages), self._idle_mortality()), jnp.zeros((1, n_ages))
+        table = jnp.concatenate([mortality.reshape(-1, n_ages), idle, none, history.solved_mortality])
+        parts = self.reporting.rates[cells.part_rate, None] * table[cells.part_mortality]
+        reported = jax.ops.segment_sum(parts, cells.part_cell, n_cells, indices_are_sorted=True)
+        tags = jnp.concatenate([numbers[place] for numbers, place in zip(history.numbers, cells.place, strict=True)])
+        expected = reported * history.exposed[cells.row] * tags
+        observed = jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells)
+        if self.by_age:
+            return observed, expected
+        return observed.sum(1, keepdims=True), expected.sum(1, keepdims=True)
+
+    def _slopes(self, history: History, mortality: Array, slope: Float[Array, " fishery"]) -> Float[Array, "row age"]:
+        """What one tag adds to the linear part: for each programme, by row of the population's table of rates."""
+        by_fishery = self.reporting.rates[self.reporting.rate_of] * slope[None]
+        weights = jnp.where(self.fishing.in_region[None], by_fishery[..., None], 0)
+        n_ages = mortality.shape[-1]
+        mixed = jnp.einsum("pfr,tfa->ptra", weights, mortality).reshape(len(weights), -1, n_ages)
+        idle = jnp.einsum("pfr,tf->ptr", weights[:-1], jnp.where(self.fishing.fished, self._idle_mortality(), 0.0))
+        n_rows = mixed.shape[1]
+        tables = (
+            mixed[:-1] * history.exposed[None, :n_rows],
+            idle.reshape(len(idle), -1, 1) * history.exposed[None, n_rows : 2 * n_rows],
+            mixed[-1] * history.exposed[2 * n_rows + 1 : 3 * n_rows + 1],
+            jnp.zeros(n_ages),
+        )
+        return jnp.concatenate([table.reshape(-1, n_ages) for table in tables])
