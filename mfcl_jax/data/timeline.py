@@ -112,7 +112,7 @@ def _periods(dates: Int[np.ndarray, " date"], calendar: Calendar) -> tuple[np.nd
 
 
 def _mortality_share(active: np.ndarray, period: np.ndarray, first_step: np.ndarray) -> np.ndarray:
-    """Equal shares among the steps in which a region is fished or fish move; all in the first step if there are none."""
+    """Equal shares among the steps in which a region is fished or fish move, or else all in the first step."""
     active = active.copy()
     active[first_step] |= ~np.logical_or.reduceat(active, first_step)
     return active / np.add.reduceat(active.astype(int), first_step)[period]

@@ -53,7 +53,7 @@ class SeasonalEquilibrium(eqx.Module):
     mortality: AverageMortality
     extra_mortality: Float[Array, "season interval"]
     movements: Int[Array, "season interval"]
-    two_cohorts: bool = eqx.field(static=True, default=False)
+    one_cohort_doubled: bool = eqx.field(static=True, default=False)
 
     @property
     def steps(self) -> int:
@@ -68,8 +68,8 @@ class SeasonalEquilibrium(eqx.Module):
             return jnp.roll(_apply(through, numbers), 1, axis=0), numbers
 
         entering, younger = jax.lax.scan(grow, self.recruit_weights @ recruits, transition[:-1])
-        if self.two_cohorts:
-            arrivals = _two_cohorts(transition[:, -1], younger[:, 0], len(entering))
+        if self.one_cohort_doubled:
+            arrivals = _one_cohort_doubled(transition, younger[:, 0])
         else:
             arrivals = _all_cohorts(transition[-1], entering)
         identity = year = jnp.eye(len(arrivals))
@@ -102,20 +102,20 @@ def _all_cohorts(oldest: Float[Array, "season destination origin"], entering: Fl
     return arrivals + entering[0]
 
 
-def _two_cohorts(
-    last_season: Float[Array, "age destination origin"], younger: Float[Array, "age region"], seasons: int
-) -> Array:
+def _one_cohort_doubled(
+    transition: Float[Array, "age season destination origin"], younger: Float[Array, "age-1 region"]
+) -> Float[Array, " region"]:
     """MULTIFAN-CL's stand-in for a year's arrivals in the plus group.
 
-    It ages its classes in place from the youngest up, so that one cohort overwrites the others, passes through the
-    last season again and again, and is then counted a second time. That is too many fish with annual classes and too
-    few with quarterly ones, by enough to matter to spawning biomass, so imported assessments need it.
+    It ages its classes in place, so the cohort that is a year from the plus group overwrites the others. That cohort
+    spends a year at its own age and a season at each older one, and is then added to itself. This changes the first
+    spawning biomass by up to a few percent, so imported assessments need it.
     """
-    first = max(len(younger) - seasons, 0)
+    first = max(len(younger) - transition.shape[1], 0)
     cohort = younger[first]
-    for transition in last_season[first:-1]:
-        cohort = _apply(transition, cohort)
-    return cohort + _apply(last_season[-1], cohort)
+    for through in (*transition[first], *transition[first + 1 :, -1]):
+        cohort = _apply(through, cohort)
+    return 2 * cohort
 
 
 class EstimatedNumbers(eqx.Module):

@@ -164,7 +164,7 @@ class InitialPopulation(Section):
     )
     mortality_multiplier: float = Field(1, gt=0, description="Multiplies that mortality, to allow for earlier fishing")
     extra_mortality: float = Field(0, ge=0, description="Added to mortality between one movement and the next")
-    plus_group: Literal["all_cohorts", "two_cohorts"] = Field(
+    plus_group: Literal["all_cohorts", "one_cohort_doubled"] = Field(
         "all_cohorts", description="What feeds the last age class: a year's cohorts, or MULTIFAN-CL's stand-in for them"
     )
     movements: tuple[PositiveInt, ...] | None = Field(

@@ -126,7 +126,7 @@ def _initial_population(run: Run, log_mean: Settings | float) -> Settings:
         "periods": age[95] or seasons + 1,
         "mortality": "total" if age[94] == 2 else "natural",
         "extra_mortality": 1e-4,
-        "plus_group": "two_cohorts",
+        "plus_group": "one_cohort_doubled",
     }
     if age[94] == 1 and age[128]:
         settings["mortality_multiplier"] = age[128] / 100

@@ -83,7 +83,7 @@ def _seasonal(context: Context, averaged: np.ndarray, periods: int) -> SeasonalE
         _mortality(context, step_weights, used / counts[:, None]),
         spec.extra_mortality * used,
         movements,
-        spec.plus_group == "two_cohorts",
+        spec.plus_group == "one_cohort_doubled",
     )
 
 

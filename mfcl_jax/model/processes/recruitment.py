@@ -61,7 +61,7 @@ def period_labels(context: Context) -> list[str]:
 
 
 def _ample_log_mean(context: Context) -> float:
-    """A start at which the largest catch is easily taken: a fit recovers more readily from too many fish than too few."""
+    """A start at which the largest catch is easily taken: a fit recovers better from too many fish than too few."""
     data, timeline = context.data, context.timeline
     scale, exponent = (context.parameters[f"weight_at_length.{name}"].start for name in ("scale", "exponent"))
     sampled = data.lengths.counts.sum(0) if len(data.lengths) else None
