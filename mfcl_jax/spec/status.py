@@ -1,7 +1,68 @@
-"""Settings of the reference points."""
+"""Settings of the reference points, and of projections."""
 
-from mfcl_jax.spec.base import Section
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat
+
+from mfcl_jax.spec.base import PerFishery, Section
+
+Control = Literal["effort", "catch"]
+
+
+class Window(Section):
+    """Consecutive recruitment periods, counted back from the model's last."""
+
+    periods: int = Field(ge=1, description="How many periods are averaged")
+    omit_last: int = Field(0, ge=0, description="How many periods at the end of the model come after them")
 
 
 class Status(Section):
     """How stock status is measured."""
+
+    recent_fishing: Window | None = Field(
+        None, description="The fishing mortality that the yield analysis multiplies; by default the last three years"
+    )
+    recent_biomass: Window | None = Field(
+        None, description="The periods of recent spawning biomass; by default the last four years"
+    )
+    unfished_biomass: Window | None = Field(
+        None, description="The unfished biomass that depletion is relative to; by default that of the same periods"
+    )
+    unfished_recruitment: Literal["estimated", "adjusted"] = Field(
+        "estimated",
+        description="Without fishing, recruitment is as estimated, or rises along the stock-recruitment curve",
+    )
+    fishery_multiplier: PerFishery[NonNegativeFloat] = Field(
+        PerFishery[NonNegativeFloat].of(1),
+        description="Scales each fishery's recent fishing mortality in the yield analysis, to try another mix of gears",
+    )
+
+
+class Scenario(Section):
+    """The fishing and recruitment of a projection."""
+
+    years: int = Field(30, ge=1, le=1000, description="How far to project")
+    base: Window | None = Field(
+        None, description="The periods whose average fishing is carried forward; by default status.recent_fishing"
+    )
+    control: PerFishery[Control] = Field(
+        PerFishery[Control].of("effort"), description="What each fishery holds constant: its effort or its catch"
+    )
+    multiplier: PerFishery[NonNegativeFloat] = Field(
+        PerFishery[NonNegativeFloat].of(1), description="Scales the effort or the catch of the base periods"
+    )
+    annual_catch: dict[str, NonNegativeFloat] = Field(
+        default_factory=dict, description="Catches a year, in tonnes or fish, for fisheries that are held to a quota"
+    )
+    recruitment: Literal["deterministic", "resampled"] = Field(
+        "deterministic", description="Follow the stock-recruitment curve, or add the residuals of years drawn at random"
+    )
+    recruitment_from: Window | None = Field(
+        None,
+        description="The periods whose recruitment is carried forward; by default those that the curve is fitted to",
+    )
+    simulations: int = Field(200, ge=1, le=100_000, description="The number of draws of resampled recruitment")
+    seed: int = Field(0, ge=0, description="Seed of those draws")
+    limit: float = Field(
+        0.2, gt=0, lt=1, description="The limit reference point, as a share of unfished spawning biomass"
+    )

@@ -1,0 +1,151 @@
+"""The stock carried forward from the end of the model, under constant efforts or catches."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.advice.impact import Impact
+from mfcl_jax.advice.recruitment import recruitment_curve
+from mfcl_jax.advice.typical_year import TypicalYear
+from mfcl_jax.biology.stock_recruitment import BevertonHolt
+from mfcl_jax.dynamics.catch_solver import Catches
+from mfcl_jax.dynamics.mortality_cap import MortalityCap
+from mfcl_jax.dynamics.population import Forcing, project
+from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.dynamics.steps import grow_older, mean_survival
+from mfcl_jax.model.engine import Engine
+
+
+class Future(NamedTuple):
+    """Biomass in tonnes, and catches in each fishery's own unit. A deterministic projection has one simulation."""
+
+    spawning_biomass: Float[Array, "simulation period region"]
+    total_biomass: Float[Array, "simulation period region"]
+    recruits: Float[Array, "simulation period region"]
+    catch: Float[Array, "simulation period fishery"]
+    depletion: Float[Array, "simulation period"]
+
+    def risk(self, limit: float) -> Float[Array, " period"]:
+        """The share of simulations in which depletion is below the limit."""
+        return (self.depletion < limit).mean(0)
+
+
+class _Fishing(NamedTuple):
+    """A year's fishing mortality from the fisheries that hold their effort, and the catches of the others."""
+
+    mortality: Float[Array, "step region slot age"]
+    catches: Catches | None
+
+
+class Projection(eqx.Module):
+    """Repeats a typical year. Every array by fishery is in the order of the data.
+
+    `past_years` lists the periods of the years whose recruitment is carried forward. `draws` picks one for each year of
+    each simulation, or is `None` to use their mean pattern. `unfished_weights` gives each future period's base of
+    depletion from the unfished spawning biomass of the past and the future, joined.
+    """
+
+    year: TypicalYear
+    multiplier: Float[Array, " fishery"]
+    holds_catch: Bool[Array, " fishery"] | None
+    has_quota: Bool[Array, " fishery"]
+    quota: Float[Array, " fishery"]
+    past_years: Int[Array, "past season"]
+    draws: Int[Array, "simulation year"] | None
+    unfished: Impact
+    unfished_weights: Float[Array, "period past_and_future"]
+    cap: MortalityCap
+    years: int = eqx.field(static=True)
+    lag: int = eqx.field(static=True)
+
+    def __call__(self, engine: Engine, prediction: Prediction) -> Future:
+        curve = recruitment_curve(engine, prediction, median=self.draws is not None)
+        fishing, past = self._fishing(engine, prediction), self.unfished(engine, prediction)
+        survivors = prediction.numbers[-1] * jnp.exp(-prediction.total_mortality[-1])
+        idle, past_unfished = _Fishing(jnp.zeros_like(fishing.mortality), None), past.spawning_biomass.sum(1)
+
+        def simulate(shares: Float[Array, "period region"]) -> Future:
+            start = survivors, prediction.spawning_biomass.sum(1)
+            spawning, total, recruits, catch = self._run(engine, prediction, start, fishing, curve, shares)
+            # The unfished twin has the fished stock's recruits, unless recruitment responds to its biomass.
+            rule = (None, recruits) if self.unfished.parents is None else (curve, shares)
+            twin = self._run(engine, prediction, (past.survivors, past_unfished), idle, *rule)[0]
+            base = self.unfished_weights @ jnp.concatenate([past_unfished, twin.sum(1)])
+            return Future(spawning, total, recruits, catch, spawning.sum(1) / base)
+
+        return jax.vmap(simulate)(self._shares(engine, prediction))
+
+    def _shares(self, engine: Engine, prediction: Prediction) -> Float[Array, "simulation period region"]:
+        """Recruits relative to the curve. A year is drawn whole, with its pattern over seasons and regions."""
+        parents = prediction.spawning_biomass.sum(1)[self.past_years - self.lag]
+        shares = prediction.recruits[self.past_years] / recruitment_curve(engine, prediction, True)(parents)[..., None]
+        if self.draws is None:
+            return jnp.tile(shares.mean(0) / shares.sum(-1).mean(), (1, self.years, 1))
+        return shares[self.draws].reshape(len(self.draws), -1, shares.shape[-1])
+
+    def _fishing(self, engine: Engine, prediction: Prediction) -> _Fishing:
+        year, fishery = self.year, self.year.fishery
+        base, multiplier = year.mortality(engine, prediction), self.multiplier[fishery]
+        if self.holds_catch is None:
+            return _Fishing(multiplier[..., None] * base, None)
+        held, catch = self.holds_catch[fishery], year.catch(engine, prediction)
+        # A quota is spread over the year as the base catch was.
+        yearly = jnp.where(catch.sum(0) > 0, catch.sum(0), 1)
+        catch = held * catch * jnp.where(self.has_quota[fishery], self.quota[fishery] / yearly, multiplier)
+        # The reserve only keeps 0 / 0 out of the solve.
+        reserve = jnp.where(catch > 0, 1e-12 * catch, 1.0)
+        catches = Catches(catch, base, base * year.catch_per_fish(prediction), reserve, jnp.ones_like(catch))
+        return _Fishing(jnp.where(held, 0, multiplier)[..., None] * base, catches)
+
+    def _run(
+        self,
+        engine: Engine,
+        prediction: Prediction,
+        start: tuple[Float[Array, "region age"], Float[Array, " past"]],
+        fishing: _Fishing,
+        curve: BevertonHolt | None,
+        shares: Float[Array, "period region"],
+    ) -> tuple[Array, Array, Array, Array]:
+        """Spawning and total biomass, recruits and catch by period. Without a curve, `shares` are the recruits."""
+        schedules, seasons = prediction.schedules, self.past_years.shape[1]
+        spawning_output = schedules.spawning_output / KG_PER_TONNE
+        natural = self.year.steps.mortality_share[..., None] * schedules.natural_mortality
+        one_year = (self.year.steps, natural, fishing, self.year.catch_per_fish(prediction))
+
+        def step(state: tuple[Array, Array], now: tuple) -> tuple[tuple[Array, Array], tuple[Array, Array, Array]]:
+            (survivors, past_spawning), ((steps, natural, (mortality, catches), per_fish), share) = state, now
+            # With no lag, the parents are all the fish of this period but the recruits themselves.
+            adults = (grow_older(survivors, 0 * share) @ spawning_output).sum()
+            recruits = share if curve is None else share * curve((past_spawning[0] if self.lag else adults) + 1e-60)
+            # One step of the model's own dynamics, whose catch solve has exact derivatives.
+            alone = jax.tree.map(lambda leaf: leaf[None], (recruits, natural + mortality.sum(1), catches, steps))
+            forcing = Forcing(survivors, alone[0], prediction.movement, alone[1], alone[2])
+            before, numbers, solved = jax.tree.map(lambda leaf: leaf[0], project(forcing, alone[3], self.cap))
+            if catches is not None:
+                mortality = mortality + solved[..., None] * catches.selectivity
+            demanded = natural + mortality.sum(1)
+            total = self.cap.applied(demanded)
+            # Above the cap a catch falls short: it is never more than the fish that die.
+            exposure = numbers * mean_survival(total) * total / (demanded + 1e-60)
+            catch = (mortality * per_fish * exposure[:, None]).sum(-1)
+            later = jnp.append(past_spawning, (before @ spawning_output).sum())[1:]
+            state = numbers * jnp.exp(-total), jnp.where(steps.ages, later, past_spawning)
+            return state, (numbers if engine.biomass_after_movement else before, recruits, catch)
+
+        def year(
+            state: tuple[Array, Array], shares: Float[Array, "season region"]
+        ) -> tuple[tuple[Array, Array], tuple]:
+            season = self.year.steps.period
+            state, (fish, recruits, catch) = jax.lax.scan(step, state, (one_year, shares[season]))
+            first = jnp.searchsorted(season, jnp.arange(seasons))
+            by_fishery = jnp.zeros((seasons, len(self.multiplier))).at[season[:, None, None], self.year.fishery]
+            biomass = fish[first] @ spawning_output, fish[first] @ schedules.stock_weight / KG_PER_TONNE
+            return state, (*biomass, recruits[first], by_fishery.add(catch))
+
+        survivors, past_spawning = start
+        by_year = shares.reshape(self.years, seasons, -1)
+        results = jax.lax.scan(year, (survivors, past_spawning[-max(self.lag, 1) :]), by_year)[1]
+        return tuple(result.reshape(len(shares), -1) for result in results)  # type: ignore[return-value]

@@ -1,0 +1,17 @@
+"""How recruitment responds to spawning biomass, in every calculation that leaves the fitted history."""
+
+import jax.numpy as jnp
+
+from mfcl_jax.biology.stock_recruitment import BevertonHolt
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.model.engine import Engine
+
+TERM = "stock_recruitment"
+
+
+def recruitment_curve(engine: Engine, prediction: Prediction, median: bool = False) -> BevertonHolt:
+    """The fitted curve, with any bias correction unless `median`. A model that fits none has its mean recruitment."""
+    if TERM not in engine.terms:
+        return BevertonHolt(prediction.recruits.sum(1).mean(), jnp.zeros(()))
+    fit = engine.terms[TERM]
+    return fit.median_curve(prediction) if median else fit.curve(prediction)  # type: ignore[attr-defined]
