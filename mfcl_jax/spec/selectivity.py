@@ -10,6 +10,8 @@ from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
 Month = Annotated[int, Field(ge=1, le=12)]
 Weights = NonNegativeFloat | tuple[NonNegativeFloat, ...]
 
+DECLINE_PENALTY = 1e6
+DIFFERENCE_PENALTY = 0.001
 #: For each form: what it can be a function of, the default first; and the settings that only some forms have.
 FORMS = {
     "free": (("mean_length", "age"), {"coefficients"}),
@@ -48,7 +50,9 @@ class SelectivityGroup(Section):
     increasing: bool | tuple[bool, ...] = Field(
         False, description="Selectivity does not fall as fish grow; a list says so for each curve"
     )
-    decline_penalty: Weights = Field(1e6, description="Penalty on each cubed fall in an increasing curve's logarithm")
+    decline_penalty: Weights = Field(
+        DECLINE_PENALTY, description="Penalty on each cubed fall in an increasing curve's logarithm"
+    )
     dome_penalty: Weights = Field(0.0, description="Penalty on each of the equal oldest ages' share of the peak")
     shrinkage: NonNegativeFloat = Field(0.0, description="Penalty on squared departures from the neutral parameters")
     coefficients: Estimate = Field(
@@ -80,6 +84,8 @@ class SelectivityGroup(Section):
         for name in sorted(set().union(*(names for _, names in FORMS.values())) - own):
             if getattr(self, name) != SelectivityGroup.model_fields[name].default:
                 raise ValueError(f"{name} does not apply to a {self.form} curve")
+        if self.increasing is False and self.decline_penalty != DECLINE_PENALTY:
+            raise ValueError("decline_penalty has no effect without increasing")
         given = self.coefficients
         if self.form == "free" and (given.lower, given.upper, given.prior) != (None, None, None):
             raise ValueError("a free curve's coefficients lie between 0 and 1, and take no other bounds and no prior")
@@ -105,10 +111,10 @@ class SelectivityPenalties(Section):
     """Penalties that every fishery pays, whether or not it shares its curve (Hampton and Fournier 2001, D.11)."""
 
     second_differences: PerFishery[NonNegativeFloat] = Field(
-        PerFishery[NonNegativeFloat].of(0.001), description="Weight on squared second differences over age"
+        PerFishery[NonNegativeFloat].of(DIFFERENCE_PENALTY), description="Weight on squared second differences over age"
     )
     third_differences: PerFishery[NonNegativeFloat] = Field(
-        PerFishery[NonNegativeFloat].of(0.001), description="Weight on squared third differences over age"
+        PerFishery[NonNegativeFloat].of(DIFFERENCE_PENALTY), description="Weight on squared third differences over age"
     )
     differences_of: Literal["selectivity", "log"] = Field(
         "selectivity", description='With "log", the differences are of log(0.1 + selectivity)'

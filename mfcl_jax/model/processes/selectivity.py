@@ -12,6 +12,7 @@ from mfcl_jax.likelihood.selectivity import Decline, Dome, Smoothness
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.selectivity_forms import BUILDERS, Stack
 from mfcl_jax.model.processes.selectivity_layout import Curve, Group, curves_of, incident_curves, selectivity_groups
+from mfcl_jax.spec.selectivity import DIFFERENCE_PENALTY
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def _add_penalties(context: Context, rows: Rows) -> None:
     settings, key = context.spec.selectivity.penalties, "selectivity.penalties"
     pays = _paying_rows(context, rows)
     second, third = (
-        context.per_fishery(getattr(settings, name), f"{key}.{name}", default=0.001) @ pays
+        context.per_fishery(getattr(settings, name), f"{key}.{name}", DIFFERENCE_PENALTY) @ pays
         for name in ("second_differences", "third_differences")
     )
     if second.any() or third.any():
