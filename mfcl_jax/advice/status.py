@@ -2,6 +2,7 @@
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from mfcl_jax.advice.equilibrium import YieldAnalysis
@@ -9,6 +10,7 @@ from mfcl_jax.advice.fishing_mortality import catch_weight, pooled_mortality
 from mfcl_jax.advice.impact import Impact, build_impact
 from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.advice.windows import recent_biomass, recent_fishing, window_weights
+from mfcl_jax.biology.stock_recruitment import BevertonHolt
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
@@ -45,18 +47,19 @@ class StockStatus(eqx.Module):
     recent_biomass: Float[Array, " period"]
     unfished_biomass: Float[Array, " period"] | None
     multiplier: Float[Array, " incident"]
+    half_saturation_divisor: Float[Array, ""]
     unfished: Impact
     periods_per_year: int = eqx.field(static=True)
 
     def yield_analysis(self, engine: Engine, prediction: Prediction) -> YieldAnalysis:
         """In tonnes and periods."""
-        schedules = prediction.schedules
+        schedules, fitted = prediction.schedules, recruitment_curve(engine, prediction)
         return YieldAnalysis(
             fishing=self.recent_fishing @ pooled_mortality(engine, prediction, self.multiplier),
             natural=schedules.natural_mortality,
             weight=schedules.stock_weight / KG_PER_TONNE,
             spawning_output=schedules.spawning_output / KG_PER_TONNE,
-            curve=recruitment_curve(engine, prediction),
+            curve=BevertonHolt(fitted.maximum, fitted.half_saturation / self.half_saturation_divisor),
         )
 
     def series(self, engine: Engine, prediction: Prediction) -> dict[str, Float[Array, " period"]]:
@@ -128,6 +131,7 @@ def build_status(model: Assembly) -> StockStatus:
         recent_biomass=window_weights(recent_biomass(model), periods, "status.recent_biomass"),
         unfished_biomass=unfished,
         multiplier=multiplier.astype(float)[model.data.incidents.fishery],
+        half_saturation_divisor=np.array(spec.half_saturation_divisor),
         unfished=build_impact(model),
         periods_per_year=model.data.calendar.periods_per_year,
     )

@@ -28,6 +28,9 @@ class Catch(Section):
         PerFishery[NonNegativeFloat].of(100),
         description="Weight of the squared error in log catch, for fisheries conditioned on effort",
     )
+    added_per_age: NonNegativeFloat = Field(
+        0, description="Fish added to each age class of a predicted catch before it is fitted"
+    )
     fishing_mortality_limit: PerFishery[NonNegativeFloat] = Field(
         PerFishery[NonNegativeFloat].of(0),
         description="Fishing mortality at age in one incident above which a steep penalty starts; 0 for none",

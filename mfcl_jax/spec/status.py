@@ -36,6 +36,12 @@ class Status(Section):
         PerFishery[NonNegativeFloat].of(1),
         description="Scales each fishery's recent fishing mortality in the yield analysis, to try another mix of gears",
     )
+    half_saturation_divisor: float = Field(
+        1.0,
+        gt=0,
+        description="Divides the curve's half-saturation in the yield analysis only. Above 1 it raises MSY beyond what"
+        " the fitted curve can sustain",
+    )
 
 
 class Scenario(Section):

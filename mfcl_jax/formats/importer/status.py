@@ -47,4 +47,12 @@ def translate(run: Run) -> Settings:
     }
     if flags.fish[70].any():
         status["fishery_multiplier"] = per_fishery(flags.fish[70] / 100)
+    if flags.age[145] and flags.age[182] and year > 1:
+        # MULTIFAN-CL solves for a year's recruits with the spawning biomass of one recruit a period, which is that of
+        # `year` recruits a year. Its equilibrium is therefore that of a steeper curve than the one that it fitted.
+        status["half_saturation_divisor"] = year
+        run.warn(
+            f"status.half_saturation_divisor = {year} gives MULTIFAN-CL's MSY, which for a curve fitted to annual"
+            " recruitment is higher than that curve can sustain. Remove the setting for the fitted curve's own MSY"
+        )
     return {"status": status}

@@ -24,8 +24,8 @@ def build_conditioning(context: Context) -> MortalityCap:
             f"catch.conditioned_on: {incidents.describe(int(missing.argmax()))} has no catch to solve fishing mortality"
             " from; give the catch, or condition that fishery on effort"
         )
-    if not context.on_effort.any() and spec.weight != Catch().weight:
-        raise InputError("catch.weight is set, but no catch is fitted: no fishery is conditioned on effort")
+    if not context.on_effort.any() and (spec.weight != Catch().weight or spec.added_per_age):
+        raise InputError("catch.weight or catch.added_per_age is set, but no fishery is conditioned on effort")
     if not from_catch.any():
         if spec.cap != Cap():
             raise InputError("catch.cap is set, but no fishery is conditioned on its catch")
