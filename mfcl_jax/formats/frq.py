@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcl_jax.data import Bins, Calendar, Dataset, Fisheries, Incidents, Regions, SizeSamples
 from mfcl_jax.data.structure import WEEKS_PER_YEAR
-from mfcl_jax.errors import InputWarning
+from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats import limits
 from mfcl_jax.formats.text import FilePath, Numbers, format_block, format_row, write_lines
 
@@ -189,13 +189,16 @@ def _samples(file: Numbers, layout: _Sizes, starts: np.ndarray) -> SizeSamples |
         )
 
 
-def write_frq(path: FilePath, data: Dataset, tag_groups: int | None = None) -> None:
-    """Write a .frq file of version 6. It announces the data's own tag groups, unless told another number."""
+def write_frq(path: FilePath, data: Dataset, tag_groups: int | None = None, version: int = 6) -> None:
+    """Write a .frq file. It announces the data's own tag groups, unless told another number."""
     calendar, regions, fisheries, incidents = data.calendar, data.regions, data.fisheries, data.incidents
+    oldest = 6 if (incidents.precision != 1).any() else 4 if calendar.recruits.all() else 5
+    if not oldest <= version <= 9:
+        raise InputError(f"found .frq version {version}, expected {oldest} to 9, which can hold these data")
     if tag_groups is None:
         tag_groups = 0 if data.tags is None else len(data.tags.releases)
     header = [len(regions), len(fisheries), 1, tag_groups, calendar.first_year, 0, 0]
-    header += [calendar.periods_per_year, calendar.first_month, 6]
+    header += [calendar.periods_per_year, calendar.first_month, version]
     sizes: list[float] = [len(incidents)]
     for samples in (data.lengths, data.weights):
         sizes += [0, 0, 0, 0] if samples is None else [samples.bins.count, samples.bins.first, samples.bins.width, 1]
@@ -206,14 +209,14 @@ def write_frq(path: FilePath, data: Dataset, tag_groups: int | None = None) -> N
         "# Incidence matrix",
         *(format_row(regions.adjacent[r, r + 1 :]) for r in range(len(regions) - 1)),
         *format_block("Data flags", np.vstack([fisheries.catch_in_weight, np.zeros((4, len(fisheries)))])),
-        *format_block("Season-region flags", calendar.recruits),
+        *(format_block("Season-region flags", calendar.recruits) if version >= 5 else ()),
         *format_block("Number of movements per year", len(calendar.movement_weeks)),
         *format_block("Weeks in which movement occurs", calendar.movement_weeks),
         *format_block("Datasets / LFIntervals LFFirst LFWidth LFFactor / WFIntervals WFFirst WFWidth WFFactor", sizes),
-        *format_block("age_nage age_age1", [0, -1]),
+        *(format_block("age_nage age_age1", [0, -1]) if version >= 5 else ()),
     ]
     dates = incidents.year, incidents.month, incidents.week, incidents.fishery + 1
-    table = np.column_stack([*dates, incidents.catch, incidents.effort, incidents.precision])
+    table = np.column_stack([*dates, incidents.catch, incidents.effort, *[incidents.precision] * (version >= 6)])
     columns = [[format_row(row) for row in np.nan_to_num(table, nan=MISSING)]]
     for samples in (data.lengths, data.weights):
         if samples is not None:

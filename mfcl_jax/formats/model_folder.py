@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import replacing
+from mfcl_jax.formats.atomic import make_folder, replacing
 from mfcl_jax.formats.dataset import labels_beside
 from mfcl_jax.formats.model_file import validate, write_model_file
 from mfcl_jax.formats.text import FilePath
@@ -35,10 +35,7 @@ def write_model_folder(
     if len(set(names.values())) < len(names):
         names = {key: f"data.{key}" for key in files}
     spec = validate({"title": Path(frq).stem, "data": names, **settings}, f"the model for {frq}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+    make_folder(folder)
     for key, path in files.items():
         if (folder / names[key]).resolve() != path.resolve():
             with replacing(folder / names[key]) as copy:

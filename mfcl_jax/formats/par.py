@@ -36,6 +36,7 @@ class Par:
     polynomial_levels: Float[np.ndarray, "season*region year+1"] | None  # yearly_recr_all
     polynomial_coefficients: Float[np.ndarray, "season*region year"] | None  # orth_recr_all
     new_polynomial_coefficients: Float[np.ndarray, " coefficient"]  # new_orth_recr
+    polynomial_recruitment: Float[np.ndarray, "region period"]  # Ninit_orthogonal: log recruits
     regional_deviations: Float[np.ndarray, "period region"]  # region_rec_diff_coffs
     initial_population: Float[np.ndarray, "region age-1"]  # exp(initpop)
     equilibrium_coefficients: Float[np.ndarray, "movement region age"]  # kludged_equilib_coffs
@@ -216,7 +217,8 @@ class _Reader:
         ini["richards"] = float(take("Extra par for Richards"))
         par["length_bias"] = take("First Length bias parameters", shape.fisheries)
         take("Common first Length bias flags", 2 * shape.fisheries + 1)
-        take("Recruitment standard", 2 + 2 * shape.regions * shape.periods, since=1064)
+        take("Recruitment standard", 2 + shape.regions * shape.periods, since=1064)
+        par["polynomial_recruitment"] = take("Recruitment orthogonal", shape.regions, shape.periods, since=1064)
         sv = par["sv"] = take("Seasonal growth parameters", 30)
         ini["length_weight"] = float(sv[26]), float(sv[27]) or 3.0
         ini["steepness"] = float(sv[28]) or DEFAULT_STEEPNESS

@@ -13,6 +13,7 @@ import numpy as np
 
 from mfcl_jax.data.record import RowError
 from mfcl_jax.errors import InputError
+from mfcl_jax.formats.atomic import write_text
 
 FilePath = str | PathLike[str]
 
@@ -205,4 +206,4 @@ def format_block(comment: str, values: Iterable[float] | np.ndarray | float) -> 
 
 
 def write_lines(path: FilePath, lines: Iterable[str]) -> None:
-    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+    write_text(path, "\n".join(lines) + "\n")

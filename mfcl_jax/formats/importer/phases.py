@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,17 +12,31 @@ from mfcl_jax.formats.model_file import plain, tables, validate
 from mfcl_jax.spec.base import Estimate, PerFishery, Section
 
 
+class _Parameter(NamedTuple):
+    """`key` leaves out places in lists, and `members` are the fisheries of its group, since groups change by phase."""
+
+    key: str
+    members: frozenset[Any]
+    setting: Free
+
+    def among(self, others: Sequence["_Parameter"]) -> bool:
+        return any(other.key == self.key and other.members & self.members for other in others)
+
+    @property
+    def section(self) -> str:
+        return self.key.partition(".")[0]
+
+
 def add_phases(stages: Sequence[Settings]) -> list[str]:
     """Give the last stage's parameters their phases, and it the weights of earlier ones. Returns warnings.
 
-    A phase of the script that frees no parameter only retunes the optimiser or a weight, so it joins the next.
+    Every phase has the last one's structure. A phase of the script that frees no parameter is left out.
     """
-    final = stages[-1]
-    free = [dict(_free_parameters(stage)) for stage in stages]
-    first = {name: min(at for at, found in enumerate(free) if name in found) for name in free[-1]}
-    starts = sorted(set(first.values()))
-    for name, parameter in free[-1].items():
-        parameter["phase"] = starts.index(first[name]) + 1
+    final, free = stages[-1], [list(_free_parameters(stage)) for stage in stages]
+    first = [_first_stage(parameter, free) for parameter in free[-1]]
+    starts = sorted(set(first))
+    for parameter, stage in zip(free[-1], first, strict=True):
+        parameter.setting["phase"] = starts.index(stage) + 1
     model, overrides = validate(final, "the imported model"), []
     for phase, start in enumerate(starts[:-1], 1):
         # An early stage need not be a valid model, since its structure is not used.
@@ -31,19 +45,31 @@ def add_phases(stages: Sequence[Settings]) -> list[str]:
                 overrides.append({"phase": phase, "settings": changes})
     if overrides:
         final.setdefault("fit", {})["phases"] = overrides
-    held = sorted({key for found in free for key, _ in found} - {key for key, _ in free[-1]})
+    fixed = {f"{key}.{name}" for key, table in tables(final) for name in table} - {p.key for p in free[-1]}
+    held = sorted(fixed & {parameter.key for stage in free for parameter in stage})
     return [f"{key} is estimated only in early phases of the script; here it is never estimated" for key in held]
 
 
-def _free_parameters(settings: Settings) -> Iterator[tuple[tuple[str, Any], Free]]:
-    """Each estimated parameter, under a name that survives the regrouping of fisheries between phases."""
+def _first_stage(parameter: _Parameter, free: Sequence[Sequence[_Parameter]]) -> int:
+    # A script turns on the stock-recruitment penalty with its parameters. Here it is on throughout, and needs them.
+    if parameter.section == "stock_recruitment":
+        return 0
+    stage = next(at for at, found in enumerate(free) if parameter.among(found))
+    # One form of a process may take over from another, as polynomials do from recruitment deviations.
+    before = free[stage - 1] if stage else []
+    replaced = [old for old in before if old.section == parameter.section and not old.among(free[stage])]
+    return min((_first_stage(old, free) for old in replaced), default=stage)
+
+
+def _free_parameters(settings: Settings) -> Iterator[_Parameter]:
     found = dict(tables(settings))
     for key, table in found.items():
         if isinstance(table, Free):
-            parts = key.split(".")
-            places = [at for at, part in enumerate(parts) if part.isdecimal()]
-            owners = [found.get(".".join(parts[: at + 1]), {}).get("fisheries", [parts[at]])[0] for at in places]
-            yield (".".join(part for part in parts if not part.isdecimal()), tuple(owners)), table
+            parts, members = key.split("."), [None]
+            for at, part in enumerate(parts):
+                if part.isdecimal():
+                    members = found.get(".".join(parts[: at + 1]), {}).get("fisheries", [part])
+            yield _Parameter(".".join(part for part in parts if not part.isdecimal()), frozenset(members), table)
 
 
 def _weight_changes(early: Section, final: Section, prefix: str = "") -> Iterator[tuple[str, Any]]:

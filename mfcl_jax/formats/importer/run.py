@@ -26,6 +26,7 @@ class Run:
 
     `ini` holds the .par file's values when there is one. `folder` is where the .frq file's companions are.
     `program` is the version of MULTIFAN-CL that ran it, as 2276 for 2.2.7.6, or else the earliest that may have.
+    `nearby_par`, when importing an .ini file, is a .par file of the same data in that folder.
     """
 
     data: Dataset
@@ -35,6 +36,7 @@ class Run:
     par: Par | None
     folder: Path
     program: int
+    nearby_par: Par | None = None
     refusals: list[tuple[Kind, int, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

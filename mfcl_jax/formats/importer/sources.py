@@ -1,4 +1,4 @@
-"""From an assessment's files to the runs that are translated: one for a .par file, or one for each phase of a script."""
+"""From an assessment's files to the runs to translate: one for a .par file, or one for each phase of a script."""
 
 import warnings
 from contextlib import suppress
@@ -14,7 +14,7 @@ from mfcl_jax.formats.importer import versions
 from mfcl_jax.formats.importer.run import Run
 from mfcl_jax.formats.importer.switches import after_phase, starting_flags
 from mfcl_jax.formats.ini import read_ini
-from mfcl_jax.formats.par import is_par, read_par
+from mfcl_jax.formats.par import Par, is_par, read_par
 from mfcl_jax.formats.shape import Shape
 from mfcl_jax.formats.text import FilePath
 
@@ -35,7 +35,7 @@ def open_runs(
         written = read_par(par_or_ini, shape)
         history = list(accumulate(phases, after_phase, initial=written.flags))
         par, program = versions.modernise_par(written), versions.program_of(written)
-        ini = par.ini
+        ini, nearby = par.ini, None
     else:
         par, ini = None, read_ini(par_or_ini, shape)
         if doitall is None:
@@ -49,22 +49,25 @@ def open_runs(
                 "Give the script that starts from the .ini file, or import the .par file that this one reads"
             )
         history = list(accumulate(phases, after_phase, initial=starting_flags(shape, ini)))
-        program = _program_of_script(history[-1], folder, shape)
+        evidence, nearby = _par_beside(folder, shape)
+        program = versions.program_of_script(history[-1]) if nearby is None else versions.program_of(nearby)
+        _warn_of_old_meanings(history[-1], program, evidence)
         ini = versions.modernise_ini(ini, program)
     return [
-        Run(data, shape, versions.modernise_flags(flags, ini.age_classes, program), ini, par, folder, program)
+        Run(data, shape, versions.modernise_flags(flags, ini.age_classes, program), ini, par, folder, program, nearby)
         for flags in history[1:] or history
     ]
 
 
-def _program_of_script(flags: Flags, folder: Path, shape: Shape) -> int:
-    """Some flags have changed meaning. A .par file of the same data shows which program the script was written for."""
-    program, evidence = versions.program_of_script(flags), "its age flag 128"
+def _par_beside(folder: Path, shape: Shape) -> tuple[Path | None, Par | None]:
+    """The last .par file of the same data, which the script's own run will have left."""
     for path in sorted(folder.glob("*.par"), reverse=True):
         with suppress(InputError):
-            program, evidence = versions.program_of(read_par(path, shape)), str(path)
-            break
+            return path, versions.modernise_par(read_par(path, shape))
+    return None, None
+
+
+def _warn_of_old_meanings(flags: Flags, program: int, evidence: Path | None) -> None:
     if changes := versions.describe_changes(flags, program):
-        message = f"Judging by {evidence}, the script is for an older MULTIFAN-CL, and is read with {changes}"
-        warnings.warn(message, InputWarning, stacklevel=3)
-    return program
+        cause = f"Judging by {evidence or 'its age flag 128'}, the script is for an older MULTIFAN-CL"
+        warnings.warn(f"{cause}, and is read with {changes}", InputWarning, stacklevel=3)

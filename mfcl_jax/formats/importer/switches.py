@@ -2,6 +2,8 @@
 
 import warnings
 
+import numpy as np
+
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.doitall import Phase, Switch
 from mfcl_jax.formats.flags import Flags, Kind
@@ -27,6 +29,10 @@ def after_phase(flags: Flags, phase: Phase) -> Flags:
         _apply(flags, switch)
     if flags.parest[30]:
         _run_opening_sequence(flags)
+    # A phase that adds nodes to a spline leaves them in the count of nodes.
+    added = np.where(flags.fish[57] == 3, np.maximum(flags.fish[62], 0), 0)
+    flags.fish[61] += added
+    flags.fish[62] -= added
     return flags
 
 

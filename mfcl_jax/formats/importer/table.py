@@ -1,7 +1,7 @@
 """The one table of flags. Each is implemented, has no effect on the fit, or is refused.
 
 A process's module declares its own rows, beside the code that reads them, as `FLAGS`, `NO_EFFECT` and `UNSUPPORTED`.
-`flags.csv` has the rows of all other flags that MULTIFAN-CL 2.2.7.6 reads.
+`flags.csv` lists every flag that MULTIFAN-CL 2.2.7.6 reads, with what becomes of it if no module declares it.
 """
 
 import csv
@@ -18,7 +18,7 @@ from mfcl_jax.formats.flags import COUNTS, Kind
 from mfcl_jax.formats.importer.run import Run
 from mfcl_jax.formats.importer.versions import DOCUMENTED_PROGRAM
 
-PROCESSES = ("biology", "population", "selectivity", "catch", "effort", "sizes", "tags")
+PROCESSES = ("biology", "population", "selectivity", "catch", "effort", "sizes", "tags", "status")
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def refused_flags(run: Run) -> dict[tuple[Kind, int], str]:
     """A line for each flag that a translated run cannot honour."""
     table, reasons = flag_table(), dict[tuple[Kind, int], list[str]]()
     for flag in run.flags.active():
-        if (flag in table and table[flag].treatment == "refused") or (flag not in table and run.program > DOCUMENTED_PROGRAM):
+        # A newer program may have given an unlisted flag a meaning.
+        if table[flag].treatment == "refused" if flag in table else run.program > DOCUMENTED_PROGRAM:
             reasons[flag] = []
         elif flag not in table:
             run.warn(f"{_describe(run, *flag)}: MULTIFAN-CL 2.2.7.6 never reads this flag, so it has no effect")

@@ -1,0 +1,75 @@
+"""Imported assessments give the answers that MULTIFAN-CL gave for the same files."""
+
+import json
+import warnings
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import mfcl_jax
+from mfcl_jax.errors import InputWarning
+from mfcl_jax.formats.importer.assessment import import_assessment
+
+# The tags of yellowfin-2017 are not public, so it has no total or count of parameters to compare.
+COMPLETE = ["swordfish-2021", "skipjack-2019", "albacore-2024", "yellowfin-2026", "skipjack-2025"]
+ALL = [*COMPLETE, "yellowfin-2017/published"]
+
+# Parameters that MULTIFAN-CL counts, but that are constraints built into the map here.
+CONSTRAINED = {}
+
+
+def cases(names):
+    return pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names])
+
+
+@pytest.fixture(scope="module")
+def evaluated(reference, tmp_path_factory):
+    @cache
+    def evaluate(name):
+        folder, out = reference / name, tmp_path_factory.mktemp("case")
+        frq, par, tag, aged = (
+            max(folder.glob(f"*.{kind}"), default=None) for kind in ("frq", "par", "tag", "age_length")
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            model = mfcl_jax.load(import_assessment(frq, par, out, tag=tag, age_length=aged))
+        prediction, components = model.evaluate()
+        return SimpleNamespace(
+            expected=json.loads((folder / "expected.json").read_text()),
+            spawning_biomass=np.asarray(prediction.spawning_biomass).sum(axis=1),
+            components=components,
+            n_parameters=model.n_parameters,
+        )
+
+    return evaluate
+
+
+def assert_agrees(found, expected, name):
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=0.05, err_msg=name)
+
+
+@cases(ALL)
+def test_spawning_biomass_agrees_in_every_period(evaluated, name):
+    case = evaluated(name)
+    np.testing.assert_allclose(case.spawning_biomass, case.expected["spawning_biomass"], rtol=1e-3)
+
+
+@cases(ALL)
+def test_each_data_component_agrees(evaluated, name):
+    case = evaluated(name)
+    for component, expected in case.expected["components"].items():
+        assert_agrees(case.components[component], expected, component)
+
+
+@cases(COMPLETE)
+def test_the_total_objective_agrees(evaluated, name):
+    case = evaluated(name)
+    assert_agrees(sum(case.components.values()), case.expected["objective"], "objective")
+
+
+@cases(COMPLETE)
+def test_the_same_parameters_are_free(evaluated, name):
+    case = evaluated(name)
+    assert case.n_parameters + sum(CONSTRAINED.get(name, {}).values()) == case.expected["n_parameters"]
