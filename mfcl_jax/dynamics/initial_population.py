@@ -25,6 +25,23 @@ class AverageMortality(eqx.Module):
         return jnp.tensordot(self.step_weights, total, 1) + jnp.tensordot(self.natural_weights, natural[None], 0)
 
 
+class SplineMortality(eqx.Module):
+    """Mortality in each interval of a seasonal equilibrium, as a spline over age whose nodes average to a level.
+
+    `placement` is 1 at the season and place within it of each of the year's intervals.
+    """
+
+    log_levels: Float[Array, " region"]
+    log_shapes: Float[Array, "year_interval region node"]
+    basis: Float[Array, "node age"]
+    placement: Float[Array, "season interval year_interval"]
+    steps: int = eqx.field(static=True, default=0)
+
+    def __call__(self, total: Mortality, natural: Float[Array, " age"]) -> Float[Array, "season interval region age"]:
+        shapes = self.log_shapes - jnp.log(jnp.exp(self.log_shapes).mean(-1, keepdims=True))
+        return jnp.tensordot(self.placement, jnp.exp((self.log_levels[None, :, None] + shapes) @ self.basis), 1)
+
+
 class RegionalEquilibrium(eqx.Module):
     """Each region on its own, under average recruitment and mortality (Hampton and Fournier 2001, A.3)."""
 
@@ -50,7 +67,7 @@ class SeasonalEquilibrium(eqx.Module):
     """
 
     recruit_weights: Float[Array, "season period"]
-    mortality: AverageMortality
+    mortality: AverageMortality | SplineMortality
     extra_mortality: Float[Array, "season interval"]
     movements: Int[Array, "season interval"]
     one_cohort_doubled: bool = eqx.field(static=True, default=False)
@@ -59,9 +76,11 @@ class SeasonalEquilibrium(eqx.Module):
     def steps(self) -> int:
         return self.mortality.steps
 
+    def survival(self, total: Mortality, natural: Array) -> Float[Array, "season interval region age"]:
+        return jnp.exp(-self.mortality(total, natural) - self.extra_mortality[..., None, None])
+
     def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
-        survival = jnp.exp(-self.mortality(total, natural) - self.extra_mortality[..., None, None])
-        transition = _transitions(survival, movement, self.movements)
+        transition = _transitions(self.survival(total, natural), movement, self.movements)
 
         def grow(numbers: Array, through: Array) -> tuple[Array, Array]:
             """One age class in every season gives the next class in the seasons that follow."""

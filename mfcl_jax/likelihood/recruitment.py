@@ -4,6 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from mfcl_jax.dynamics.initial_population import SeasonalEquilibrium
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.dynamics.recruitment import RegionalShares, TotalDeviations
 
@@ -72,6 +73,19 @@ class InitialCurvaturePenalty(eqx.Module):
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         log_numbers = jnp.log(FEWEST_FISH + prediction.before_movement[0])
         return {"initial_curvature": self.weight * jnp.square(jnp.diff(log_numbers, 2, axis=1)).sum()}
+
+
+class InitialSurvivalPenalty(eqx.Module):
+    """Draws the survival of an equilibrium with estimated mortality towards that of one under the first periods'."""
+
+    estimated: SeasonalEquilibrium
+    realised: SeasonalEquilibrium
+    weight: Float[Array, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        mortality = prediction.total_mortality[: self.realised.steps], prediction.schedules.natural_mortality
+        difference = self.estimated.survival(*mortality) - self.realised.survival(*mortality)
+        return {"initial_survival": self.weight * jnp.square(difference).sum()}
 
 
 class Offset(eqx.Module):

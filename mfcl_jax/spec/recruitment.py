@@ -149,6 +149,15 @@ class StockRecruitment(Section):
         return self
 
 
+class MortalitySpline(Section):
+    """Estimated mortality at age before the data begin, drawn towards the mortality of the first periods."""
+
+    nodes: int = Field(4, ge=2, description="The number of nodes, evenly spaced over the ages")
+    levels: Estimate = Field(default_factory=Estimate, description="Each region's log mortality in an interval")
+    shapes: Estimate = Field(default_factory=Estimate, description="Log deviations, by interval, region and node")
+    penalty: float = Field(10, gt=0, description="Weight on squared differences from the first periods' survival")
+
+
 class InitialPopulation(Section):
     """Numbers at age in the first period."""
 
@@ -163,6 +172,7 @@ class InitialPopulation(Section):
         None, description="The equilibrium's mortality; left out, total, or natural if F is solved from the catch"
     )
     mortality_multiplier: float = Field(1, gt=0, description="Multiplies that mortality, to allow for earlier fishing")
+    spline: MortalitySpline | None = Field(None, description="Estimate the seasonal equilibrium's mortality instead")
     extra_mortality: float = Field(0, ge=0, description="Added to mortality between one movement and the next")
     plus_group: Literal["all_cohorts", "one_cohort_doubled"] = Field(
         "all_cohorts", description="What feeds the last age class: a year's cohorts, or MULTIFAN-CL's stand-in for them"
@@ -182,11 +192,13 @@ class InitialPopulation(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        seasonal, estimated = ("extra_mortality", "plus_group"), ("level", "deviations", "penalty")
+        seasonal, estimated = ("spline", "extra_mortality", "plus_group"), ("level", "deviations", "penalty")
         unused = {
             "regional_equilibrium": (*seasonal, *estimated, "movements"),
             "seasonal_equilibrium": estimated,
             "estimated": (*seasonal, "periods", "mortality", "mortality_multiplier"),
         }
         refuse_unused(self, unused[self.form], f"when form is {self.form!r}")
+        if self.spline is not None:
+            refuse_unused(self, ("mortality", "mortality_multiplier"), "with a spline")
         return self

@@ -116,8 +116,8 @@ def _log_recruits(
     )
     # The rounding depends on the C library, so the file's own record is the better source. Any orthonormal basis
     # gives the same sum of squares, which shows whether the record belongs to these coefficients.
-    recorded = getattr(run.par, "polynomial_recruitment", None)
-    if recorded is not None and recorded.size == np.size(computed):
+    recorded = run.par.polynomial_recruitment
+    if recorded.size == np.size(computed):
         recorded = (recorded.T.reshape(np.shape(computed)) - base) * run.data.calendar.recruits
         if math.isclose(np.square(recorded).sum(), np.square(computed).sum(), rel_tol=1e-11):
             return recorded

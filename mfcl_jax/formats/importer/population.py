@@ -22,6 +22,10 @@ FLAGS: FlagRows = recruitment.FLAGS | {
     ("age", 95): "Periods averaged for the initial equilibrium",
     ("age", 113): "Estimate the level of initial numbers at age",
     ("age", 128): "Multiplier of natural mortality in the initial equilibrium",
+    ("parest", 374): "Nodes in the spline of mortality in the initial equilibrium",
+    ("parest", 375): "Weight of the penalty on survival in the initial equilibrium",
+    ("parest", 379): "Weight of the penalty on the last nodes of initial mortality",
+    ("parest", 393): "Estimate the spline of initial mortality",
     ("age", 135): "Autocorrelated stock-recruitment residuals",
     ("age", 136): "Estimate the autocorrelation of stock-recruitment residuals",
     ("age", 145): "Weight of the stock-recruitment penalty",
@@ -64,30 +68,32 @@ def _movement(run: Run) -> Settings:
     if len(run.data.regions) == 1:
         return {}
     rows = np.argsort(_movement_order(run))
-    if age[114] and par is not None:
-        return {"matrices": par.movement_matrices[rows].swapaxes(-1, -2)}
+    if age[114]:
+        if (source := par or run.nearby_par) is None:
+            run.refuse("age", 114, "the matrices are held only in a .par file; import that with the script")
+            return {}
+        if par is None:
+            run.warn("the movement matrices of age flag 114 are taken from a .par file beside the .frq file")
+        return {"matrices": source.movement_matrices[rows].swapaxes(-1, -2)}
     if not run.data.regions.adjacent.any():
         return {}
-    if age[114]:
-        run.warn("age flag 114 takes movement matrices from a .par file; with none, the .ini file's rates are used")
     run.require("age", 184, 0, 1)
     rates = run.ini.movement[rows]
     slopes = 0 * rates if par is None else par.movement_age_slope[rows]
     targets = (rates, slopes) if par is None else par.movement_priors[:, rows]
-    free_rates, free_slopes = age[68] and not age[114], age[88] and not age[114]
 
-    settings: Settings = {"by_season": True, "by_age": age[89] > 0 and not age[114]}
+    settings: Settings = {"by_season": True, "by_age": age[89] > 0}
     groups = run.ini.movement_map[rows]
-    if (free_rates or free_slopes) and groups.any() and len(set(groups)) < len(groups):
+    if (age[68] or age[88]) and groups.any() and len(set(groups)) < len(groups):
         _, first, group = np.unique(groups, return_index=True, return_inverse=True)
         settings["season_groups"], rates, slopes = groups, rates[first[group]], slopes[first[group]]
-    settings["rates"] = estimate(rates, free_rates, upper=np.inf if age[184] else None)
+    settings["rates"] = estimate(rates, age[68], upper=np.inf if age[184] else None)
     settings["rate_penalty"] = (abs(age[27]) / 10 or 5) if age[68] else 0
     if age[27] < 0:
         settings["rate_target"] = targets[0]
     if settings["by_age"]:
         settings |= {
-            "age_slopes": estimate(slopes, free_slopes),
+            "age_slopes": estimate(slopes, age[88]),
             "slope_penalty": abs(age[28]) / 10 or 5,
             "floor": 1e-7,
         }
@@ -99,6 +105,8 @@ def _movement(run: Run) -> Settings:
 def _initial_population(run: Run, log_mean: Settings | float) -> Settings:
     age, par, seasons = run.flags.age, run.par, run.shape.seasons
     run.require("age", 94, 0, 1, 2)
+    if run.flags.parest[373] and run.flags.parest[374] and not (age[94] == 2 and age[92]):
+        run.refuse("parest", 374, "it needs catch conditioning, and age flag 94 at 2")
     settings: Settings = {"curvature_penalty": age[76] if age[76] > 0 else 0.1}
     several_regions = len(run.data.regions) > 1
     if age[94] == 0:
@@ -117,22 +125,41 @@ def _initial_population(run: Run, log_mean: Settings | float) -> Settings:
             settings["movements"] = [_movement_order(run)[min(run.flags.parest[357], run.shape.movements - 1, 1)] + 1]
         return settings
 
-    if age[94] == 2 and age[92]:
-        run.refuse("age", 94, "an equilibrium under the first periods' fishing needs conditioning on effort")
     if (age[95] or age[94] == 2) and not seasons < age[95] <= run.shape.periods:
         run.refuse("age", 95, f"expected from {seasons + 1} to {run.shape.periods}")
     settings |= {
         "form": "seasonal_equilibrium",
         "periods": age[95] or seasons + 1,
-        "mortality": "total" if age[94] == 2 else "natural",
         "extra_mortality": 1e-4,
         "plus_group": "one_cohort_doubled",
     }
-    if age[94] == 1 and age[128]:
-        settings["mortality_multiplier"] = age[128] / 100
+    if age[94] == 1:
+        settings |= {"mortality": "natural", "mortality_multiplier": age[128] / 100 or 1}
+    elif not age[92]:
+        settings["mortality"] = "total"
+    elif run.flags.parest[373] and run.flags.parest[374] > 1:
+        settings["spline"] = _spline(run)
+    else:
+        run.refuse("age", 94, "with catch conditioning, 2 needs the spline of parest flags 373 and 374")
     if several_regions:
         settings["movements"] = _equilibrium_movements(run)
     return settings
+
+
+def _spline(run: Run) -> Settings:
+    parest, par = run.flags.parest, run.par
+    nodes, shapes, levels = parest[374], None, None
+    if nodes > 4 and parest[379] and parest[393]:
+        run.refuse("parest", 379, "not implemented for more than 4 nodes")
+    if par is not None and par.equilibrium_coefficients.size:
+        shapes, levels = par.equilibrium_coefficients[..., :nodes], par.equilibrium_levels
+        shapes = shapes - shapes.mean(-1, keepdims=True)
+    return {
+        "nodes": nodes,
+        "levels": estimate(levels, parest[393]),
+        "shapes": estimate(shapes, parest[393]),
+        "penalty": parest[375] or 10,
+    }
 
 
 def _equilibrium_movements(run: Run) -> np.ndarray:

@@ -1,7 +1,11 @@
 """Builds the population at the first step from the settings."""
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
+from scipy.interpolate import CubicSpline
 
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.dynamics.initial_population import (
@@ -9,14 +13,16 @@ from mfcl_jax.dynamics.initial_population import (
     EstimatedNumbers,
     RegionalEquilibrium,
     SeasonalEquilibrium,
+    SplineMortality,
 )
-from mfcl_jax.errors import InputError
-from mfcl_jax.likelihood.recruitment import InitialCurvaturePenalty
+from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.likelihood.recruitment import InitialCurvaturePenalty, InitialSurvivalPenalty
 from mfcl_jax.likelihood.squares import Squares
 from mfcl_jax.model.constraints import SumToZero
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.parameters import Placeholder
 from mfcl_jax.model.processes.recruitment import LOG_MEAN
+from mfcl_jax.spec.recruitment import MortalitySpline
 
 DEFAULT_PERIODS = 20
 
@@ -44,14 +50,9 @@ def build_initial_population(context: Context) -> RegionalEquilibrium | Seasonal
 
 def _mortality(context: Context, step_weights: np.ndarray, natural_weights: np.ndarray | float) -> AverageMortality:
     """The average that uses one of the two sets of weights, as the settings choose."""
-    spec, solved = context.spec.initial_population, context.on_catch.any()
-    if spec.mortality == "total" and solved:
-        raise InputError(
-            "initial_population.mortality: found 'total', but fishing mortality that is solved from the catch depends "
-            "on the initial population; expected 'natural', with a mortality_multiplier for any earlier fishing"
-        )
+    spec = context.spec.initial_population
     natural = spec.mortality_multiplier * np.asarray(natural_weights)
-    if spec.mortality == "natural" or solved:
+    if spec.mortality == "natural" or (spec.mortality is None and context.on_catch.any()):
         return AverageMortality(step_weights[..., :0], natural)
     return AverageMortality(spec.mortality_multiplier * step_weights, np.zeros_like(natural))
 
@@ -78,13 +79,44 @@ def _seasonal(context: Context, averaged: np.ndarray, periods: int) -> SeasonalE
                 f"expected {used.sum()}, one for each interval of the first year"
             )
         movements[used] = _movement_seasons(context)
-    return SeasonalEquilibrium(
+    equilibrium = SeasonalEquilibrium(
         recruit_weights / recruit_weights.sum(1, keepdims=True),
-        _mortality(context, step_weights, used / counts[:, None]),
+        _spline(context, spec.spline, used)
+        if spec.spline
+        else _mortality(context, step_weights, used / counts[:, None]),
         spec.extra_mortality * used,
         movements,
         spec.plus_group == "one_cohort_doubled",
     )
+    if periods % seasons and (equilibrium.steps or spec.spline):
+        warnings.warn(
+            f"initial_population.periods: {periods} is not a whole number of years, so the first seasons of the year "
+            "count for too much in the average of total mortality",
+            InputWarning,
+            stacklevel=2,
+        )
+    if spec.spline is not None:
+        realised = replace(equilibrium, mortality=AverageMortality(step_weights, np.zeros(used.shape)))
+        penalty = InitialSurvivalPenalty(equilibrium, realised, np.float64(spec.spline.penalty))
+        context.add_term("initial_survival", penalty)
+    return equilibrium
+
+
+def _spline(context: Context, spec: MortalitySpline, used: Bool[np.ndarray, "season interval"]) -> SplineMortality:
+    key, regions = "initial_population.spline", context.data.regions.names
+    if spec.nodes > context.n_ages:
+        raise InputError(f"{key}.nodes: found {spec.nodes}, expected at most {context.n_ages}, one for each age class")
+    # The start leaves about 2% of a cohort alive at the oldest age.
+    start = np.clip(np.log(4 / context.n_ages * len(used) / used.sum()), -2.9, 0.2)
+    levels = context.parameters.add(
+        f"{key}.levels", spec.levels, start=start, lower=-3, upper=0.3, phase=1, axes={"region": regions}
+    )
+    axes = {"interval": range(1, used.sum() + 1), "region": regions, "node": range(1, spec.nodes + 1)}
+    shapes = context.parameters.add(f"{key}.shapes", spec.shapes, start=0, phase=2, axes=axes, constraint=SumToZero())
+    spline = CubicSpline(np.linspace(1, context.n_ages, spec.nodes), np.eye(spec.nodes), bc_type="clamped")
+    placement = np.zeros((*used.shape, used.sum()))
+    placement[used] = np.eye(used.sum())
+    return SplineMortality(levels, shapes, spline(context.ages).T, placement)
 
 
 def _intervals(timeline: Timeline) -> Int[np.ndarray, " step"]:
