@@ -45,6 +45,8 @@ class LifeHistory(eqx.Module):
     female_share: Float[Array, ""]
     natural_mortality: Float[Array, ""]
     max_age: int = eqx.field(static=True)
+    larval_days: Float[Array, ""] | None = None
+    """From hatching to age 0. By default, the time from the age of zero length."""
 
     @property
     def ages(self) -> Float[np.ndarray, " age"]:
@@ -65,7 +67,8 @@ class LifeHistory(eqx.Module):
 
     def log_recruits_per_gram(self, alive: Float[ArrayLike, " age"]) -> Float[Array, ""]:
         """Alpha_s: fish that reach age 0 in a year, for each gram of females. Alpha_p is this times their mass."""
-        larvae = Larvae(self.hatch_mass_g, self.wet_per_dry_mass, -DAYS_PER_YEAR * self.age_at_zero_length)
+        days = -DAYS_PER_YEAR * self.age_at_zero_length if self.larval_days is None else self.larval_days
+        larvae = Larvae(self.hatch_mass_g, self.wet_per_dry_mass, days)
         eggs = self.spawnings_per_year * jnp.sum(alive * self.batch_fecundity(self.ages) * self.maturity(self.ages))
         return jnp.log(eggs / jnp.sum(alive * self.mass_g(self.ages))) + larvae.log_survival(self.mass_g(0.0))
 
@@ -76,7 +79,11 @@ class LifeHistory(eqx.Module):
         return mature_mass * jnp.expm1(-mortality) / jnp.expm1(-mortality * self.max_age)
 
     def steepness(self, form: Form = "production", alive: Float[ArrayLike, " age"] | None = None) -> Float[Array, ""]:
-        """Equation 1 or 2. `alive` is the share of fish that reach each age; by default, all reach the last."""
+        """Equation 1 or 2. `alive` is the share of fish that reach each age; by default, all reach the last.
+
+        Alpha_s follows the paper's definition. Its approximation, alpha_p / W-bar, would cancel W-bar in equation 2
+        and leave equation 1.
+        """
         mass = self.mass_g(0.0) if form == "production" else self.mean_spawner_mass_g()
         log_recruits = self.log_recruits_per_gram(np.ones(self.max_age) if alive is None else alive)
         return steepness_of(log_recruits + jnp.log(self.female_share * mass / self.natural_mortality))
