@@ -17,7 +17,7 @@ from mfcl_jax.dynamics.steps import mean_survival
 TOLERANCE = 1e-7
 MAX_ITERATIONS = 60
 # With these, some finite mortality takes any removals, even from a place or ages that hold no tags.
-LEAST_TAGS, LEAST_SELECTIVITY = 1e-30, 1e-9
+LEAST_TAGS, LEAST_SELECTIVITY = 1e-30, 1e-20
 
 BySlot = Float[Array, "slot place"]
 

@@ -26,6 +26,7 @@ class Cells(NamedTuple):
     """One past the last for the pool."""
     step: Int[Array, " cell"]
     youngest: Int[Array, " cell"]
+    mixed: Bool[Array, " cell"]
     solved: Bool[Array, " cell"]
     minimum: Float[Array, " cell"]
     part_cell: Int[Array, " part"]
@@ -67,6 +68,7 @@ class TagTerm(eqx.Module):
     dispersion_of: Int[Array, " fishery"]
     fishing: Fishing
     release_step: Int[Array, " group"]
+    release_season: Int[Array, " group"]
     pooling_step: Int[Array, " group"]
     every: Cells
     evaluated: Cells

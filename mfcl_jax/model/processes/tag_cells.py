@@ -139,6 +139,7 @@ def build_cells(
         youngest=np.where(pooled, 0, layout.period[step] - np.append(layout.period[layout.release], 0)[group]).clip(
             max=context.n_ages - 1
         ),
+        mixed=~parts.unmixed[cell],
         solved=solved,
         minimum=np.where(
             pooled, settings.pooling.minimum_expected or settings.minimum_expected, settings.minimum_expected

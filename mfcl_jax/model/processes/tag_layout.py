@@ -26,6 +26,7 @@ class Layout:
     n_regions: int
     period: Int[np.ndarray, " step"]
     release: Int[np.ndarray, " group"]
+    release_season: Int[np.ndarray, " group"]
     life: Int[np.ndarray, " group"]
     mixing: Int[np.ndarray, " group"]
     #: The release group of each member of each block; padding is one past the last.
@@ -77,7 +78,7 @@ class Layout:
             moves = np.where((steps > steps[0]) | settings.pooling.move_first_arrivals, season[steps], n_seasons)
             rows = steps[:, None, None, None] * n_regions + np.arange(n_regions)
             pool = Pool(Course(moves[:, None], ages[steps, None], rows), np.append(end, n_steps)[members] - steps[0])
-        return cls(first, n_steps, n_regions, period, release, life, mixing, members, course, pool)
+        return cls(first, n_steps, n_regions, period, release, seasons[:, 0], life, mixing, members, course, pool)
 
     @property
     def n_groups(self) -> int:

@@ -61,6 +61,7 @@ def build_tags(context: Context) -> None:
         dispersion_of=dispersion_of,
         fishing=fishing,
         release_step=layout.release + layout.first_step,
+        release_season=layout.release_season,
         pooling_step=layout.release + layout.life + layout.first_step,
         every=every,
         evaluated=build_cells(context, layout, parts, batches, slots, only_recaptured=likelihood.sparse),
