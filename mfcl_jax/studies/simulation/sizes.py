@@ -16,7 +16,7 @@ LEAST_CONCENTRATION = 0.01
 
 
 def simulate_sizes(term: SizeFit, prediction: Prediction, data: Dataset, rng: np.random.Generator) -> Dataset:
-    """New lengths or weights, as variable as their effective sizes say. Samples that are not fitted stay as they are."""
+    """New lengths or weights, as variable as their effective sizes say. Those not fitted stay as they are."""
     field = f"{term.compositions.measure}s"
     samples, is_sample = getattr(data, field), np.asarray(term.sample) >= 0
     predicted = np.asarray(eqx.filter_jit(Compositions.__call__)(term.compositions, prediction))[is_sample]
