@@ -2,16 +2,35 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
+
+
+class AddedFish(eqx.Module):
+    """A fraction of a fish in each age class of every predicted catch.
+
+    MULTIFAN-CL adds it to keep a sum above zero. It counts where catches are tiny, as those of an index can be.
+    """
+
+    per_age: Float[ArrayLike, ""]
+    stage: Int[ArrayLike, " incident"]
+    in_weight: Bool[ArrayLike, " incident"]
+
+    def __call__(self, weight: Float[Array, "stage age"]) -> Float[Array, " incident"]:
+        tonnes = jnp.sum(weight, axis=1)[self.stage] / KG_PER_TONNE
+        return self.per_age * jnp.where(self.in_weight, tonnes, weight.shape[1])
 
 
 class CatchLikelihood(eqx.Module):
     """Squared errors in log(1 + catch) (Hampton and Fournier 2001, C.1). `weight` is 0 where no catch is fitted."""
 
-    log_observed: Float[Array, " incident"]
-    weight: Float[Array, " incident"]
+    log_observed: Float[ArrayLike, " incident"]
+    weight: Float[ArrayLike, " incident"]
+    added: AddedFish | None
+
+    def predicted(self, prediction: Prediction) -> Float[Array, " incident"]:
+        return prediction.catch if self.added is None else prediction.catch + self.added(prediction.schedules.weight)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        return {"catch": self.weight @ (self.log_observed - jnp.log1p(prediction.catch)) ** 2}
+        return {"catch": jnp.dot(self.weight, (jnp.log1p(self.predicted(prediction)) - self.log_observed) ** 2)}

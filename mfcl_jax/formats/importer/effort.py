@@ -57,7 +57,11 @@ def translate(run: Run) -> Settings:
         return {}
     by_fishery = run.flags.fish[45]
     weight = per_fishery(by_fishery / 100) if by_fishery.any() else run.flags.age[144] / 100
-    return {"catch": {"weight": weight}, "catchability": _catchability(run), "effort": _effort(run)}
+    return {
+        "catch": {"weight": weight, "added_per_age": 1e-4},
+        "catchability": _catchability(run),
+        "effort": _effort(run),
+    }
 
 
 def _catchability(run: Run) -> Settings:

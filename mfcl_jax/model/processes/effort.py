@@ -6,7 +6,7 @@ from jaxtyping import Bool, Float
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.dynamics.effort import Effort
 from mfcl_jax.errors import InputError
-from mfcl_jax.likelihood.catch import CatchLikelihood
+from mfcl_jax.likelihood.catch import AddedFish, CatchLikelihood
 from mfcl_jax.likelihood.effort import RobustDeviations
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.catchability import build_season, build_walk, listed, sharing
@@ -37,8 +37,7 @@ def build_effort(context: Context) -> Effort | None:
     average = _add_average(context, effort, informative)
     walk, season = build_walk(context), build_season(context)
     _add_deviations(context, deviating, penalised, weight)
-    catch_weight = context.per_fishery(spec.catch.weight, "catch.weight", 100)[incidents.fishery]
-    context.add_term("catch", CatchLikelihood(np.log1p(np.nan_to_num(incidents.catch)), catch_weight * has_catch))
+    _add_catch_likelihood(context, has_catch)
     return Effort(
         np.log(effort), incidents.fishery, incidents.month - 1, average, walk, season, np.flatnonzero(deviating)
     )
@@ -55,6 +54,17 @@ def _refuse(context: Context, wrong: Bool[np.ndarray, " incident"], cause: str) 
     wrong = wrong & context.on_effort
     if wrong.any():
         raise InputError(f"{context.data.incidents.describe(int(wrong.argmax()))} has {cause}")
+
+
+def _add_catch_likelihood(context: Context, fitted: Bool[np.ndarray, " incident"]) -> None:
+    spec, data, timeline = context.spec.catch, context.data, context.timeline
+    weight = context.per_fishery(spec.weight, "catch.weight", 100)[data.incidents.fishery]
+    added = None
+    if spec.added_per_age:
+        in_weight = data.fisheries.catch_in_weight[data.incidents.fishery]
+        added = AddedFish(spec.added_per_age, timeline.stage[timeline.incident_step], in_weight)
+    log_observed = np.log1p(np.nan_to_num(data.incidents.catch))
+    context.add_term("catch", CatchLikelihood(log_observed, np.where(fitted, weight, 0.0), added))
 
 
 def _deviation_weights(

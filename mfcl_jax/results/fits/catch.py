@@ -10,7 +10,7 @@ from mfcl_jax.likelihood.catch import CatchLikelihood
 
 def catch_table(term: CatchLikelihood, prediction: Prediction, data: Dataset) -> pd.DataFrame:
     """A row for each incident. `residual` is in standard deviations of log(1 + catch), and empty where not fitted."""
-    incidents, weight, predicted = data.incidents, np.asarray(term.weight), np.asarray(prediction.catch)
+    incidents, weight, predicted = data.incidents, np.asarray(term.weight), np.asarray(term.predicted(prediction))
     residual = (np.log1p(incidents.catch) - np.log1p(predicted)) * np.sqrt(2 * weight)
     return pd.DataFrame(
         {

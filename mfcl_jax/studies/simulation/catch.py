@@ -16,7 +16,7 @@ def simulate_catch(term: CatchLikelihood, prediction: Prediction, data: Dataset,
     """
     weight = np.asarray(term.weight)
     fitted = (weight > 0) & (data.incidents.effort != 0)
-    drawn = rng.normal(np.log1p(np.asarray(prediction.catch)[fitted]), (2 * weight[fitted]) ** -0.5)
+    drawn = rng.normal(np.log1p(np.asarray(term.predicted(prediction))[fitted]), (2 * weight[fitted]) ** -0.5)
     catch = data.incidents.catch.copy()
     catch[fitted] = np.maximum(np.expm1(drawn), 0)
     return replace(data, incidents=replace(data.incidents, catch=catch))
