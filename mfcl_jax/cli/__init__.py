@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from mfcl_jax.cli import fitting, setup
+from mfcl_jax.cli import fitting, setup, steepness
 from mfcl_jax.cli.common import BAD_INPUT
 from mfcl_jax.errors import InputError, InputWarning
 
@@ -25,6 +25,7 @@ app.command()(setup.check)
 app.command()(fitting.evaluate)
 app.command()(fitting.fit)
 app.command()(fitting.benchmark)
+app.command()(steepness.steepness)
 
 
 def main(arguments: list[str] | None = None) -> None:

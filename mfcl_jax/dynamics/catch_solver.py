@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from mfcl_jax.dynamics.gear import Gear
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
 
 TOLERANCE = 1e-10
@@ -33,12 +34,43 @@ class Catches(eqx.Module):
     def available(self, exposure: ByAge) -> BySlot:
         return (self.value * exposure[..., None, :]).sum(-1) + self.reserve
 
-    def improve(self, intensity: BySlot, numbers: ByAge, background: ByAge, cap: MortalityCap) -> BySlot:
-        """The Baranov equation (Hampton and Fournier 2001, A.7) as a fixed point: catch over the fish available."""
-        return self.catch / self.available(numbers * cap.solved_survival(background + self.mortality(intensity)))
+    def at(self, step: Array | slice) -> "Catches":
+        return jax.tree.map(lambda leaf: leaf[step], self)
 
 
-def solve_intensity(catches: Catches, numbers: ByAge, background: ByAge, cap: MortalityCap) -> BySlot:
+class FleetCatches(eqx.Module):
+    """The same for every step of a fleet, whose slots share the rows of one selectivity table."""
+
+    catch: BySlot
+    reserve: BySlot
+    multiplier: BySlot
+    gear: Gear
+    selectivity: Float[Array, "row age"]
+    tonnes: Float[Array, "step age"]
+
+    def mortality(self, intensity: BySlot) -> ByAge:
+        return self.gear.mortality(intensity, self.selectivity, self.catch.shape[:2])
+
+    def available(self, exposure: ByAge) -> BySlot:
+        return self.gear.available(exposure, self.selectivity, self.tonnes) + self.reserve
+
+    def at(self, step: Array | slice) -> Catches:
+        selected = self.selectivity[self.gear.row[step]]
+        value = jnp.where(
+            self.gear.in_weight[step][..., None], selected * self.tonnes[step][..., None, None, :], selected
+        )
+        return Catches(self.catch[step], selected, value, self.reserve[step], self.multiplier[step])
+
+
+AnyCatches = Catches | FleetCatches
+
+
+def improve(catches: AnyCatches, intensity: BySlot, numbers: ByAge, background: ByAge, cap: MortalityCap) -> BySlot:
+    """The Baranov equation (Hampton and Fournier 2001, A.7) as a fixed point: catch over the fish available."""
+    return catches.catch / catches.available(numbers * cap.solved_survival(background + catches.mortality(intensity)))
+
+
+def solve_intensity(catches: AnyCatches, numbers: ByAge, background: ByAge, cap: MortalityCap) -> BySlot:
     """Iterate from no fishing, which rises to the solution and cuts the error by about Z / 2 each time.
 
     Do not differentiate this: `population.project` has the implicit derivative.
@@ -50,7 +82,7 @@ def solve_intensity(catches: Catches, numbers: ByAge, background: ByAge, cap: Mo
 
     def iterate(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         intensity, _, count = state
-        return catches.improve(intensity, numbers, background, cap), intensity, count + 1
+        return improve(catches, intensity, numbers, background, cap), intensity, count + 1
 
     none = jnp.zeros_like(catches.catch)
     return jax.lax.while_loop(unsettled, iterate, (none, none + 1, jnp.zeros((), int)))[0]

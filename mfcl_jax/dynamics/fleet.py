@@ -4,7 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from mfcl_jax.dynamics.catch_solver import Catches
+from mfcl_jax.dynamics.catch_solver import FleetCatches
+from mfcl_jax.dynamics.gear import Gear
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE
 
 
@@ -30,8 +31,10 @@ class Fleet(eqx.Module):
         incidents: Array | slice = slice(None),
     ) -> Float[Array, "step region age"]:
         """Add the fishing mortality of some incidents, or all (A.2)."""
-        fishing = intensity[incidents, None] * selectivity[self.row[incidents]]
-        return mortality.at[self.step[incidents], self.region[incidents]].add(fishing)
+        return mortality + self.gear(incidents).mortality(intensity[incidents], selectivity, mortality.shape[:2])
+
+    def gear(self, incidents: Array | slice = slice(None)) -> Gear:
+        return Gear(self.step[incidents], self.region[incidents], self.row[incidents], self.in_weight[incidents])
 
 
 class Slots(eqx.Module):
@@ -44,6 +47,7 @@ class Slots(eqx.Module):
     catch: Float[Array, "step region slot"]
     reserve: Float[Array, "step region slot"]
     position: Int[Array, " incident"]
+    stage: Int[Array, " step"]
 
     def catches(
         self,
@@ -51,10 +55,11 @@ class Slots(eqx.Module):
         selectivity: Float[Array, "row age"],
         weight: Float[Array, "stage age"],
         multiplier: Float[Array, " incident"],
-    ) -> Catches:
-        selected = selectivity[fleet.row[self.incident]]
-        value = selected * fleet.catch_per_fish(weight, self.incident)
-        return Catches(self.catch, selected, value, self.reserve, multiplier[self.incident])
+    ) -> FleetCatches:
+        step, region, _ = jnp.indices(self.catch.shape)
+        gear = Gear(step, region, fleet.row[self.incident], fleet.in_weight[self.incident])
+        tonnes = weight[self.stage] / KG_PER_TONNE
+        return FleetCatches(self.catch, self.reserve, multiplier[self.incident], gear, selectivity, tonnes)
 
     def by_incident(self, values: Float[Array, "step region slot"]) -> Float[Array, " incident"]:
         return jnp.append(values, 0.0)[self.position]

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from mfcl_jax.dynamics.catch_solver import Catches, solve_intensity
+from mfcl_jax.dynamics.catch_solver import AnyCatches, improve, solve_intensity
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
 from mfcl_jax.dynamics.steps import Numbers, Steps, move, start_step
 
@@ -20,7 +20,7 @@ class Forcing(NamedTuple):
     recruits: Float[Array, "step region"]
     movement: Float[Array, "season destination origin age"]
     background: Float[Array, "step region age"]
-    catches: Catches | None
+    catches: AnyCatches | None
 
 
 class Trajectory(NamedTuple):
@@ -36,7 +36,7 @@ def project(forcing: Forcing, steps: Steps, cap: MortalityCap) -> Trajectory:
     return _run_solving(forcing, steps=steps, cap=cap)
 
 
-def demanded_mortality(background: Array, catches: Catches | None, solved_intensity: Array | None) -> Array:
+def demanded_mortality(background: Array, catches: AnyCatches | None, solved_intensity: Array | None) -> Array:
     if catches is None or solved_intensity is None:
         return background
     return background + catches.mortality(catches.multiplier * solved_intensity)
@@ -47,16 +47,24 @@ def _run(forcing: Forcing, steps: Steps, cap: MortalityCap) -> Trajectory:
     known_survival = jnp.exp(-cap.applied(forcing.background)) if forcing.catches is None else None
 
     def step(survivors: Numbers, now: tuple) -> tuple[Numbers, Trajectory]:
-        ages, season, recruits, background, catches, survival = now
+        index, ages, season, recruits, background, survival = now
         before = start_step(survivors, recruits, ages)
         numbers = move(before, forcing.movement, season)
         intensity = None
-        if catches is not None:
+        if forcing.catches is not None:
+            catches = forcing.catches.at(index)
             intensity = solve_intensity(catches, numbers, background, cap)
             survival = jnp.exp(-cap.applied(demanded_mortality(background, catches, intensity)))
         return numbers * survival, Trajectory(before, numbers, intensity)
 
-    by_step = (steps.ages, steps.movement, forcing.recruits, forcing.background, forcing.catches, known_survival)
+    by_step = (
+        jnp.arange(len(steps.ages)),
+        steps.ages,
+        steps.movement,
+        forcing.recruits,
+        forcing.background,
+        known_survival,
+    )
     return jax.lax.scan(step, forcing.initial, by_step)[1]
 
 
@@ -79,8 +87,8 @@ def _differentiate(
     catches = forcing.catches
     assert catches is not None
 
-    def direct_effects(background: Array, catches: Catches) -> tuple[Array, Array]:
-        return catches.improve(intensity, numbers, background, cap), demanded_mortality(background, catches, intensity)
+    def direct_effects(background: Array, catches: AnyCatches) -> tuple[Array, Array]:
+        return improve(catches, intensity, numbers, background, cap), demanded_mortality(background, catches, intensity)
 
     (_, demanded), (direct_intensity, direct_mortality) = eqx.filter_jvp(
         direct_effects, (forcing.background, catches), (change.background, change.catches)
@@ -88,9 +96,8 @@ def _differentiate(
     alive, alive_slope = _with_slope(cap.solved_survival, forcing.background + catches.mortality(intensity))
     survival, survival_slope = _with_slope(lambda z: jnp.exp(-cap.applied(z)), demanded)
     scarcity = intensity / catches.available(numbers * alive)
-    competition = jnp.einsum(
-        "trka,trja->trkj", catches.value * (numbers * alive_slope)[:, :, None], catches.selectivity
-    )
+    slots = catches.at(slice(None))
+    competition = jnp.einsum("trka,trja->trkj", slots.value * (numbers * alive_slope)[:, :, None], slots.selectivity)
     response = jnp.linalg.inv(jnp.eye(intensity.shape[-1]) + scarcity[..., None] * competition)
 
     def step(survivors: Numbers, now: tuple) -> tuple[Numbers, Trajectory]:
@@ -110,7 +117,7 @@ def _differentiate(
         steps.movement,
         or_zero(change.recruits, forcing.recruits),
         _moved_by(change.movement, before, steps),
-        catches,
+        slots,
         alive,
         scarcity,
         response,

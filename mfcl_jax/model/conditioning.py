@@ -78,4 +78,4 @@ def _slots(context: Context, chosen: np.ndarray, steps: int, reserve: float) -> 
     position[incidents] = cell * shape[-1] + slot
     incident.flat[position[incidents]] = incidents
     catch.flat[position[incidents]] = context.data.incidents.catch[incidents]
-    return Slots(incident, catch, np.where(catch > 0, reserve * catch, 1.0), position)  # type: ignore[arg-type]
+    return Slots(incident, catch, np.where(catch > 0, reserve * catch, 1.0), position, timeline.stage[:steps])  # type: ignore[arg-type]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.biology.schedules import Schedules
-from mfcl_jax.dynamics.catch_solver import Catches, solve_intensity
+from mfcl_jax.dynamics.catch_solver import FleetCatches, solve_intensity
 from mfcl_jax.dynamics.fleet import Fleet, Slots
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
 from mfcl_jax.dynamics.population import Forcing, demanded_mortality, project
@@ -96,10 +96,12 @@ class Engine(eqx.Module):
         recruits, movement = self.recruitment(), self.movement()
         return _Rates(schedules, selectivity, recruits, movement, expected, deviation, intensity, background)
 
-    def _catches(self, rates: _Rates, slots: Slots, multiplier: Array) -> Catches:
+    def _catches(self, rates: _Rates, slots: Slots, multiplier: Array) -> FleetCatches:
         return slots.catches(self.fleet, rates.selectivity.at_age, rates.schedules.weight, multiplier)
 
-    def _forcing(self, rates: _Rates, early_mortality: Array, background: Array, catches: Catches | None) -> Forcing:
+    def _forcing(
+        self, rates: _Rates, early_mortality: Array, background: Array, catches: FleetCatches | None
+    ) -> Forcing:
         initial = self.initial_population(
             rates.recruits, self.cap.applied(early_mortality), rates.schedules.natural_mortality, rates.movement
         )
@@ -152,6 +154,7 @@ class Engine(eqx.Module):
         demanded = demanded_mortality(background, catches, in_slots)
         exposure = numbers * self.cap.exposed_share(demanded)
         catch_at_age = intensity[:, None] * rates.selectivity.at_age[fleet.row] * exposure[fleet.step, fleet.region]
+        tonnes = schedules.weight[self.steps.stage] / KG_PER_TONNE
         counted = (numbers if self.biomass_after_movement else before)[self.first_step]
         return Prediction(
             parameters=values,
@@ -166,7 +169,7 @@ class Engine(eqx.Module):
             total_mortality=self.cap.applied(demanded),
             exposure=exposure,
             catch_at_age=catch_at_age,
-            catch=(catch_at_age * fleet.catch_per_fish(schedules.weight)).sum(-1),
+            catch=intensity * fleet.gear().available(exposure, rates.selectivity.at_age, tonnes),
             total_biomass=counted @ schedules.stock_weight / KG_PER_TONNE,
             spawning_biomass=counted @ schedules.spawning_output / KG_PER_TONNE,
         )
