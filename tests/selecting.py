@@ -36,7 +36,7 @@ def evaluate(modules, values):
     """The schedules, the selectivities, and the penalties by name."""
     biology, selectivity, terms = bind(modules, values)
     schedules = biology()
-    prediction, penalties = SimpleNamespace(selectivity=selectivity(schedules)), {}
+    prediction, penalties = SimpleNamespace(schedules=schedules, selectivity=selectivity(schedules)), {}
     for term in terms.values():
         for name, value in term(prediction).items():
             penalties[name] = penalties.get(name, 0.0) + value

@@ -90,7 +90,10 @@ class SplineSelectivity(eqx.Module):
             curve = schedules.growth.curve
             position = curve.progress(position) / curve.progress(self.span)[:, None]
         terms = jnp.einsum("ctn,cn->ct", self.to_terms, nodes)
-        cubes = jnp.maximum(position[:, :, None] - jnp.asarray(self.knots)[:, None, :], 0.0) ** 3
+        knots = jnp.asarray(self.knots)[:, None, :]
+        beyond = position[:, :, None] - knots
+        # The first cube has no start, so that the first piece carries on below 0 as the last does above 1.
+        cubes = jnp.where((beyond > 0) | (knots == 0), beyond, 0.0) ** 3
         values = terms[:, :1] + terms[:, 1:2] * position**2 + jnp.sum(terms[:, None, 2:] * cubes, axis=2)
         return values - log_mean(nodes, self.node_weight)[:, None]
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from mfcl_jax.dynamics.prediction import Prediction
-from mfcl_jax.dynamics.selectivity_forms import log_mean
+from mfcl_jax.dynamics.selectivity_forms import SplineSelectivity, log_mean
 
 #: Added to selectivity before its logarithm is smoothed, so that ages that are hardly caught do not count.
 LOG_OFFSET = 0.1
@@ -31,12 +31,17 @@ class Smoothness(eqx.Module):
 
 
 class Decline(eqx.Module):
-    """Each fall in log selectivity, cubed so that the penalty starts with no jump in its curvature."""
+    """Each fall in log selectivity, cubed so that the penalty starts with no jump in its curvature.
+
+    `curves` are the model's own at other points, if those are wanted.
+    """
 
     weight: Float[ArrayLike, " curve"]
+    curves: SplineSelectivity | None = None
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        falls = jnp.maximum(-jnp.diff(prediction.selectivity.log_curves, axis=1), 0.0)
+        logs = prediction.selectivity.log_curves if self.curves is None else self.curves(prediction.schedules)
+        falls = jnp.maximum(-jnp.diff(logs, axis=1), 0.0)
         return {"selectivity_decline": (falls**3).sum(1) @ self.weight}
 
 

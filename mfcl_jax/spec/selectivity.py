@@ -122,6 +122,9 @@ class SelectivityPenalties(Section):
     curves: Literal["every", "first"] = Field(
         "every", description="Whether differences and domes are penalised in a fishery's every curve, or its first"
     )
+    decline_over_weights: bool = Field(
+        False, description="An increasing spline by length also pays for falls between the lightest weight bins"
+    )
     low_nodes: NonNegativeFloat = Field(0.0, description="Weight on the squared depth of spline nodes below -15")
 
 
@@ -142,4 +145,7 @@ class Selectivity(Section):
     def _check_length(self) -> Self:
         if self.length_to_age != "mean" and not self.by_length:
             raise ValueError('length_to_age applies only to groups with by = "length"')
+        splines = all(group.form == "spline" for group in self.groups)
+        if self.penalties.decline_over_weights and not (self.by_length and splines):
+            raise ValueError("penalties.decline_over_weights applies only if every curve is a spline by length")
         return self

@@ -8,7 +8,7 @@ from scipy.stats import norm
 from mfcl_jax.dynamics.selectivity_forms import length_overlap
 from mfcl_jax.errors import InputError
 from tests.selecting import Selecting, evaluate
-from tests.small import AGES, LENGTHS, small_data, small_settings
+from tests.small import AGES, LENGTHS, WEIGHTS, small_data, small_settings
 
 RATE = 0.2
 GROWTH = {"first_length": 30.0, "last_length": 140.0, "rate": RATE, "sd": 7.0, "sd_trend": 0.3}
@@ -152,6 +152,15 @@ def test_selectivity_by_length_is_averaged_over_the_lengths_that_each_age_has_on
         expected = at_length @ density / density.sum(axis=0)
         assert_allclose(selectivity.at_age[row], [*expected[:-1], UNSELECTED])
         assert_allclose(selectivity.at_length[row], at_length)
+
+
+def test_a_spline_by_length_can_pay_for_its_falls_over_weight_bins_too():
+    nodes = [1.0, -1.0, 0.0]
+    group = shared(form="spline", by="length", nodes=3, increasing=True, decline_penalty=1.0, coefficients=nodes)
+    _, _, penalties = selecting(group, penalties={"decline_over_weights": True})()
+    spline = CubicSpline(np.linspace(*LENGTHS.edges[[0, -1]], 3), nodes, bc_type="clamped")
+    points = LENGTHS.midpoints, np.cbrt(WEIGHTS.midpoints[: LENGTHS.count] / 2e-5)
+    assert_allclose(penalties["selectivity_decline"], 5 * (np.maximum(-np.diff(spline(points)), 0) ** 3).sum())
 
 
 def test_gradients_are_finite_at_extreme_parameters():

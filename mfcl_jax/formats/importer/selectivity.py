@@ -47,7 +47,7 @@ def translate(run: Run) -> Settings:
     fish = run.flags.fish
     if not _supported(run):
         return {}
-    section = {
+    section: Settings = {
         "groups": [_group(run, np.array(members) - 1) for members in groups(fish[24])],
         "penalties": {
             "second_differences": per_fishery(_difference_weights(fish[41])),
@@ -58,7 +58,9 @@ def translate(run: Run) -> Settings:
         },
     }
     if (fish[26] == BY_LENGTH).any():
-        section["length_to_age"] = "exponential_of_sum"  # type: ignore[assignment]
+        section["length_to_age"] = "exponential_of_sum"
+        if run.data.weights is not None and (fish[16] == INCREASING).any():
+            section["penalties"]["decline_over_weights"] = True
         run.warn(
             "MULTIFAN-CL takes the exponential of selectivity by length when it turns it into selectivity at age, so "
             'fish of every age are caught. The import does the same; selectivity.length_to_age = "mean" does not'
@@ -175,7 +177,8 @@ def _seasons(run: Run, fishery: int, count: int) -> list[list[int]]:
 
 
 def _shape(run: Run, members: np.ndarray) -> Settings:
-    fish, settings = run.flags.fish, {}
+    fish = run.flags.fish
+    settings: Settings = {}
     increasing, dome = fish[16][members] == INCREASING, fish[16][members] == DOME
     if increasing.any():
         settings["increasing"] = _increasing_curves(run, members[increasing])

@@ -2,12 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from mfcl_jax.dynamics.selectivity import LengthToAge, Selectivity
+from mfcl_jax.errors import InputError
 from mfcl_jax.likelihood.selectivity import Decline, Dome, Smoothness
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.selectivity_forms import BUILDERS, Stack
@@ -29,7 +31,8 @@ def build_selectivity(context: Context) -> Selectivity:
     settings, stacks = context.spec.selectivity, _stacks(context)
     forms = tuple(BUILDERS[stack.groups[0].settings.form](stack) for stack in stacks)
     rows = selectivity_rows(context)
-    _add_penalties(context, rows)
+    _add_shape_penalties(context, rows)
+    _add_decline_penalty(context, rows, forms[0])
     ranges = [rows.curves[curve].ages for curve in rows.curve]
     selected = np.array([[ages.first <= age <= ages.last for age in context.ages] for ages in ranges])
     length_to_age = None
@@ -72,7 +75,7 @@ def _stacks(context: Context) -> list[Stack]:
     return stacks
 
 
-def _add_penalties(context: Context, rows: Rows) -> None:
+def _add_shape_penalties(context: Context, rows: Rows) -> None:
     settings, key = context.spec.selectivity.penalties, "selectivity.penalties"
     pays = _paying_rows(context, rows)
     second, third = (
@@ -82,13 +85,6 @@ def _add_penalties(context: Context, rows: Rows) -> None:
     if second.any() or third.any():
         context.add_term("selectivity.smoothness", Smoothness(second, third, of_log=settings.differences_of == "log"))
 
-    decline = np.zeros(len(rows.curves))
-    for position, curve in enumerate(rows.curves):
-        if curve.increasing and curve.group.settings.form != "free":
-            decline[position] = sum(curve.weight("decline_penalty", fishery) for fishery in curve.fisheries)
-    if decline.any():
-        context.add_term("selectivity.decline", Decline(decline))
-
     dome = np.zeros((len(rows.curve), context.n_ages))
     for fishery, row in np.argwhere(pays):
         curve = rows.curves[rows.curve[row]]
@@ -96,6 +92,28 @@ def _add_penalties(context: Context, rows: Rows) -> None:
             dome[row, curve.ages.last_distinct - 1 :] += curve.weight("dome_penalty", fishery)
     if dome.any():
         context.add_term("selectivity.dome", Dome(dome))
+
+
+def _add_decline_penalty(context: Context, rows: Rows, first_form: Any) -> None:
+    weight = np.zeros(len(rows.curves))
+    for position, curve in enumerate(rows.curves):
+        if curve.increasing and curve.group.settings.form != "free":
+            weight[position] = sum(curve.weight("decline_penalty", fishery) for fishery in curve.fisheries)
+    if weight.any():
+        context.add_term("selectivity.decline", Decline(weight))
+    if context.spec.selectivity.penalties.decline_over_weights:
+        points = np.tile(_weight_bin_positions(context), (len(weight), 1))
+        context.add_term("selectivity.decline_over_weights", Decline(weight, replace(first_form, position=points)))
+
+
+def _weight_bin_positions(context: Context) -> Float[np.ndarray, " bin"]:
+    """Where the weight bins lie on a spline by length. MULTIFAN-CL takes only as many as there are length bins."""
+    weights, bins = context.data.weights, context.data.lengths.bins
+    if weights is None:
+        raise InputError("selectivity.penalties.decline_over_weights: found no weight bins in the data")
+    scale, exponent = (context.parameters[f"weight_at_length.{name}"].start for name in ("scale", "exponent"))
+    lengths = (weights.bins.midpoints[: bins.count] / scale) ** (1 / exponent)
+    return (lengths - bins.first) / (bins.count * bins.width)
 
 
 def _paying_rows(context: Context, rows: Rows) -> np.ndarray:
