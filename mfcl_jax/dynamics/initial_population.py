@@ -105,7 +105,7 @@ def _transitions(
     intervals = jnp.concatenate([movement, staying])[movements] * survival[:, :, None]
     transition = intervals[:, 0]
     for interval in range(1, movements.shape[1]):
-        transition = jnp.einsum("sdka,skoa->sdoa", intervals[:, interval], transition)
+        transition = (intervals[:, interval, :, :, None] * transition[:, None]).sum(2)
     return jnp.moveaxis(transition, -1, 0)
 
 

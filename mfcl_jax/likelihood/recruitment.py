@@ -94,4 +94,4 @@ class Offset(eqx.Module):
     value: Float[Array, ""]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        return {"offset": jnp.asarray(self.value)}
+        return {"objective_offset": jnp.asarray(self.value)}

@@ -39,11 +39,12 @@ _MEANINGS = (
     "Last years over which the {} effect on recruitment is constant",
     "Lowest degree held constant in the last years of the {} effect",
 )
-FLAGS: FlagRows = {("parest", 389): "Base level of log recruitment under polynomials"} | {
+FLAGS: FlagRows = {
     ("parest", number): meaning.format(effect.replace("_", "-"))
     for effect, numbers in _FLAGS_OF.items()
     for number, meaning in zip(numbers, _MEANINGS, strict=True)
 }
+FLAGS["parest", 389] = "Base level of log recruitment under polynomials"
 TOLERANCE = 1e-7
 
 

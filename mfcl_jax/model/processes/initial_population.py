@@ -1,5 +1,8 @@
 """Builds the population at the first step from the settings."""
 
+# Modules are given NumPy arrays and placeholders here, which become JAX arrays before they are called.
+# mypy: disable-error-code="arg-type"
+
 import warnings
 from dataclasses import replace
 

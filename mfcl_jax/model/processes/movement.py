@@ -1,5 +1,8 @@
 """Builds movement and its penalty from the settings."""
 
+# Modules are given NumPy arrays and placeholders here, which become JAX arrays before they are called.
+# mypy: disable-error-code="arg-type"
+
 from typing import Any
 
 import numpy as np

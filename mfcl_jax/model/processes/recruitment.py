@@ -1,5 +1,8 @@
 """Builds recruitment and its penalties from the settings."""
 
+# Modules are given NumPy arrays and placeholders here, which become JAX arrays before they are called.
+# mypy: disable-error-code="arg-type"
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,7 +35,7 @@ def build_recruitment(context: Context) -> DeviationRecruitment | PolynomialRecr
         raise InputError("recruitment: the data allow it in no season or region of the model's periods")
     log_mean = context.parameters.add(LOG_MEAN, spec.log_mean, start=_ample_log_mean(context), phase=1)
     if spec.objective_offset:
-        context.add_term("offset", Offset(np.float64(spec.objective_offset)))
+        context.add_term("objective_offset", Offset(np.float64(spec.objective_offset)))
     if spec.polynomials is not None:
         return _polynomials(context, spec.polynomials, log_mean)
 

@@ -1,5 +1,8 @@
 """Builds the Beverton-Holt penalty from the settings."""
 
+# Modules are given NumPy arrays and placeholders here, which become JAX arrays before they are called.
+# mypy: disable-error-code="arg-type"
+
 import math
 from typing import Any, Literal
 
@@ -94,7 +97,7 @@ def _pairs(context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     spawned = spawned / spawned.sum(1, keepdims=True)
 
     # The curve gives recruits per period, so a season that holds a whole year's recruitment counts for less.
-    has_recruits = recruiting(context).any(1)
+    has_recruits = recruiting(context).sum(1) > 0
     per_period = 1 / span if span > 1 else has_recruits[: context.data.calendar.periods_per_year].mean()
     kept = (recruited & has_recruits).any(1)
     if not kept.any():
