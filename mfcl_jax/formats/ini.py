@@ -14,7 +14,7 @@ from mfcl_jax.formats.text import FilePath, Numbers, format_block, write_lines
 OLDEST, NEWEST = 1000, 1007
 DEFAULT_LOG_SCALE = 25.0
 DEFAULT_STEEPNESS = 0.9
-MATURITY_EXCESS = 0.01  # Published files hold maturities slightly above 1.
+MATURITY_EXCESS = 0.5  # Published files hold maturities slightly above 1. Far above, they are percentages.
 
 
 @dataclass(frozen=True, eq=False)
