@@ -26,12 +26,13 @@ class SampledCatches(eqx.Module):
     region: Int[Array, "batch slot"]
     selectivity_row: Int[Array, "batch slot"]
 
-    def age_shares(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
-        """The share of each age in the catch (Hampton and Fournier 2001, A.17).
+    def vulnerable(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
+        """The catch at age for each unit of fishing intensity. An index fishery, which removes no fish, has it too."""
+        return prediction.selectivity.at_age[self.selectivity_row] * prediction.exposure[self.step, self.region]
 
-        Fishing intensity cancels, so an index fishery, which removes no fish, has shares too.
-        """
-        caught = prediction.selectivity.at_age[self.selectivity_row] * prediction.exposure[self.step, self.region]
+    def age_shares(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
+        """The share of each age in the catch (Hampton and Fournier 2001, A.17)."""
+        caught = self.vulnerable(prediction)
         return caught / (caught.sum(axis=-1, keepdims=True) + TINY)
 
     def length_key(
@@ -56,12 +57,14 @@ class Compositions(eqx.Module):
     def __call__(self, prediction: Prediction) -> Float[Array, "sample bin"]:
         """A row for each slot of each batch."""
         lengths, key = self._key(prediction)
-        shares = self.catches.age_shares(prediction)
         if prediction.selectivity.at_length is not None:
-            return self._selected_by_length(prediction, shares, lengths, key)
+            return self._selected_by_length(prediction, lengths, key)
         if self.rescale:
             # Scaling the ages, rather than the bins that they are spread over, is the smaller job.
-            shares = shares / ((shares * key.sum(axis=1)[:, None]).sum(axis=-1, keepdims=True) + TINY)
+            caught = self.catches.vulnerable(prediction)
+            shares = caught / ((caught * key.sum(axis=1)[:, None]).sum(axis=-1, keepdims=True) + TINY)
+        else:
+            shares = self.catches.age_shares(prediction)
         return jnp.einsum("bsa,bia->bsi", shares, key).reshape(-1, len(lengths))
 
     def _key(self, prediction: Prediction) -> tuple[Float[Array, " bin"], Float[Array, "batch bin age"]]:
@@ -78,7 +81,6 @@ class Compositions(eqx.Module):
     def _selected_by_length(
         self,
         prediction: Prediction,
-        shares: Float[Array, "batch slot age"],
         lengths: Float[Array, " bin"],
         key: Float[Array, "batch bin age"],
     ) -> Float[Array, "sample bin"]:
@@ -91,5 +93,5 @@ class Compositions(eqx.Module):
             at_bin = jax.vmap(lambda curve: jnp.interp(lengths, self.length_midpoints, curve))(at_length)
         selected = jnp.einsum("ri,bia->bra", at_length, length_key)
         selected = selected[jnp.arange(len(rows))[:, None], rows]
-        fish = jnp.einsum("bsa,bia->bsi", shares / (selected + TINY), key) * at_bin[rows]
+        fish = jnp.einsum("bsa,bia->bsi", self.catches.vulnerable(prediction) / (selected + TINY), key) * at_bin[rows]
         return (fish / (fish.sum(axis=-1, keepdims=True) + TINY)).reshape(-1, len(lengths))

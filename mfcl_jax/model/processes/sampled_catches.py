@@ -6,8 +6,6 @@ from jaxtyping import Int
 from mfcl_jax.likelihood.compositions import SampledCatches
 from mfcl_jax.model.context import Context
 
-MOST_SLOTS_PER_SAMPLE = 1.1
-
 
 def lay_out(
     context: Context, incident: Int[np.ndarray, " sample"]
@@ -15,7 +13,7 @@ def lay_out(
     """The catches that were sampled, and which sample is in each slot (-1 for none)."""
     timeline = context.timeline
     stage = timeline.stage[timeline.incident_step[incident]]
-    sample = batches(stage)
+    sample = batches(stage, overhead=context.n_ages)
     sampled = incident[np.where(sample >= 0, sample, sample[:, :1])]
     catches = SampledCatches(
         stage=stage[sample[:, 0]],
@@ -26,11 +24,13 @@ def lay_out(
     return catches, sample
 
 
-def batches(stage: Int[np.ndarray, " sample"]) -> Int[np.ndarray, "batch slot"]:
-    """Sample numbers in the largest equal batches that mix no stages and leave few slots spare (-1)."""
+def batches(stage: Int[np.ndarray, " sample"], overhead: int) -> Int[np.ndarray, "batch slot"]:
+    """Sample numbers in the cheapest equal batches that mix no stages. A spare slot holds -1.
+
+    Spreading the ages over the bins for one more batch costs as much as `overhead` slots do.
+    """
     stages, counts = np.unique(stage, return_counts=True)
     sizes = np.arange(1, counts.max() + 1)
-    slots_needed = sizes * np.ceil(counts / sizes[:, None]).sum(axis=1)
-    size = sizes[slots_needed <= MOST_SLOTS_PER_SAMPLE * len(stage)].max()
+    size = sizes[np.argmin((sizes + overhead) * np.ceil(counts / sizes[:, None]).sum(axis=1))]
     members = [np.flatnonzero(stage == one) for one in stages]
     return np.concatenate([np.pad(m, (0, -len(m) % size), constant_values=-1) for m in members]).reshape(-1, size)
