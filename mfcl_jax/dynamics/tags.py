@@ -3,10 +3,11 @@
 Release groups are followed side by side, by steps at liberty. Those that meet the same sequence of movement seasons
 form a *block*, and share its matrices. A *place* is one group in one region and step.
 
-Rates are looked up in a table whose rows are each step and region, then the same for tags that have not mixed, and
-last a row for places in which nothing happens.
+Rates are looked up in a table whose rows are the steps, then the steps again for tags that have not mixed, and last
+a row for groups to which nothing happens.
 """
 
+from functools import partial
 from typing import Literal, NamedTuple
 
 import equinox as eqx
@@ -15,9 +16,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.dynamics.prediction import Prediction
-from mfcl_jax.dynamics.steps import grow_older
 from mfcl_jax.dynamics.tag_ages import TagAges
-from mfcl_jax.dynamics.tag_mixing import MixingSolver
+from mfcl_jax.dynamics.tag_mixing import MixingSolver, Slots
 from mfcl_jax.dynamics.tag_rates import ContinuousLoss, Fate, Trace
 
 Tagged = Float[Array, "block member region age"]
@@ -28,12 +28,13 @@ class Recaptured(NamedTuple):
 
     place: Int[Array, "step solved"]
     share: Float[Array, "step solved"]
-    batch: Int[Array, "step slot solved"]
-    incident: Int[Array, "step slot solved"]
-    count: Float[Array, "step slot solved"]
-    rate: Int[Array, "step slot solved"]
-    """The reporting rate by which to raise the count, or one past the last for none."""
     penalty_weight: Float[Array, "step solved"]
+    slots: Slots
+    batch: Int[Array, "step slot"]
+    incident: Int[Array, "step slot"]
+    count: Float[Array, "step slot"]
+    rate: Int[Array, "step slot"]
+    """The reporting rate by which to raise the count, or one past the last for none."""
 
 
 class Course(NamedTuple):
@@ -41,7 +42,7 @@ class Course(NamedTuple):
 
     season: Int[Array, "step block"]
     ages: Bool[Array, "step block"]
-    row: Int[Array, "step block member region"]
+    row: Int[Array, "step block member"]
 
 
 class Unmixed(NamedTuple):
@@ -63,7 +64,7 @@ class History(NamedTuple):
 
     numbers: tuple[Float[Array, "place age"], ...]
     exposed: Float[Array, "row age"]
-    """By row of the table of rates, followed by each solved place."""
+    """By region in each row of the table of rates, then in each step of the pool; then by solved place."""
     solved_mortality: Float[Array, "slot age"]
     recaptured: Float[Array, "batch age"]
     penalty: Float[Array, ""]
@@ -96,23 +97,24 @@ class TaggedPopulation(eqx.Module):
         still = jnp.broadcast_to(jnp.eye(n_regions)[None, :, :, None], (1, n_regions, n_regions, n_ages))
         movement = jnp.concatenate([prediction.movement, still])
 
-        share = self.mortality_share.reshape(-1, 1)
-        total = prediction.total_mortality[self.first_step :].reshape(-1, n_ages)
-        natural = share * prediction.schedules.natural_mortality[None]
-        nothing = Fate(jnp.ones((1, n_ages)), jnp.zeros((1, n_ages)))
+        share, total = self.mortality_share[..., None], prediction.total_mortality[self.first_step :]
+        natural = share * prediction.schedules.natural_mortality[None, None]
+        nothing = Fate(jnp.ones_like(total[:1]), jnp.zeros_like(total[:1]))
         fates = (self.loss.fate(total, share), self.loss.fate(natural, share), nothing)
         survival, exposed = (jnp.concatenate(parts) for parts in zip(*fates, strict=True))
 
+        # Storing what each step computes, for the gradient, would take longer than computing it again.
+        @partial(jax.checkpoint, prevent_cse=False)
         def mixed_step(tags: Tagged, course: Course) -> tuple[Tagged, Tagged]:
-            tags = self._move(_age(tags, course.ages), movement[course.season])
-            return tags * _rows(survival, course.row), tags
+            tags = self._start_step(tags, course, movement)
+            return tags * take_rows(survival, course.row), tags
 
         def unmixed_step(tags: Tagged, now: Unmixed) -> tuple[Tagged, tuple]:
-            tags = self._move(_age(tags, now.course.ages), movement[now.course.season])
+            tags = self._start_step(tags, now.course, movement)
             places, solved = now.recaptured.place, now.recaptured
             present = _rows(tags.reshape(-1, n_ages), places)
             fishing, fate, penalty = self._solve(prediction, reporting, recaptured, solved, present)
-            left = (tags * _rows(survival, now.course.row)).reshape(-1, n_ages)
+            left = (tags * take_rows(survival, now.course.row)).reshape(-1, n_ages)
             left = left.at[places].set(present * fate.survival, mode="drop").reshape(tags.shape)
             if self.trace is not None:
                 ages = jnp.arange(n_ages)[None]
@@ -133,17 +135,20 @@ class TaggedPopulation(eqx.Module):
             stages.append(self._follow_pool(self.pool, tags, movement, pooled.survival))
         return History(
             numbers=tuple(numbers.reshape(-1, n_ages) for numbers in stages),
-            exposed=jnp.concatenate([exposed, pooled.exposed, solved_exposed.reshape(-1, n_ages)]),
+            exposed=jnp.concatenate([x.reshape(-1, n_ages) for x in (exposed, pooled.exposed, solved_exposed)]),
             solved_mortality=solved_mortality.reshape(-1, n_ages),
             recaptured=recaptured,
             penalty=penalty.sum(),
         )
 
-    def _move(self, tags: Tagged, matrices: Float[Array, "block destination origin age"]) -> Tagged:
-        n_regions = tags.shape[2]
+    def _start_step(self, tags: Tagged, now: Course, movement: Float[Array, "season destination origin age"]) -> Tagged:
+        """Tags grow older, if it is time, and move (B.1)."""
+        n_regions, n_ages = tags.shape[2:]
+        older = jnp.pad(tags[..., :-1], [(0, 0)] * 3 + [(1, 0)]) + jnp.where(jnp.arange(n_ages) == n_ages - 1, tags, 0)
+        tags = jnp.where(now.ages[:, None, None, None], older, tags)
         if n_regions == 1:
             return tags
-        moved = jnp.einsum("bdoa,bmoa->bmda", matrices, tags)
+        moved = jnp.einsum("bdoa,bmoa->bmda", movement[now.season], tags)
         if self.trace is None:
             return moved
         total = tags.sum(axis=2, keepdims=True)
@@ -158,35 +163,36 @@ class TaggedPopulation(eqx.Module):
         recaptured: Float[Array, "batch age"],
         solved: Recaptured,
         tags: Float[Array, "solved age"],
-    ) -> tuple[Float[Array, "slot solved age"], Fate, Float[Array, ""]]:
+    ) -> tuple[Float[Array, "slot age"], Fate, Float[Array, ""]]:
         """The fishing mortality that takes the observed recaptures, the fate of the tags under it, and any penalty."""
         reported = jnp.append(reporting + (0.0 if self.trace is None else self.trace.reporting), 1.0)[solved.rate]
         share = solved.share[:, None]
         natural = share * prediction.schedules.natural_mortality[None]
         other = natural + self.loss.competing(share)
         if self.mixing == "by_age":
-            removed = _rows(recaptured, solved.batch) / reported[..., None]
-            fishing, penalty = self.solver.by_age(removed.mT, tags.T, other.T)
+            removed = _rows(recaptured, solved.batch) / reported[:, None]
+            fishing, penalty = self.solver.by_age(solved.slots, removed, tags, other)
         else:
             selectivity = prediction.selectivity.at_age[self.mixing_row[solved.incident]]
-            fishing, penalty = self.solver.by_fishery(solved.count / reported, tags.T, selectivity.mT, other.T)
-        return fishing.mT, self.loss.fate(natural + fishing.sum(0).T, share), solved.penalty_weight @ penalty
+            fishing, penalty = self.solver.by_fishery(solved.slots, solved.count / reported, tags, selectivity, other)
+        return fishing, self.loss.fate(natural + solved.slots.total(fishing), share), solved.penalty_weight @ penalty
 
     def _follow_pool(
-        self, pool: Pool, tags: Tagged, movement: Array, survival: Float[Array, "row age"]
+        self, pool: Pool, tags: Tagged, movement: Array, survival: Float[Array, "step region age"]
     ) -> Float[Array, "step block member region age"]:
         def step(pooled: Tagged, now: tuple) -> tuple[Tagged, Tagged]:
-            arrivals, season, ages, survival = now
-            pooled = self._move(_age(pooled + arrivals, ages), movement[season])
+            arrivals, course, survival = now
+            pooled = self._start_step(pooled + arrivals, course, movement)
             return pooled * survival, pooled
 
         arrivals = jnp.zeros((len(pool.course.row), *tags.shape[2:])).at[pool.arrival].add(tags, mode="drop")
-        by_step = (arrivals[:, None, None], pool.course.season, pool.course.ages, _rows(survival, pool.course.row))
+        by_step = (arrivals[:, None, None], pool.course, take_rows(survival, pool.course.row))
         return jax.lax.scan(step, jnp.zeros_like(tags[:1, :1]), by_step)[1]
 
 
-def _age(tags: Tagged, ages: Bool[Array, " block"]) -> Tagged:
-    return jnp.where(ages[:, None, None, None], grow_older(tags, jnp.zeros(tags.shape[:-1])), tags)
+def take_rows(table: Float[Array, "row region age"], rows: Int[Array, "*shape"]) -> Float[Array, "*shape region age"]:
+    """Rows of a table, without the checks on each index that slow a large lookup."""
+    return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _rows(table: Float[Array, "row age"], rows: Int[Array, "*shape"]) -> Float[Array, "*shape age"]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.dynamics.prediction import Prediction
-from mfcl_jax.dynamics.tags import History, TaggedPopulation
+from mfcl_jax.dynamics.tags import History, TaggedPopulation, take_rows
 from mfcl_jax.likelihood.recaptures import Poisson
 
 
@@ -45,6 +45,13 @@ class Fishing(NamedTuple):
     in_region: Bool[Array, "fishery region"]
 
 
+class SlopeRows(NamedTuple):
+    """For one stage of the `History`: each group's row in the table of slopes, and the places that it applies to."""
+
+    row: Int[Array, " group_step"]
+    counted: Bool[Array, "group_step region"]
+
+
 class ReportingRates(eqx.Module):
     """The last programme is the pool."""
 
@@ -72,8 +79,7 @@ class TagTerm(eqx.Module):
     pooling_step: Int[Array, " group"]
     every: Cells
     evaluated: Cells
-    slope_row: tuple[Int[Array, " place"], ...]
-    """For each stage, every place's row in the table of `_slopes`."""
+    slope_rows: tuple[SlopeRows, ...]
     summed_minimum: Float[Array, " fishery"]
     weight: Float[Array, ""]
     by_age: bool = eqx.field(static=True)
@@ -93,8 +99,10 @@ class TagTerm(eqx.Module):
         # The rest is linear in the numbers of tags, so it needs one weighted rate for each place and age.
         slopes = self._slopes(history, mortality, slope)
         linear = slope @ self.summed_minimum + jnp.where(cells.solved, slope[cells.fishery], 0) @ expected.sum(1)
-        for numbers, rows in zip(history.numbers, self.slope_row, strict=True):
-            linear += (numbers * slopes.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)).sum()
+        for numbers, (row, counted) in zip(history.numbers, self.slope_rows, strict=True):
+            linear += jnp.where(
+                counted[..., None], numbers.reshape(*counted.shape, -1) * take_rows(slopes, row), 0
+            ).sum()
 
         components = {"tags": self.weight * (linear + remainder.sum()), "tag_reporting": self.reporting.prior()}
         return {**components, "tag_mixing": history.penalty} if self.penalised else components
@@ -123,18 +131,19 @@ class TagTerm(eqx.Module):
             return observed, expected
         return observed.sum(1, keepdims=True), expected.sum(1, keepdims=True)
 
-    def _slopes(self, history: History, mortality: Array, slope: Float[Array, " fishery"]) -> Float[Array, "row age"]:
-        """What one tag adds to the linear part: for each programme, by row of the population's table of rates."""
+    def _slopes(
+        self, history: History, mortality: Array, slope: Float[Array, " fishery"]
+    ) -> Float[Array, "row region age"]:
+        """What one tag adds to the linear part in each step: mixed, by programme; unmixed, by programme; and pooled."""
         by_fishery = self.reporting.rates[self.reporting.rate_of] * slope[None]
         weights = jnp.where(self.fishing.in_region[None], by_fishery[..., None], 0)
-        n_ages = mortality.shape[-1]
-        mixed = jnp.einsum("pfr,tfa->ptra", weights, mortality).reshape(len(weights), -1, n_ages)
+        mixed = jnp.einsum("pfr,tfa->ptra", weights, mortality)
         idle = jnp.einsum("pfr,tf->ptr", weights[:-1], jnp.where(self.fishing.fished, self._idle_mortality(), 0.0))
-        n_rows = mixed.shape[1]
+        n_steps, n_regions, n_ages = mixed.shape[1:]
+        exposed = history.exposed[: (3 * n_steps + 1) * n_regions].reshape(1, -1, n_regions, n_ages)
         tables = (
-            mixed[:-1] * history.exposed[None, :n_rows],
-            idle.reshape(len(idle), -1, 1) * history.exposed[None, n_rows : 2 * n_rows],
-            mixed[-1] * history.exposed[2 * n_rows + 1 : 3 * n_rows + 1],
-            jnp.zeros(n_ages),
+            mixed[:-1] * exposed[:, :n_steps],
+            idle[..., None] * exposed[:, n_steps : 2 * n_steps],
+            mixed[-1:] * exposed[:, -n_steps:],
         )
-        return jnp.concatenate([table.reshape(-1, n_ages) for table in tables])
+        return jnp.concatenate(tables).reshape(-1, n_regions, n_ages)

@@ -14,7 +14,7 @@ class Reporting(Section):
         description="The fisheries that share this rate: a list, or a table of lists by tagging programme"
     )
     rate: Estimate = Field(default_factory=Estimate, description="The share of recaptured tags that are reported")
-    prior_mean: float = Field(0.5, ge=0, description="The rate that the prior favours")
+    prior_mean: float = Field(0.5, ge=0, le=1, description="The rate that the prior favours")
     prior_weight: float = Field(17.0, ge=0, description="Weight on the squared distance from it: 1 / (2 variance)")
 
 

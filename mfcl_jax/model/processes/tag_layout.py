@@ -67,27 +67,21 @@ class Layout:
         ageing = alive & ages[step] & (at_liberty > 0)
         members = _blocks(2 * seasons + ageing, alive | joins_pool[:, None], n_regions)
 
-        row = np.where(at_liberty < mixing[:, None], n_steps + step, step)[..., None] * n_regions + np.arange(n_regions)
-        row = np.where(alive[..., None], row, 2 * n_steps * n_regions)
-        row = np.concatenate([row, np.full_like(row[:1], 2 * n_steps * n_regions)])
+        row = np.where(alive, np.where(at_liberty < mixing[:, None], n_steps + step, step), 2 * n_steps)
+        row = np.concatenate([row, np.full_like(row[:1], 2 * n_steps)])
         course = Course(seasons[members[:, 0]].T, ageing[members[:, 0]].T, np.moveaxis(row[members], 2, 0))
 
         pool = None
         if joins_pool.any():
             steps = np.arange(end.min(), n_steps)
             moves = np.where((steps > steps[0]) | settings.pooling.move_first_arrivals, season[steps], n_seasons)
-            rows = steps[:, None, None, None] * n_regions + np.arange(n_regions)
-            pool = Pool(Course(moves[:, None], ages[steps, None], rows), np.append(end, n_steps)[members] - steps[0])
+            arrival = np.append(end, n_steps)[members] - steps[0]
+            pool = Pool(Course(moves[:, None], ages[steps, None], steps[:, None, None]), arrival)
         return cls(first, n_steps, n_regions, period, release, seasons[:, 0], life, mixing, members, course, pool)
 
     @property
     def n_groups(self) -> int:
         return len(self.release)
-
-    @property
-    def n_rows(self) -> int:
-        """The number of steps times that of regions."""
-        return self.n_steps * self.n_regions
 
     @property
     def places_per_step(self) -> int:

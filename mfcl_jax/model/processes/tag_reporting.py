@@ -13,6 +13,8 @@ from mfcl_jax.spec.base import Estimate, suggest
 from mfcl_jax.spec.tags import Reporting
 
 OTHER, POOLED = "other", "pooled"
+# Imported runs bound their rates a little above 1, so that 1 itself can be a start.
+HIGHEST_RATE = 1.01
 
 
 def build_reporting(context: Context, tags: Tags, pooled: bool) -> ReportingRates:
@@ -47,9 +49,10 @@ def build_reporting(context: Context, tags: Tags, pooled: bool) -> ReportingRate
         axes={"rate": range(1, len(entries) + 1)},
     )
     parameter = context.parameters["tags.reporting.rate"]
-    lowest = np.where(parameter.phase > 0, parameter.lower, parameter.start)
-    for number in np.flatnonzero(lowest < 0):
-        raise InputError(f"tags.reporting[{number + 1}].rate: found {lowest[number]:g}, expected 0 or more")
+    limits = np.where(parameter.phase > 0, [parameter.lower, parameter.upper], parameter.start)
+    for side, number in np.argwhere((limits < 0) | (limits > HIGHEST_RATE)):
+        found = limits[side, number]
+        raise InputError(f"tags.reporting[{number + 1}].rate: found {found:g}, expected a share from 0 to 1")
     weights = np.array([entry.prior_weight for entry in entries])
     return ReportingRates(rates, np.maximum(rate_of, 0), programme, prior_mean, weights)  # type: ignore[arg-type]
 

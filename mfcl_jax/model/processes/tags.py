@@ -13,15 +13,12 @@ from mfcl_jax.likelihood.recaptures import ConstantSizeNegativeBinomial, Negativ
 from mfcl_jax.likelihood.tags import Fishing, TagTerm
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.tag_cells import (
-    Meetings,
-    SolvedSlots,
-    all_meetings,
     build_cells,
     fishing_by_step,
     slope_rows,
-    solved_places,
 )
 from mfcl_jax.model.processes.tag_layout import Layout
+from mfcl_jax.model.processes.tag_meetings import Meetings, SolvedSlots, all_meetings, solved_places
 from mfcl_jax.model.processes.tag_reporting import build_dispersion, build_reporting
 
 LIKELIHOODS = {
@@ -65,7 +62,7 @@ def build_tags(context: Context) -> None:
         pooling_step=layout.release + layout.life + layout.first_step,
         every=every,
         evaluated=build_cells(context, layout, parts, batches, slots, only_recaptured=likelihood.sparse),
-        slope_row=slope_rows(context, layout, reporting, batches.place[slots.batch]),
+        slope_rows=slope_rows(context, layout, reporting, batches.place[slots.batch]),
         summed_minimum=np.bincount(every.fishery, every.minimum * counts_in_cell, len(recapture_group)),
         weight=settings.weight,
         by_age=settings.by_age,
@@ -124,9 +121,9 @@ def _population(
 ) -> TaggedPopulation:
     settings, n_unmixed = context.spec.tags, layout.unmixed_steps
     early, later = (Course(*(x[steps] for x in layout.course)) for steps in (slice(n_unmixed), slice(n_unmixed, None)))
-    table, row = np.divmod(np.asarray(early.row), layout.n_rows)
-    fished = (np.asarray(fishing.fished) @ np.asarray(fishing.in_region)).ravel()
-    unmixed = Unmixed(early, recaptured, (table == 1) & fished[row], np.cumsum(early.ages, axis=0))
+    table, step = np.divmod(np.asarray(early.row), layout.n_steps)
+    fished = np.asarray(fishing.fished) @ np.asarray(fishing.in_region)
+    unmixed = Unmixed(early, recaptured, (table == 1)[..., None] & fished[step], np.cumsum(early.ages, axis=0))
 
     mixing_row, fishery = context.selectivity_row, context.data.incidents.fishery
     if settings.mixing.selectivity == "first":
