@@ -1,5 +1,8 @@
 """Build the term for the ages of fish of known length."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 import numpy as np
 
 from mfcl_jax.errors import InputError

@@ -1,5 +1,8 @@
 """Lay samples from the catch out in batches of one growth stage."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 import numpy as np
 from jaxtyping import Int
 

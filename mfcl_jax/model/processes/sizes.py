@@ -1,5 +1,8 @@
 """Build the terms for length and weight samples."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
