@@ -1,14 +1,13 @@
 """Spatial, length-based, age-structured fisheries stock assessment in JAX.
 
-Importing this package switches JAX to 64-bit floats, for the whole process.
+Importing this package switches JAX to 64-bit floats, and tunes its CPU runtime, for the whole process.
 """
 
-import os
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.runtime import configure
 
 if TYPE_CHECKING:
     from mfcl_jax.assessment import Model, load, open_run
@@ -17,10 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["Fit", "InputError", "InputWarning", "Model", "load", "open_run"]
 __version__ = "0.1.0"
 
-# JAX takes a second to import, which `--help` should not pay: leave word for it if it is not here yet.
-os.environ["JAX_ENABLE_X64"] = "1"
-if "jax" in sys.modules:
-    sys.modules["jax"].config.update("jax_enable_x64", True)
+configure()
 
 _HOMES = {"Fit": "results.fit", "Model": "assessment", "load": "assessment", "open_run": "assessment"}
 

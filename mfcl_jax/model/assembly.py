@@ -46,6 +46,14 @@ class Assembly:
         engine = self.engine if self._anchors is None else replace(self.engine, conditioning=on_device(self._anchors))
         return Objective(engine, on_device(self._map))
 
+    @cached_property
+    def stated_objective(self) -> Objective:
+        """The same, with effort deviations as the settings state them and not anchored. Takes `stated_vector`."""
+        return Objective(self.engine, self.objective.parameter_map)
+
+    def stated_vector(self, values: Values | None = None) -> np.ndarray:
+        return self._map.invert(self.parameters, {**self.start, **(values or {})})
+
     @property
     def n_parameters(self) -> int:
         return self._map.size

@@ -12,7 +12,6 @@ import xarray as xr
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference import diagnosis
-from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.optimiser import FitState
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import labelled, run_folder
@@ -30,12 +29,11 @@ class Fit:
     folder: Path | None = None
 
     @classmethod
-    def at(cls, model: Assembly, values: Mapping[str, np.ndarray], state: FitState) -> "Fit":
-        """The results at `values`, which are the state's vector in natural units."""
+    def at(cls, model: Assembly, values: Mapping[str, np.ndarray], state: FitState, gradient: np.ndarray) -> "Fit":
+        """The results at `values`, which a fit reached in `state`."""
         prediction, components = model.evaluate(values)
         if broken := [name for name, value in components.items() if not np.isfinite(value)]:
             raise InputError(f"{', '.join(broken)} cannot be computed at these parameter values")
-        gradient = Evaluator(model.objective)(state.vector)[1]
         largest = float(np.abs(gradient).max(initial=0))
         summary = Summary(
             title=model.spec.title,

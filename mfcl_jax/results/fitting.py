@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.optimiser import FitState, first_state, minimise
 from mfcl_jax.inference.progress import progress_line
 from mfcl_jax.model.assembly import Assembly
@@ -16,7 +17,8 @@ def evaluate_model(model: Assembly, folder: Path | None, force: bool) -> Fit:
     if folder is not None:
         run_folder.claim(folder, force)
     began = time.perf_counter()
-    fit = Fit.at(model, model.start, FitState(model.to_vector(), phase=0, evaluations=1))
+    state = FitState(model.stated_vector(), phase=0, evaluations=1)
+    fit = Fit.at(model, model.start, state, Evaluator(model.stated_objective)(state.vector)[1])
     fit.summary.seconds = time.perf_counter() - began
     if folder is not None:
         fit.save(folder, force=True)
@@ -50,7 +52,7 @@ def fit_model(model: Assembly, folder: Path | None, resume: bool, force: bool, p
             )
 
         state = minimise(model, state or first_state(model), observe)
-        fit = Fit.at(model, model.to_values(state.vector), state)
+        fit = Fit.at(model, model.to_values(state.vector), state, Evaluator(model.objective)(state.vector)[1])
     fit.summary.seconds = earlier_seconds + time.perf_counter() - began
     if folder is not None:
         fit.save(folder, force=True)

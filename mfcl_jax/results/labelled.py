@@ -23,7 +23,8 @@ def population(model: Assembly, prediction: Prediction) -> xr.Dataset:
     timeline = model.timeline
     after = model.spec.population.biomass_timing == "after_movement"
     numbers = np.asarray(prediction.numbers if after else prediction.before_movement)[timeline.first_step]
-    series = (prediction.recruits, prediction.total_biomass, prediction.spawning_biomass)
+    recruits = np.asarray(prediction.before_movement)[timeline.first_step, :, 0]
+    series = (recruits, prediction.total_biomass, prediction.spawning_biomass)
     variables = {
         name: (("time", "region"), np.asarray(values), {"units": units})
         for (name, units), values in zip(SERIES.items(), series, strict=True)
