@@ -19,7 +19,7 @@ class AddedFish(eqx.Module):
 
     def __call__(self, weight: Float[Array, "stage age"]) -> Float[Array, " incident"]:
         tonnes = jnp.sum(weight, axis=1)[self.stage] / KG_PER_TONNE
-        return self.per_age * jnp.where(self.in_weight, tonnes, weight.shape[1])
+        return jnp.where(self.in_weight, tonnes, weight.shape[1]) * self.per_age
 
 
 class CatchLikelihood(eqx.Module):

@@ -11,7 +11,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.likelihood.effort import NormalPenalty
 from mfcl_jax.model.constraints import SumToZero
 from mfcl_jax.model.context import Context
-from mfcl_jax.spec.effort import Fisheries, Shared
+from mfcl_jax.spec.effort import CatchabilitySeason, CatchabilityWalk, Fisheries, Shared
 
 PHASE = 3
 
@@ -35,7 +35,7 @@ def build_walk(context: Context) -> RandomWalk | None:
     first, last = np.zeros((2, len(incidents)), int)
     labels: list[str] = []
     step_weights = []
-    for members in _patterns(context, settings.fisheries, "walk"):
+    for members in _patterns(context, settings, "walk"):
         own = np.isin(incidents.fishery, members)
         dates = np.unique(date[own])
         step_dates = dates[takes_step(dates, _common(interval, members, f"{key}.interval_months"))]
@@ -46,22 +46,22 @@ def build_walk(context: Context) -> RandomWalk | None:
         length = years if settings.variance_per == "year" else np.ones_like(years)
         step_weights.append(_common(weight, members, f"{key}.weight") / length)
     if not labels:
-        _refuse_unused(settings.steps.start, f"{key}.steps", "no catchability takes a step")
+        if settings.steps.start is not None:
+            raise InputError(f"{key}.steps: found values, but no catchability takes a step")
         return None
     if settings.first_incident == "at_average":
         # MULTIFAN-CL starts each fishery at its average, and only then puts it on the walk that it shares.
         _, opening = np.unique(incidents.fishery, return_index=True)
         last[opening] = first[opening]
     steps = context.parameters.add(f"{key}.steps", settings.steps, start=0, phase=PHASE, axes={"step of": labels})
-    context.add_term("catchability_walk", NormalPenalty("catchability_walk", steps, np.concatenate(step_weights)))
-    return RandomWalk(steps, first, last)
+    context.add_term("catchability_walk", NormalPenalty("catchability_walk", steps, np.concatenate(step_weights)))  # type: ignore[arg-type]
+    return RandomWalk(steps, first, last)  # type: ignore[arg-type]
 
 
 def build_season(context: Context) -> Season | None:
     settings, key = context.spec.catchability.season, "catchability.season"
-    patterns = _patterns(context, settings.fisheries, "season")
+    patterns = _patterns(context, settings, "season")
     if not patterns:
-        _refuse_unused(settings.coefficients.start, f"{key}.coefficients", "no fishery has a season")
         return None
     follows = np.array([np.isin(range(len(context.data.fisheries)), members) for members in patterns], float).T
     terms, basis = _seasonal_basis(settings.knots)
@@ -76,7 +76,7 @@ def build_season(context: Context) -> Season | None:
     )
     weight = settings.weight * follows.sum(axis=0)[:, None]
     context.add_term("catchability_season", NormalPenalty("catchability_season", coefficients, weight))
-    return Season(coefficients, basis, follows)
+    return Season(coefficients, basis, follows)  # type: ignore[arg-type]
 
 
 def _seasonal_basis(knots: int | None) -> tuple[list[str], Float[np.ndarray, "term month"]]:
@@ -88,10 +88,12 @@ def _seasonal_basis(knots: int | None) -> tuple[list[str], Float[np.ndarray, "te
     return [f"month {knot:.3g}" for knot in at], np.array([np.interp(month, at, y, period=12) for y in np.eye(knots)])
 
 
-def _patterns(context: Context, fisheries: Fisheries, what: Shared) -> list[np.ndarray]:
+def _patterns(context: Context, settings: CatchabilityWalk | CatchabilitySeason, what: Shared) -> list[np.ndarray]:
     """The members of each distinct walk or season, in the order of their first fishery."""
     key = f"catchability.{what}.fisheries"
-    chosen, group = listed(context, fisheries, key), sharing(context, what)
+    if not settings.fisheries and settings != type(settings)():
+        raise InputError(f"[catchability.{what}] has settings, but {key} lists no fishery")
+    chosen, group = listed(context, settings.fisheries, key), sharing(context, what)
     patterns = [np.flatnonzero(group == number) for number in dict.fromkeys(group[chosen])]
     for members in patterns:
         if not chosen[members].all():
@@ -105,11 +107,6 @@ def _common(values: np.ndarray, members: np.ndarray, key: str) -> Any:
             f"{key}: found {values[members].tolist()} for {_label(members)}, expected one value for a walk"
         )
     return values[members[0]]
-
-
-def _refuse_unused(start: Any, key: str, cause: str) -> None:
-    if start is not None:
-        raise InputError(f"{key}: found values, but {cause}")
 
 
 def _label(members: np.ndarray) -> str:

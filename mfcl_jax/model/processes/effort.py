@@ -1,7 +1,7 @@
 """Builds fishing intensity from effort, with its deviations, and the fit to the catches that it implies."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.dynamics.effort import Effort
@@ -10,12 +10,12 @@ from mfcl_jax.likelihood.catch import AddedFish, CatchLikelihood
 from mfcl_jax.likelihood.effort import RobustDeviations
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.catchability import build_season, build_walk, listed, sharing
+from mfcl_jax.model.processes.guesses import fish_caught, guess_catchability
+from mfcl_jax.model.processes.recruitment import LOG_MEAN
 from mfcl_jax.spec import effort as settings
 
 # An effort of zero needs a finite logarithm.
 LEAST_EFFORT = 1e-10
-# The yearly fishing mortality that a region's largest catch is first supposed to have needed.
-GUESSED_PEAK_MORTALITY = 0.2
 
 
 def build_effort(context: Context) -> Effort | None:
@@ -38,9 +38,8 @@ def build_effort(context: Context) -> Effort | None:
     walk, season = build_walk(context), build_season(context)
     _add_deviations(context, deviating, penalised, weight)
     _add_catch_likelihood(context, has_catch)
-    return Effort(
-        np.log(effort), incidents.fishery, incidents.month - 1, average, walk, season, np.flatnonzero(deviating)
-    )
+    month, rows = incidents.month - 1, np.flatnonzero(deviating)
+    return Effort(np.log(effort), incidents.fishery, month, average, walk, season, rows)  # type: ignore[arg-type]
 
 
 def _check_incidents(context: Context) -> None:
@@ -95,7 +94,7 @@ def _add_deviations(context: Context, deviating: np.ndarray, penalised: np.ndarr
     ratio = context.per_fishery(spec.outliers.variance_ratio, f"{key}.variance_ratio", 5)[incidents.fishery]
     shape = context.per_fishery(spec.outliers.distribution, f"{key}.distribution", "normal")[incidents.fishery]
     cauchy = shape[deviating] == "cauchy"
-    labels = [incidents.describe(row) for row in np.flatnonzero(deviating)]
+    labels = [incidents.describe(row) for row in np.flatnonzero(deviating).tolist()]
     # With no catch and no penalty, a deviation's optimum is at minus infinity.
     idle = ((incidents.catch == 0) & ~penalised)[deviating]
     deviations = context.parameters.add(
@@ -115,39 +114,27 @@ def _add_deviations(context: Context, deviating: np.ndarray, penalised: np.ndarr
         variance_ratio=ratio[deviating],
         cauchy=cauchy if cauchy.any() else None,
         log_floor=np.log(np.array(spec.outliers.floor)) if spec.outliers.floor else None,
-        constant=np.array(-np.log1p(height[penalised & ~deviating] + spec.outliers.floor).sum()),
+        constant=np.array(-np.log1p(height[penalised & ~deviating] + spec.outliers.floor).sum()),  # type: ignore[arg-type]
     )
     context.add_term("effort_deviations", penalty)
 
 
-def _add_average(context: Context, effort: np.ndarray, informative: np.ndarray) -> Float[np.ndarray, " fishery"]:
+def _add_average(context: Context, effort: np.ndarray, informative: np.ndarray) -> Float[Array, " fishery"]:
     spec, n_fisheries = context.spec.catchability, len(context.data.fisheries)
     group = sharing(context, "average")
     incident_group = group[context.data.incidents.fishery]
     informed = np.bincount(incident_group, informative)[group] > 0
     held = np.bincount(group, listed(context, spec.fixed_for, "catchability.fixed_for"))[group] > 0
+    # Recruitment that a user's own builder supplies need not have a mean.
+    recruits = (
+        np.exp(context.parameters[LOG_MEAN].start) if LOG_MEAN in context.parameters else fish_caught(context).sum()
+    )
     return context.parameters.add(
         "catchability.average",
         spec.average,
-        start=_guess_catchability(context, effort, incident_group)[group],
+        start=guess_catchability(context, recruits, effort, incident_group)[group],
         axes={"fishery": range(1, n_fisheries + 1)},
         free=informed & ~held,
         same=group,
         log=True,
     )
-
-
-def _guess_catchability(context: Context, effort: np.ndarray, group: np.ndarray) -> Float[np.ndarray, " group"]:
-    """The geometric mean over each group's incidents of a guessed fishing mortality for each unit of effort."""
-    data, timeline = context.data, context.timeline
-    catch = np.nan_to_num(data.incidents.catch)
-    unit = data.fisheries.catch_in_weight[data.incidents.fishery].astype(int)
-    yearly = np.zeros((2, len(data.regions), np.ptp(data.incidents.year) + 1))
-    np.add.at(yearly, (unit, timeline.incident_region, data.incidents.year - data.incidents.year[0]), catch)
-    caught = catch > 0
-    peak = yearly.max(axis=-1)[unit, timeline.incident_region]
-    log_ratio = np.log(GUESSED_PEAK_MORTALITY * catch[caught] / peak[caught] / effort[caught])
-    # Where a group has recorded efforts, filled gaps count for almost nothing beside them.
-    say = np.where(np.isnan(data.incidents.effort[caught]), 1e-6, 1)
-    total, count = (np.bincount(group[caught], values, group.max() + 1) for values in (say * log_ratio, say))
-    return np.where(count > 0, np.exp(total / np.maximum(count, 1e-6)), 1e-4)

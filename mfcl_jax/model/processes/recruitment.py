@@ -10,7 +10,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from mfcl_jax.data.recruitment_basis import contrasts, distinct_years, year_polynomials
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE
 from mfcl_jax.dynamics.recruitment import (
     DeviationRecruitment,
     PolynomialEffect,
@@ -23,6 +22,7 @@ from mfcl_jax.likelihood.recruitment import DeviationPenalty, MeanSharePenalty, 
 from mfcl_jax.likelihood.squares import Squares
 from mfcl_jax.model.constraints import Simplex, SumToZero
 from mfcl_jax.model.context import Context
+from mfcl_jax.model.processes.guesses import fish_caught
 from mfcl_jax.spec import recruitment as settings
 
 LOG_MEAN = "recruitment.log_mean"
@@ -65,14 +65,8 @@ def period_labels(context: Context) -> list[str]:
 
 def _ample_log_mean(context: Context) -> float:
     """A start at which the largest catch is easily taken: a fit recovers better from too many fish than too few."""
-    data, timeline = context.data, context.timeline
-    scale, exponent = (context.parameters[f"weight_at_length.{name}"].start for name in ("scale", "exponent"))
-    sampled = data.lengths.counts.sum(0) if len(data.lengths) else None
-    typical_length = np.average(data.lengths.bins.midpoints, weights=sampled)
-    fish_per_tonne = KG_PER_TONNE / (scale * typical_length**exponent)
-    in_weight = data.fisheries.catch_in_weight[data.incidents.fishery]
-    fish = np.nan_to_num(data.incidents.catch) * np.where(in_weight, fish_per_tonne, 1)
-    largest = np.bincount(timeline.period[timeline.incident_step], fish).max()
+    timeline = context.timeline
+    largest = np.bincount(timeline.period[timeline.incident_step], fish_caught(context)).max()
     return float(np.log(RECRUITS_PER_FISH_CAUGHT * max(largest, 1) / recruiting(context).any(1).mean()))
 
 
