@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from mfcl_jax.advice.fishing_mortality import counted
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
-from mfcl_jax.dynamics.catch_solver import Catches
+from mfcl_jax.dynamics.catch_solver import AnyCatches
 from mfcl_jax.dynamics.population import Forcing, demanded_mortality, project
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.errors import InputError
@@ -78,7 +78,7 @@ class Impact(eqx.Module):
         )
         return jax.lax.scan(jax.checkpoint(one_pass), fished, length=PASSES)[0]
 
-    def _fishing(self, engine: Engine, prediction: Prediction) -> tuple[Array, Array, Catches | None]:
+    def _fishing(self, engine: Engine, prediction: Prediction) -> tuple[Array, Array, AnyCatches | None]:
         """The total mortality that the initial population reads, that known beforehand, and the catches to solve."""
         natural = engine.steps.mortality_share[..., None] * prediction.schedules.natural_mortality
         early = engine.initial_population.steps

@@ -131,7 +131,7 @@ def build_status(model: Assembly) -> StockStatus:
         recent_biomass=window_weights(recent_biomass(model), periods, "status.recent_biomass"),
         unfished_biomass=unfished,
         multiplier=multiplier.astype(float)[model.data.incidents.fishery],
-        half_saturation_divisor=np.array(spec.half_saturation_divisor),
+        half_saturation_divisor=np.array(spec.half_saturation_divisor, float),
         unfished=build_impact(model),
         periods_per_year=model.data.calendar.periods_per_year,
     )

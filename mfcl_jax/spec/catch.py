@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from mfcl_jax.spec.base import Fishery, PerFishery, Section
+from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
 
 Source = Literal["effort", "catch"]
 IndexLikelihood = Literal["fixed_variance", "concentrated"]
@@ -16,6 +16,22 @@ class Cap(Section):
     limit: float = Field(3.0, gt=0, le=10, description="Total mortality in one step above which a catch is not taken")
     penalised_above: float = Field(0.8, gt=0, description="The share of the limit at which the penalty starts")
     penalty_weight: float = Field(300.0, ge=0, description="Multiplies the squared excess of total mortality")
+
+
+class EffortRegression(Section):
+    """Lets effort inform a catch-conditioned model: log fishing mortality less log effort follows a smooth trend."""
+
+    fisheries: tuple[Fishery, ...] = Field(min_length=1, description="The fisheries whose effort is fitted")
+    degree: PerFishery[NonNegativeInt] = Field(
+        PerFishery[NonNegativeInt].of(0), description="Of the polynomial trend in log catchability; 0 for a constant"
+    )
+    curvature_penalty: float = Field(10.0, ge=0, description="Weight on the squared coefficients beyond the linear one")
+    coefficients: Estimate = Field(
+        default_factory=Estimate, description="Of orthonormal polynomials, fishery by fishery in order of number"
+    )
+    degrees_of_freedom: Estimate = Field(
+        default_factory=Estimate, description="Of each fishery's residuals, which have Student's t distribution"
+    )
 
 
 class Catch(Section):
@@ -36,6 +52,7 @@ class Catch(Section):
         description="Fishing mortality at age in one incident above which a steep penalty starts; 0 for none",
     )
     cap: Cap = Field(default_factory=Cap)
+    effort_regression: EffortRegression | None = None
 
 
 class Indices(Section):

@@ -36,9 +36,9 @@ class Status(Section):
         PerFishery[NonNegativeFloat].of(1),
         description="Scales each fishery's recent fishing mortality in the yield analysis, to try another mix of gears",
     )
-    half_saturation_divisor: float = Field(
-        1.0,
-        gt=0,
+    half_saturation_divisor: int = Field(
+        1,
+        ge=1,
         description="Divides the curve's half-saturation in the yield analysis only. Above 1 it raises MSY beyond what"
         " the fitted curve can sustain",
     )
@@ -47,7 +47,7 @@ class Status(Section):
 class Scenario(Section):
     """The fishing and recruitment of a projection."""
 
-    years: int = Field(30, ge=1, le=1000, description="How far to project")
+    years: int = Field(30, ge=1, le=200, description="How far to project")
     base: Window | None = Field(
         None, description="The periods whose average fishing is carried forward; by default status.recent_fishing"
     )

@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from mfcl_jax.formats.importer.run import FlagRows, Run, Settings, groups, per_fishery
-from mfcl_jax.formats.importer.versions import program_of
+from mfcl_jax.formats.flags import Kind
+from mfcl_jax.formats.importer.run import FlagRows, Run, Settings, estimate, groups, per_fishery
 
 FLAGS: FlagRows = {
     ("age", 92): "Solve fishing mortality from the catch",
     ("age", 116): "Cap on total mortality in a step",
     ("age", 189): "Share of the cap on total mortality at which its penalty starts",
     ("parest", 373): "Initial population of a catch-conditioned model",
+    ("parest", 377): "Estimate the regression of fishing mortality on effort",
+    ("parest", 378): "Distribution of the residuals of that regression (3, Student's t)",
     ("parest", 382): "Weight of the penalty on total mortality near its cap",
+    ("parest", 383): "Penalty on the curvature of catchability in the regression on effort",
     ("fish", 14): "Limit on the fishing mortality of one incident",
     ("fish", 66): "Scale each variance or weight by the figure that comes with the effort",
+    ("fish", 73): "Degree of the polynomial trend in catchability in the regression on effort",
     ("fish", 92): "Index fishery, and the standard deviation of its log index",
+    ("fish", 93): "Estimate the degrees of freedom of the regression on effort",
     ("fish", 94): "Indices that share a catchability may differ in standard deviation",
     ("fish", 99): "Groups of indices that share a catchability",
 }
@@ -21,10 +26,12 @@ NO_EFFECT: FlagRows = {
     ("age", 159): "Read by the catch solver, which does not use it",
     ("age", 181): "Set by the program when a mortality penalty is active",
 }
+_NEED_CATCH_CONDITIONING: tuple[tuple[Kind, int], ...] = (("fish", 92), ("parest", 377), ("parest", 378))
 
-# Before this program, an index of constant precision had a penalty weight in the place of its standard deviation.
-_INDEX_SD_SINCE = 2272
-_LAST_PAR_WITH_INDEX_WEIGHT = 1065
+# An index of constant precision once had a penalty weight, in tenths, in the place of its standard deviation. Between
+# these programs a .par file does not say which, but a standard deviation above 0.5 is unlikely, as is a weight below 5.
+_INDEX_SD_POSSIBLE, _INDEX_SD_CERTAIN = 2220, 2272
+_LARGEST_INDEX_SD = 50
 
 
 def translate(run: Run) -> Settings:
@@ -38,8 +45,12 @@ def translate(run: Run) -> Settings:
             "penalty_weight": flags.parest[382] or 100,
         }
         catch = {"conditioned_on": "catch", "cap": cap}
-    elif flags.fish[92].any():
-        run.refuse("fish", 92, "MULTIFAN-CL predicts indices only when it solves fishing mortality from the catch")
+        if flags.parest[377] or flags.parest[378]:
+            catch["effort_regression"] = _regression(run)
+    else:
+        for kind, number in _NEED_CATCH_CONDITIONING:
+            if np.any(flags.block(kind)[number]):
+                run.refuse(kind, number, "MULTIFAN-CL can use it only when it solves fishing mortality from the catch")
     if (flags.fish[14] > 0).any():
         catch["fishing_mortality_limit"] = per_fishery(np.maximum(flags.fish[14], 0) / 10)
     return {"catch": catch} | ({"indices": _indices(run)} if flags.fish[92].any() else {})
@@ -73,13 +84,38 @@ def _indices(run: Run) -> Settings:
 def _standard_deviations(run: Run) -> np.ndarray:
     stated = np.abs(run.flags.fish[92])
     constant = (stated > 0) & (run.flags.fish[66] == 0)
-    if run.par is None or not constant.any() or program_of(run.par.version, run.par.program_version) >= _INDEX_SD_SINCE:
+    if not constant.any() or run.program >= _INDEX_SD_CERTAIN:
         return stated / 100
-    # Files of the next version were written with either meaning. No index has a standard deviation above 1.
-    weights = run.par.version <= _LAST_PAR_WITH_INDEX_WEIGHT or stated[constant].max() > 100
-    meaning = "a penalty weight, 1 / (2 sd^2)" if weights else "100 times the standard deviation"
+    weights = run.program < _INDEX_SD_POSSIBLE or stated[constant].max() > _LARGEST_INDEX_SD
+    meaning = "10 times a penalty weight, 1 / (2 sd^2)" if weights else "100 times the standard deviation"
     run.warn(
-        f"fish flag 92 changed its meaning in MULTIFAN-CL 2.2.7.2, and this .par file may be older. It was read as"
-        f" {meaning}: check indices.sd"
+        f"fish flag 92 changed its meaning by MULTIFAN-CL 2.2.7.2, and this run may be older. It was read as {meaning}:"
+        " check indices.sd"
     )
-    return np.where(constant & weights, np.maximum(2 * stated, 1) ** -0.5, stated / 100)
+    return np.where(constant & weights, np.sqrt(5 / np.maximum(stated, 1)), stated / 100)
+
+
+def _regression(run: Run) -> Settings:
+    flags, incidents = run.flags, run.data.incidents
+    run.require("parest", 377, 1)
+    run.require("parest", 378, 3)
+    run.require("fish", 27, 0)
+    if len(groups(flags.fish[29])) < len(run.data.fisheries):
+        run.refuse("fish", 29, "fisheries cannot share a regression of fishing mortality on effort")
+    counts = np.bincount(incidents.fishery, incidents.effort > 0).astype(int) * (flags.fish[92] == 0)
+    fisheries = np.flatnonzero(counts)
+    degree = np.minimum(flags.fish[73], np.maximum(counts - 1, 0))
+    coefficients = freedom = None
+    if run.par is not None and len(fisheries):
+        coefficients = np.concatenate([run.par.effort_regression[row, : degree[row] + 1] for row in fisheries])
+        freedom = np.exp(run.par.fish_pars[31, fisheries])
+    estimated = flags.fish[93][fisheries] != 0
+    if estimated.any() and not estimated.all():
+        run.refuse("fish", 93, "expected one value for all the fisheries that have effort")
+    return {
+        "fisheries": fisheries + 1,
+        "degree": per_fishery(degree),
+        "curvature_penalty": flags.parest[383] or 10,
+        "coefficients": estimate(coefficients, True),
+        "degrees_of_freedom": estimate(freedom, estimated.any()),
+    }

@@ -6,6 +6,7 @@ from mfcl_jax.dynamics.mortality_cap import MortalityCap, NoCap
 from mfcl_jax.errors import InputError
 from mfcl_jax.likelihood.mortality_limits import CapPenalty, FishingMortalityLimit
 from mfcl_jax.model.context import Context
+from mfcl_jax.model.processes.effort_regression import build_effort_regression
 from mfcl_jax.model.processes.indices import index_fisheries
 from mfcl_jax.spec.catch import Cap, Catch
 
@@ -26,6 +27,7 @@ def build_conditioning(context: Context) -> MortalityCap:
         )
     if not context.on_effort.any() and (spec.weight != Catch().weight or spec.added_per_age):
         raise InputError("catch.weight or catch.added_per_age is set, but no fishery is conditioned on effort")
+    build_effort_regression(context, from_catch)
     if not from_catch.any():
         if spec.cap != Cap():
             raise InputError("catch.cap is set, but no fishery is conditioned on its catch")

@@ -27,8 +27,8 @@ def build_indices(context: Context) -> None:
     is_index = index_fisheries(context)
     rows = _observations(context, is_index)
     fishery, step = data.incidents.fishery[rows], timeline.incident_step[rows]
-    group, group_mean = _averaging(_catchability_groups(context, is_index)[fishery])
-    series, series_mean = _averaging(fishery)
+    group, group_mean = averaging(_catchability_groups(context, is_index)[fishery])
+    series, series_mean = averaging(fishery)
     in_weight = data.fisheries.catch_in_weight[fishery]
     relative_variance = _relative_variance(context, rows)
     term = IndexLikelihood(
@@ -76,7 +76,7 @@ def _catchability_groups(context: Context, is_index: Bool[np.ndarray, " fishery"
     return group
 
 
-def _averaging(labels: np.ndarray) -> tuple[Int[np.ndarray, " observation"], Float[np.ndarray, "label observation"]]:
+def averaging(labels: np.ndarray) -> tuple[Int[np.ndarray, " observation"], Float[np.ndarray, "label observation"]]:
     """The labels renumbered from 0, and the matrix that averages the observations of each."""
     _, renumbered, counts = np.unique(labels, return_inverse=True, return_counts=True)
     return renumbered, (renumbered == np.arange(len(counts))[:, None]) / counts[:, None]
