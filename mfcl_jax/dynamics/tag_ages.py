@@ -14,12 +14,12 @@ from mfcl_jax.biology.schedules import Schedules
 class TagAges(eqx.Module):
     """Releases and recaptures by *size*: a length at release, with the stage of the period at which it was measured.
 
-    A *batch* is the recaptures of one release group in one fishing incident.
+    A *batch* is the recaptures of one release group in one fishing incident. The last is empty, to pad with.
     """
 
     length: Float[Array, " size"]
     stage: Int[Array, " size"]
-    released: Float[Array, "group size"]
+    released: Float[Array, "block member size"]
     recaptured: Float[Array, "batch size"]
     periods_at_liberty: Int[Array, " batch"]
     method: Literal["length_distribution", "growth_curve"] = eqx.field(static=True)
@@ -33,7 +33,7 @@ class TagAges(eqx.Module):
         curve = schedules.growth.curve
         return _nearest_classes(_age_on_curve(curve, self.length), curve.n_ages)
 
-    def __call__(self, schedules: Schedules) -> tuple[Float[Array, "group age"], Float[Array, "batch age"]]:
+    def __call__(self, schedules: Schedules) -> tuple[Float[Array, "block member age"], Float[Array, "batch age"]]:
         """Releases by age at release, and recaptures by age at recapture."""
         shares = self.shares(schedules)
         return self.released @ shares, _older(self.recaptured @ shares, self.periods_at_liberty)

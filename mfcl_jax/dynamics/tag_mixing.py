@@ -41,17 +41,11 @@ class Slots(NamedTuple):
         return jax.ops.segment_sum(values, self.place, self.slot_at.shape[-1])
 
 
-class Removals(NamedTuple):
-    """The equations to solve. Tags and removals are shares of all the tags in their place."""
-
-    removed: BySlot
-    tags: ByAge
-    selectivity: Float[Array, "slot age"]
-    other_mortality: ByAge
-
-
 class MixingSolver(eqx.Module):
-    """Finds the fishing mortality that removes given numbers of tags, or as many of them as the limit allows."""
+    """Finds the fishing mortality that removes given numbers of tags, or as many of them as the limit allows.
+
+    Both methods also return each place's squared shortfall of survival.
+    """
 
     minimum_survival: Float[Array, ""]
     easing: Float[Array, ""]
@@ -59,77 +53,107 @@ class MixingSolver(eqx.Module):
     def by_fishery(
         self, slots: Slots, removed: BySlot, tags: ByAge, selectivity: Float[Array, "slot age"], other_mortality: ByAge
     ) -> tuple[Float[Array, "slot age"], Float[Array, " place"]]:
-        """Fishing mortality in the shape of each selectivity, and the squared shortfall of survival."""
+        """Each fishery's mortality has the shape of its selectivity."""
         tags, selectivity = tags + LEAST_TAGS, selectivity + LEAST_SELECTIVITY
         present = tags.sum(axis=1)
-        # Past `most`, removals are scaled down so that survival nears its minimum along a hyperbola, with no kink.
-        most = 1 - self.minimum_survival - self.easing
-        shortfall = jnp.maximum(slots.total(removed) / present - most, 0)
-        scale = (most + self.easing * shortfall / (self.easing + shortfall)) / (most + shortfall)
+        scale, shortfall = self._limit(slots.total(removed) / present)
         removed = removed * (scale / present)[slots.place]
-        intensity = solve(slots, Removals(removed, tags / present[:, None], selectivity, other_mortality))
+        intensity = solve(_SharedTags(slots, removed, tags / present[:, None], selectivity, other_mortality))
         return intensity[:, None] * selectivity, shortfall**2
 
     def by_age(
         self, slots: Slots, removed: Float[Array, "slot age"], tags: ByAge, other_mortality: ByAge
     ) -> tuple[Float[Array, "slot age"], Float[Array, " place"]]:
-        """The same with no selectivity: each age is solved apart."""
-        each_age = jax.vmap(self.by_fishery, in_axes=(None, 1, 1, None, 1), out_axes=1)
-        alike = jnp.ones((len(removed), 1))
-        mortality, penalty = each_age(slots, removed, tags[..., None], alike, other_mortality[..., None])
-        return mortality[..., 0], penalty.sum(axis=1)
+        """Each age is solved apart, and its mortality is divided among the fisheries as its removals are."""
+        tags = tags + LEAST_TAGS
+        share = slots.total(removed) / tags
+        scale, shortfall = self._limit(share)
+        per_removal = solve(_OneAge(share * scale, other_mortality)) * scale / tags
+        return removed * per_removal[slots.place], (shortfall**2).sum(axis=1)
+
+    def _limit(self, share: Array) -> tuple[Array, Array]:
+        """The factor on removals by which survival nears its minimum along a hyperbola, with no kink at the join."""
+        most = 1 - self.minimum_survival - self.easing
+        shortfall = jnp.maximum(share - most, 0)
+        return (most + self.easing * shortfall / (self.easing + shortfall)) / (most + shortfall), shortfall
+
+
+class _OneAge(NamedTuple):
+    """The catch equation for each element. The unknown is fishing mortality over the share of tags `removed`."""
+
+    removed: ByAge
+    other_mortality: ByAge
+
+    def start(self) -> ByAge:
+        return 1 / mean_survival(self.other_mortality - jnp.log1p(-self.removed))
+
+    def excess(self, ratio: ByAge) -> ByAge:
+        return ratio * mean_survival(self.other_mortality + ratio * self.removed) - 1
+
+    def newton_step(self, ratio: ByAge, excess: ByAge) -> ByAge:
+        return excess / jax.jvp(self.excess, (ratio,), (jnp.ones_like(ratio),))[1]
+
+
+class _SharedTags(NamedTuple):
+    """The catch equations of all slots. The unknowns are intensities; tags and removals are shares of their place."""
+
+    slots: Slots
+    removed: BySlot
+    tags: ByAge
+    selectivity: Float[Array, "slot age"]
+    other_mortality: ByAge
+
+    def start(self) -> BySlot:
+        return self.removed / self._selected(self.tags)
+
+    def excess(self, intensity: BySlot) -> BySlot:
+        return intensity * self._selected(self.tags * mean_survival(self._mortality(intensity))) - self.removed
+
+    def newton_step(self, intensity: BySlot, excess: BySlot) -> BySlot:
+        slots, mortality = self.slots, self._mortality(intensity)
+        alive, slope = jax.jvp(mean_survival, (mortality,), (jnp.ones_like(mortality),))
+        available = self._selected(self.tags * alive)
+        overlap = self.selectivity[slots.first] * self.selectivity[slots.second]
+        competition = (overlap * (self.tags * slope)[slots.place[slots.first]]).sum(axis=1)
+        crowding = jnp.append((intensity / available)[slots.first] * competition, 0)[slots.pair_at]
+        inverse = _invert(jnp.eye(len(crowding))[..., None] + crowding)
+        step = (inverse * jnp.append(excess / available, 0)[slots.slot_at][None]).sum(axis=1)
+        return step.at[slots.rank, slots.place].get(mode="fill", fill_value=0)
+
+    def _mortality(self, intensity: BySlot) -> ByAge:
+        return self.other_mortality + self.slots.total(intensity[:, None] * self.selectivity)
+
+    def _selected(self, tags: ByAge) -> BySlot:
+        return (self.selectivity * tags[self.slots.place]).sum(axis=1)
+
+
+Equations = _OneAge | _SharedTags
 
 
 @jax.custom_jvp
-def solve(slots: Slots, removals: Removals) -> BySlot:
-    """Each slot's fishing intensity, by Newton's method. Catch is concave in it, so the steps rise to the solution."""
+def solve(equations: Equations) -> Array:
+    """Newton's method from below. Catch is concave in fishing mortality, so the steps rise to the solution."""
 
     def unsettled(state: tuple[Array, Array, Array]) -> Array:
-        _, moving, count = state
-        return moving & (count < MAX_ITERATIONS)
+        unknown, previous, count = state
+        return (jnp.abs(unknown - previous) > TOLERANCE * unknown).any() & (count < MAX_ITERATIONS)
 
     def iterate(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        intensity, _, count = state
-        step = _newton_step(slots, intensity, removals, _excess(slots, intensity, removals))
-        return jnp.maximum(intensity - step, intensity / 10), (jnp.abs(step) > TOLERANCE * intensity).any(), count + 1
+        unknown, _, count = state
+        step = equations.newton_step(unknown, equations.excess(unknown))
+        return jnp.maximum(unknown - step, unknown / 10), unknown, count + 1
 
-    start = removals.removed / _selected(slots, removals, removals.tags)
-    return jax.lax.while_loop(unsettled, iterate, (start, jnp.array(True), jnp.array(0)))[0]
+    start = equations.start()
+    return jax.lax.while_loop(unsettled, iterate, (start, jnp.zeros_like(start), jnp.array(0)))[0]
 
 
 @solve.defjvp
-def _differentiate(primals: tuple[Slots, Removals], tangents: tuple[Slots, Removals]) -> tuple[BySlot, BySlot]:
+def _differentiate(primals: tuple[Equations], tangents: tuple[Equations]) -> tuple[Array, Array]:
     """The implicit derivative. It is written in terms of `solve`, so it has derivatives of its own."""
-    slots, removals = primals
-    intensity = solve(slots, removals)
-    _, change = jax.jvp(lambda removals: _excess(slots, intensity, removals), (removals,), tangents[1:])
-    return intensity, -_newton_step(slots, intensity, removals, change)
-
-
-def _total_mortality(slots: Slots, intensity: BySlot, removals: Removals) -> ByAge:
-    return removals.other_mortality + slots.total(intensity[:, None] * removals.selectivity)
-
-
-def _selected(slots: Slots, removals: Removals, tags: ByAge) -> BySlot:
-    return (removals.selectivity * tags[slots.place]).sum(axis=1)
-
-
-def _excess(slots: Slots, intensity: BySlot, removals: Removals) -> BySlot:
-    exposure = removals.tags * mean_survival(_total_mortality(slots, intensity, removals))
-    return intensity * _selected(slots, removals, exposure) - removals.removed
-
-
-def _newton_step(slots: Slots, intensity: BySlot, removals: Removals, excess: BySlot) -> BySlot:
-    """The change in intensity that would add `excess` to the catches."""
-    mortality, selectivity = _total_mortality(slots, intensity, removals), removals.selectivity
-    alive, slope = jax.jvp(mean_survival, (mortality,), (jnp.ones_like(mortality),))
-    available = _selected(slots, removals, removals.tags * alive)
-    overlap = selectivity[slots.first] * selectivity[slots.second]
-    competition = (overlap * (removals.tags * slope)[slots.place[slots.first]]).sum(axis=1)
-    crowding = jnp.append((intensity / available)[slots.first] * competition, 0)[slots.pair_at]
-    inverse = _invert(jnp.eye(len(crowding))[..., None] + crowding)
-    step = (inverse * jnp.append(excess / available, 0)[slots.slot_at][None]).sum(axis=1)
-    return step.at[slots.rank, slots.place].get(mode="fill", fill_value=0)
+    (equations,) = primals
+    solution = solve(equations)
+    _, change = jax.jvp(lambda equations: equations.excess(solution), primals, tangents)
+    return solution, -equations.newton_step(solution, change)
 
 
 def _invert(matrices: Matrices) -> Matrices:

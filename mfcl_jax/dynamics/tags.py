@@ -74,8 +74,6 @@ class TaggedPopulation(eqx.Module):
     """The steps of the model from `first_step` onwards, as tagged fish go through them."""
 
     ages: TagAges
-    group: Int[Array, "block member"]
-    """Padding points past the last group."""
     release_region: Bool[Array, "block member region"]
     mortality_share: Float[Array, "step region"]
     unmixed: Unmixed | None
@@ -91,9 +89,9 @@ class TaggedPopulation(eqx.Module):
 
     def __call__(self, prediction: Prediction, reporting: Float[Array, " rate"]) -> History:
         released, recaptured = self.ages(prediction.schedules)
-        n_ages, n_regions = released.shape[1], self.release_region.shape[-1]
+        n_ages, n_regions = released.shape[-1], self.release_region.shape[-1]
         elsewhere = 0.0 if self.trace is None else self.trace.released_elsewhere
-        tags = jnp.where(self.release_region[..., None], _rows(released, self.group)[:, :, None], elsewhere)
+        tags = jnp.where(self.release_region[..., None], released[:, :, None], elsewhere)
         still = jnp.broadcast_to(jnp.eye(n_regions)[None, :, :, None], (1, n_regions, n_regions, n_ages))
         movement = jnp.concatenate([prediction.movement, still])
 
@@ -107,14 +105,14 @@ class TaggedPopulation(eqx.Module):
         @partial(jax.checkpoint, prevent_cse=False)
         def mixed_step(tags: Tagged, course: Course) -> tuple[Tagged, Tagged]:
             tags = self._start_step(tags, course, movement)
-            return tags * take_rows(survival, course.row), tags
+            return tags * take(survival, course.row), tags
 
         def unmixed_step(tags: Tagged, now: Unmixed) -> tuple[Tagged, tuple]:
             tags = self._start_step(tags, now.course, movement)
             places, solved = now.recaptured.place, now.recaptured
-            present = _rows(tags.reshape(-1, n_ages), places)
+            present = tags.reshape(-1, n_ages).at[places].get(mode="clip")
             fishing, fate, penalty = self._solve(prediction, reporting, recaptured, solved, present)
-            left = (tags * take_rows(survival, now.course.row)).reshape(-1, n_ages)
+            left = (tags * take(survival, now.course.row)).reshape(-1, n_ages)
             left = left.at[places].set(present * fate.survival, mode="drop").reshape(tags.shape)
             if self.trace is not None:
                 ages = jnp.arange(n_ages)[None]
@@ -148,7 +146,7 @@ class TaggedPopulation(eqx.Module):
         tags = jnp.where(now.ages[:, None, None, None], older, tags)
         if n_regions == 1:
             return tags
-        moved = jnp.einsum("bdoa,bmoa->bmda", movement[now.season], tags)
+        moved = jnp.einsum("bdoa,bmoa->bmda", take(movement, now.season), tags)
         if self.trace is None:
             return moved
         total = tags.sum(axis=2, keepdims=True)
@@ -170,7 +168,7 @@ class TaggedPopulation(eqx.Module):
         natural = share * prediction.schedules.natural_mortality[None]
         other = natural + self.loss.competing(share)
         if self.mixing == "by_age":
-            removed = _rows(recaptured, solved.batch) / reported[:, None]
+            removed = take(recaptured, solved.batch) / reported[:, None]
             fishing, penalty = self.solver.by_age(solved.slots, removed, tags, other)
         else:
             selectivity = prediction.selectivity.at_age[self.mixing_row[solved.incident]]
@@ -186,15 +184,10 @@ class TaggedPopulation(eqx.Module):
             return pooled * survival, pooled
 
         arrivals = jnp.zeros((len(pool.course.row), *tags.shape[2:])).at[pool.arrival].add(tags, mode="drop")
-        by_step = (arrivals[:, None, None], pool.course, take_rows(survival, pool.course.row))
+        by_step = (arrivals[:, None, None], pool.course, take(survival, pool.course.row))
         return jax.lax.scan(step, jnp.zeros_like(tags[:1, :1]), by_step)[1]
 
 
-def take_rows(table: Float[Array, "row region age"], rows: Int[Array, "*shape"]) -> Float[Array, "*shape region age"]:
-    """Rows of a table, without the checks on each index that slow a large lookup."""
+def take(table: Array, rows: Int[Array, "*shape"]) -> Array:
+    """Rows of a table, without the checks on each index that slow a lookup and its compilation."""
     return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def _rows(table: Float[Array, "row age"], rows: Int[Array, "*shape"]) -> Float[Array, "*shape age"]:
-    """Rows of a table, and zeros for any past its end."""
-    return table.at[rows].get(mode="fill", fill_value=0, wrap_negative_indices=False)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.dynamics.prediction import Prediction
-from mfcl_jax.dynamics.tags import History, TaggedPopulation, take_rows
+from mfcl_jax.dynamics.tags import History, TaggedPopulation, take
 from mfcl_jax.likelihood.recaptures import Poisson
 
 
@@ -79,7 +79,7 @@ class TagTerm(eqx.Module):
     pooling_step: Int[Array, " group"]
     every: Cells
     evaluated: Cells
-    slope_rows: tuple[SlopeRows, ...]
+    slope_rows: tuple[SlopeRows | None, ...]
     summed_minimum: Float[Array, " fishery"]
     weight: Float[Array, ""]
     by_age: bool = eqx.field(static=True)
@@ -87,22 +87,22 @@ class TagTerm(eqx.Module):
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         history, mortality = self.population(prediction, self.reporting.rates), self._mortality(prediction)
-        cells, dispersion = self.evaluated, self.dispersion[self.dispersion_of]
+        cells, dispersion = self.evaluated, take(self.dispersion, self.dispersion_of)
         observed, expected = self._counts(history, mortality, cells)
         slope = self.likelihood.slope(dispersion)
         remainder = self.likelihood.remainder(
-            observed, expected + cells.minimum[:, None], dispersion[cells.fishery, None]
+            observed, expected + cells.minimum[:, None], take(dispersion, cells.fishery)[:, None]
         )
         if self.by_age and not self.likelihood.sparse:
             remainder = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], remainder, 0)
 
         # The rest is linear in the numbers of tags, so it needs one weighted rate for each place and age.
         slopes = self._slopes(history, mortality, slope)
-        linear = slope @ self.summed_minimum + jnp.where(cells.solved, slope[cells.fishery], 0) @ expected.sum(1)
-        for numbers, (row, counted) in zip(history.numbers, self.slope_rows, strict=True):
-            linear += jnp.where(
-                counted[..., None], numbers.reshape(*counted.shape, -1) * take_rows(slopes, row), 0
-            ).sum()
+        linear = slope @ self.summed_minimum + jnp.where(cells.solved, take(slope, cells.fishery), 0) @ expected.sum(1)
+        for numbers, rows in zip(history.numbers, self.slope_rows, strict=True):
+            if rows is not None:
+                by_age = numbers.reshape(*rows.counted.shape, -1) * take(slopes, rows.row)
+                linear += jnp.where(rows.counted[..., None], by_age, 0).sum()
 
         components = {"tags": self.weight * (linear + remainder.sum()), "tag_reporting": self.reporting.prior()}
         return {**components, "tag_mixing": history.penalty} if self.penalised else components
@@ -112,8 +112,8 @@ class TagTerm(eqx.Module):
         return self._counts(self.population(prediction, self.reporting.rates), self._mortality(prediction), self.every)
 
     def _mortality(self, prediction: Prediction) -> Float[Array, "step fishery age"]:
-        intensity = jnp.where(self.fishing.fished, prediction.intensity[self.fishing.incident], 0)
-        return intensity[..., None] * prediction.selectivity.at_age[self.fishing.selectivity_row]
+        intensity = jnp.where(self.fishing.fished, take(prediction.intensity, self.fishing.incident), 0)
+        return intensity[..., None] * take(prediction.selectivity.at_age, self.fishing.selectivity_row)
 
     def _idle_mortality(self) -> float:
         return 0.0 if self.population.trace is None else self.population.trace.idle_fishing
@@ -122,10 +122,12 @@ class TagTerm(eqx.Module):
         n_cells, n_ages = len(cells.row), mortality.shape[-1]
         idle, none = jnp.full((1, n_ages), self._idle_mortality()), jnp.zeros((1, n_ages))
         table = jnp.concatenate([mortality.reshape(-1, n_ages), idle, none, history.solved_mortality])
-        parts = self.reporting.rates[cells.part_rate, None] * table[cells.part_mortality]
+        parts = take(self.reporting.rates, cells.part_rate)[:, None] * take(table, cells.part_mortality)
         reported = jax.ops.segment_sum(parts, cells.part_cell, n_cells, indices_are_sorted=True)
-        tags = jnp.concatenate([numbers[place] for numbers, place in zip(history.numbers, cells.place, strict=True)])
-        expected = reported * history.exposed[cells.row] * tags
+        tags = jnp.concatenate(
+            [take(numbers, place) for numbers, place in zip(history.numbers, cells.place, strict=True)]
+        )
+        expected = reported * take(history.exposed, cells.row) * tags
         observed = jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells)
         if self.by_age:
             return observed, expected
@@ -134,16 +136,15 @@ class TagTerm(eqx.Module):
     def _slopes(
         self, history: History, mortality: Array, slope: Float[Array, " fishery"]
     ) -> Float[Array, "row region age"]:
-        """What one tag adds to the linear part in each step: mixed, by programme; unmixed, by programme; and pooled."""
-        by_fishery = self.reporting.rates[self.reporting.rate_of] * slope[None]
+        """What one tag adds to the linear part, by programme and step. Any idle fishing on unmixed tags follows."""
+        by_fishery = take(self.reporting.rates, self.reporting.rate_of) * slope[None]
         weights = jnp.where(self.fishing.in_region[None], by_fishery[..., None], 0)
-        mixed = jnp.einsum("pfr,tfa->ptra", weights, mortality)
-        idle = jnp.einsum("pfr,tf->ptr", weights[:-1], jnp.where(self.fishing.fished, self._idle_mortality(), 0.0))
-        n_steps, n_regions, n_ages = mixed.shape[1:]
+        fishing = jnp.einsum("pfr,tfa->ptra", weights, mortality)
+        n_steps, n_regions, n_ages = fishing.shape[1:]
         exposed = history.exposed[: (3 * n_steps + 1) * n_regions].reshape(1, -1, n_regions, n_ages)
-        tables = (
-            mixed[:-1] * exposed[:, :n_steps],
-            idle[..., None] * exposed[:, n_steps : 2 * n_steps],
-            mixed[-1:] * exposed[:, -n_steps:],
-        )
-        return jnp.concatenate(tables).reshape(-1, n_regions, n_ages)
+        pooled = (jnp.arange(len(weights)) == len(weights) - 1)[:, None, None, None]
+        slopes = fishing * jnp.where(pooled, exposed[:, -n_steps:], exposed[:, :n_steps])
+        if self.population.trace is not None:
+            idle = jnp.einsum("pfr,tf->ptr", weights[:-1], jnp.where(self.fishing.fished, self._idle_mortality(), 0.0))
+            slopes = jnp.concatenate([slopes, idle[..., None] * exposed[:, n_steps : 2 * n_steps]])
+        return slopes.reshape(-1, n_regions, n_ages)

@@ -69,7 +69,7 @@ def test_first_and_second_derivatives_match_finite_differences(seed):
     up, down = (
         derivatives([x + h * d for x, d in zip(logs, direction, strict=True)], direction)[0] for h in (1e-5, -1e-5)
     )
-    assert slope == pytest.approx((up[0] - down[0]) / 2e-5, rel=1e-6)
+    assert float(slope) == pytest.approx(float(up[0] - down[0]) / 2e-5, rel=1e-6)
     for exact, above, below in zip(curvature, up[1], down[1], strict=True):
         np.testing.assert_allclose(exact, (np.asarray(above) - below) / 2e-5, rtol=1e-5, atol=1e-7)
 

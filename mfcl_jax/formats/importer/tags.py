@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mfcl_jax.data import TagReleases
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.formats.importer.run import FlagRows, Run, Settings, estimate, groups, plain
 from mfcl_jax.formats.ini import Reporting
@@ -43,7 +44,7 @@ def translate(run: Run) -> Settings:
     if run.data.tags is None:
         return {}
     parest, age, tag = run.flags.parest, run.flags.age, run.flags.tag
-    _refuse_others(run)
+    _check(run, run.data.tags.releases)
     section = {
         "likelihood": LIKELIHOODS.get(parest[111], "negative_binomial"),
         "weight": parest[177] / 1000 or 1.0,
@@ -78,7 +79,7 @@ def translate(run: Run) -> Settings:
     return {"tags": section}
 
 
-def _refuse_others(run: Run) -> None:
+def _check(run: Run, releases: TagReleases) -> None:
     run.require("parest", 111, *LIKELIHOODS)
     run.require("fish", 37, 0)
     timeline = Timeline.of(run.data)
@@ -88,6 +89,16 @@ def _refuse_others(run: Run) -> None:
         run.refuse("age", 96, "pooling is imported only with one fishing date in each recruitment period")
     if run.par is not None and any(deviations.any() for deviations in run.par.reporting_deviations):
         run.refuse("fish", 37, "the .par file holds changes in reporting rates over time")
+    if run.par is not None and run.flags.fish[34].any():
+        rates = run.par.fish_pars[2]
+        if any(np.ptp(rates[np.array(members) - 1]) > 1e-6 for members in groups(run.flags.fish[34])):
+            run.refuse("fish", 34, "the .par file gives different reporting rates to fisheries of one group")
+    release = np.searchsorted(12 * timeline.year + timeline.month, 12 * releases.year + releases.month)
+    if late := _numbers((run.flags.tag[1] > 0) & (release + run.flags.tag[1] >= timeline.n_steps)):
+        run.warn(
+            f"tag release groups {late} are still mixing in the last period. MULTIFAN-CL does not solve their fishing "
+            "mortality there and we do, so the tag likelihood will differ"
+        )
     if run.flags.parest[360] and np.ptp(run.ini.tag_loss):
         run.refuse("parest", 360, "expected the same rate of loss for every release group")
     if run.flags.age[198] and run.ini.reporting is None:

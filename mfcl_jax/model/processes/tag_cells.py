@@ -64,25 +64,25 @@ def build_cells(
         part_cell=part_cell,
         part_mortality=np.where(parts.unmixed[part], idle + solved[part_cell] * own_slot, mixed_mortality),
         part_rate=parts.rate[part],
-        batch_cell=_position(batch_key, keys),
+        batch_cell=np.append(_position(batch_key, keys), len(keys)),
     )
 
 
 def slope_rows(
     context: Context, layout: Layout, reporting: ReportingRates, solved_place: Int[np.ndarray, " solved"]
-) -> tuple[SlopeRows, ...]:
+) -> tuple[SlopeRows | None, ...]:
     """Solved places are not counted: the slope is applied to their recaptures instead."""
-    n_steps, n_programmes = layout.n_steps, len(reporting.rate_of) - 1
+    settings, n_steps, n_programmes = context.spec.tags, layout.n_steps, len(reporting.rate_of)
     table, step = np.divmod(np.asarray(layout.course.row), n_steps)
     programme = np.append(reporting.programme, 0)[layout.group]
-    fitted = (table == 0) | ((table == 1) & context.spec.tags.mixing.fitted)
+    fitted = (table == 0) | ((table == 1) & settings.mixing.fitted & settings.trace)
     rows = np.where(fitted, (table * n_programmes + programme) * n_steps + step, 0)
-    pooled = 2 * n_programmes * n_steps + np.arange(layout.pool_start, n_steps)
+    pooled = (n_programmes - 1) * n_steps + np.arange(layout.pool_start, n_steps)
     counted = np.repeat(np.append(fitted, np.ones_like(pooled, bool)), layout.n_regions)
     counted[solved_place] = False
     rows, counted = np.append(rows, pooled), counted.reshape(-1, layout.n_regions)
-    stages = pairwise(layout.stage_starts() // layout.n_regions)
-    return tuple(SlopeRows(rows[start:end], counted[start:end]) for start, end in stages)
+    stages = [slice(*ends) for ends in pairwise(layout.stage_starts() // layout.n_regions)]
+    return tuple(SlopeRows(rows[stage], counted[stage]) if counted[stage].any() else None for stage in stages)
 
 
 def _position(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def build_tags(context: Context) -> None:
     batches = Meetings.of(context, layout, reporting, group, incident)
     _check_reported(context, batches)
     slots, fishing = SolvedSlots.of(layout, batches), fishing_by_step(context, layout)
-    recaptured = solved_places(context, layout, batches, slots, np.asarray(ages.recaptured).sum(axis=1))
+    recaptured = solved_places(context, layout, batches, slots, np.asarray(ages.recaptured)[:-1].sum(axis=1))
 
     likelihood, parts = LIKELIHOODS[settings.likelihood](), all_meetings(context, layout, reporting)
     every = build_cells(context, layout, parts, batches, slots, only_recaptured=False)
@@ -104,7 +104,7 @@ def _tag_ages(
     stage = timeline.stage[layout.release + layout.first_step]
     measured = [stage[np.append(release_group, group)], np.append(release_bin, length_bin)]
     (size_stage, size_bin), size = np.unique(measured, axis=1, return_inverse=True)
-    released, recaptured = np.zeros((layout.n_groups, len(size_bin))), np.zeros((len(batch_group), len(size_bin)))
+    released, recaptured = (np.zeros((n + 1, len(size_bin))) for n in (layout.n_groups, len(batch_group)))
     released[release_group, size[: len(release_group)]] = tags.releases.counts[release_group, release_bin]
     np.add.at(recaptured, (batch, size[len(release_group) :]), rows.count[caught])
 
@@ -112,7 +112,8 @@ def _tag_ages(
     periods = layout.period[step] - layout.period[release]
     if settings.pooling.recapture_ages == "oldest":
         periods = np.where(step >= release + layout.life[batch_group], context.n_ages, periods)
-    ages = TagAges(tags.bins.midpoints[size_bin], size_stage, released, recaptured, periods, settings.ages_from)
+    length = tags.bins.midpoints[size_bin]
+    ages = TagAges(length, size_stage, released[layout.group], recaptured, np.append(periods, 0), settings.ages_from)
     return ages, batch_group, batch_incident
 
 
@@ -130,7 +131,6 @@ def _population(
         mixing_row = mixing_row[np.unique(fishery, return_index=True)[1]][fishery]
     return TaggedPopulation(
         ages=ages,
-        group=layout.group,
         release_region=np.append(tags.releases.region, -1)[layout.group][..., None] == np.arange(layout.n_regions),
         mortality_share=context.timeline.mortality_share[layout.first_step :],
         unmixed=unmixed if n_unmixed else None,

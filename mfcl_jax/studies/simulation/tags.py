@@ -66,8 +66,8 @@ def expected_recaptures(
             selectivity = prediction.selectivity.at_age[fishing.selectivity_row[step - first, fished]][:, age]
             chance[:, rows] = reported * prediction.intensity[rows] * (selectivity * (exposed * tags)[region[fished]]).T
             tags = tags * survival
-        in_bin = data.tags.bins.midpoints[:, None] == sizes.length
-        yield in_bin @ (sizes.released[group, :, None] * shares) @ chance
+        size = (data.tags.bins.midpoints[:, None] == sizes.length) & (sizes.stage == timeline.stage[release])
+        yield data.tags.releases.counts[group, :, None] * (size @ shares @ chance)
 
 
 @eqx.filter_jit
