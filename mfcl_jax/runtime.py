@@ -3,7 +3,9 @@
 Apart from 64-bit floats, each yields to a value that the user has set, and has no effect once JAX has computed anything.
 """
 
+import ctypes
 import os
+import platform
 import sys
 from importlib.metadata import version
 
@@ -12,9 +14,19 @@ MEASURED_SERIES = "0.10."
 XLA_FLAGS = {
     # The older code generator compiles these models in half the time, and runs them as fast.
     "xla_cpu_use_fusion_emitters": "false",
-    # A loop over small arrays becomes one kernel, and not a call for each operation.
-    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=262144",
+    # Operations are ordered so that buffers are reused while they are in the cache, and not so as to run side by side.
+    "xla_cpu_enable_concurrency_optimized_scheduler": "false",
+    "xla_backend_extra_options": (
+        # A loop over small arrays becomes one kernel, and not a call for each operation.
+        "xla_cpu_small_while_loop_byte_threshold=262144"
+        # LLVM would write out each loop over ages as scalar code, before it could use vector instructions on it.
+        ",-unroll-full-max-count=8,-vectorizer-min-trip-count=2,-force-vector-interleave=1"
+    ),
 }
+
+# Each gradient takes tens of megabytes of scratch memory. The GNU C library would hand them back to the system after
+# every call, and faulting them in again takes as long as the arithmetic. By name: the number in malloc.h, and bytes.
+MALLOC_OPTIONS = {"TRIM_THRESHOLD": (-1, 512 << 20), "TOP_PAD": (-2, 64 << 20), "MMAP_THRESHOLD": (-3, 256 << 20)}
 
 
 def configure() -> None:
@@ -28,3 +40,7 @@ def configure() -> None:
         given = os.environ.get("XLA_FLAGS", "")
         ours = [f"--{flag}={value}" for flag, value in XLA_FLAGS.items() if flag not in given]
         os.environ["XLA_FLAGS"] = " ".join([*ours, given]).strip()
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
+        for name, (number, size) in MALLOC_OPTIONS.items():
+            if f"MALLOC_{name}_" not in os.environ:
+                ctypes.CDLL(None).mallopt(number, size)
