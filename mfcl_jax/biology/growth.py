@@ -43,8 +43,11 @@ class Richards(VonBertalanffy):
 
     def __call__(self, age: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         # Written with the ratio of the two lengths, whose power cannot overflow at a small shape as theirs can.
-        growth = jnp.expm1(jnp.log(self.first_length / self.last_length) / self.shape)
-        return self.last_length * jnp.exp(self.shape * jnp.log1p(growth * (1 - self.progress(age))))
+        progress = self.progress(age)
+        power = (self.first_length / self.last_length) ** (1 / self.shape) * (1 - progress) + progress
+        # At a negative shape the curve can run to infinity just past the last class. Stop it at twice that length.
+        least = jnp.where(self.shape < 0, 2 ** (1 / self.shape), 0.0)
+        return self.last_length * jnp.maximum(power, least) ** self.shape
 
     def relative_length(self, elapsed: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape age"]:
         # MULTIFAN-CL rescales this curve at each date, and von Bertalanffy's only at the start of the period.

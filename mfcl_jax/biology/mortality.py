@@ -2,6 +2,7 @@
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from mfcl_jax.biology.growth import Growth, VonBertalanffy
@@ -22,7 +23,7 @@ class MeanMortality(eqx.Module):
     """A geometric mean, and log deviations from it. Ages beyond the last deviation share it."""
 
     mean: Float[Array, ""]
-    deviations: Float[Array, " distinct"]
+    deviations: Float[Array | np.ndarray, " distinct"]
 
     def __call__(self, growth: Growth, maturity: Float[Array, " age"]) -> Float[Array, " age"]:
         return self.mean * jnp.exp(jnp.pad(self.deviations, (0, growth.n_ages - len(self.deviations)), mode="edge"))

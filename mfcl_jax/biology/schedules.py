@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.biology.growth import Growth
 from mfcl_jax.biology.reproduction import Reproduction
@@ -30,8 +30,8 @@ class Schedules(eqx.Module):
     reproductive_potential: Float[Array, " age"]
     spawning_output: Float[Array, " age"]
     natural_mortality: Float[Array, " age"]
-    maturity: Float[Array, " age"] | None = None
-    female_share: Float[Array, " age"] | None = None
+    maturity: Float[Array, " age"]
+    female_share: Float[Array, " age"]
     steepness: Float[Array, ""] | None = None
     """Where it is computed from the life history."""
 
@@ -43,7 +43,7 @@ class Biology(eqx.Module):
     weight_at_length: WeightAtLength
     maturity: Callable[[Growth], Array]
     mortality: Callable[[Growth, Array], Array]
-    elapsed: Float[Array, " stage"]
+    elapsed: Float[ArrayLike, " stage"]
     reproduction: Reproduction = eqx.field(default_factory=Reproduction)
     mortality_departures: Float[Array, " age"] | None = None
     potential_departures: Float[Array, " age"] | None = None

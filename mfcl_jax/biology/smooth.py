@@ -8,12 +8,12 @@ from jaxtyping import Array, ArrayLike, Float
 
 def bend_above_zero(values: Float[ArrayLike, "*shape"], start: float) -> Float[Array, "*shape"]:
     """The values themselves above `start`; below it, a hyperbola that joins them smoothly and never reaches zero."""
-    return jnp.where(values < start, start / (2 - jnp.minimum(values, start) / start), values)
+    return jnp.where(jnp.less(values, start), start / (2 - jnp.minimum(values, start) / start), values)
 
 
 def soft_floor(values: Float[ArrayLike, "*shape"], width: Float[ArrayLike, ""]) -> Float[Array, "*shape"]:
     """max(values, 0), with the corner rounded over about `width`."""
-    return width * jax.nn.softplus(values / width)
+    return jax.nn.softplus(values / width) * width
 
 
 def soft_maximum(values: Float[Array, " n"], width: float) -> Float[Array, ""]:

@@ -88,7 +88,7 @@ class LifeHistory(eqx.Module):
         log_recruits = self.log_recruits_per_gram(np.ones(self.max_age) if alive is None else alive)
         return steepness_of(log_recruits + jnp.log(self.female_share * mass / self.natural_mortality))
 
-    def expected_alive(self, gamma_shape: Float[ArrayLike, ""]) -> Float[Array, " age"]:
+    def expected_alive(self, gamma_shape: Float[Array, ""]) -> Float[Array, " age"]:
         """The share that reach each age when each year's mortality is a gamma variate: the Monte Carlo's limit."""
         return (1 + self.natural_mortality / gamma_shape) ** (-gamma_shape * self.ages)
 
@@ -99,7 +99,7 @@ class StockSteepness(eqx.Module):
     larvae: Larvae
     batch_eggs: Float[Array, ""]
     spawnings_per_year: Float[Array, ""]
-    departure: Float[Array, ""]
+    departure: Float[Array, ""] | float
     """Added to the log of the compensation ratio."""
     batch_length: float = eqx.field(static=True)
     periods_per_year: int = eqx.field(static=True)

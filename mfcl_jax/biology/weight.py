@@ -33,7 +33,7 @@ class WeightAtLength(eqx.Module):
         return self.scale * jnp.exp(self.exponent * jnp.log(bend_above_zero(length, SHORTEST)))
 
     def length_of(self, weight: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
-        return (weight / self.scale) ** (1 / self.exponent)
+        return jnp.power(weight / self.scale, 1 / self.exponent)
 
     def mean_weight(self, mean: Float[Array, "*shape"], sd: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         """Hampton and Fournier's (2001) A.21, for any exponent."""

@@ -47,7 +47,7 @@ class _Problem(eqx.Module):
         )
 
     @eqx.filter_jit
-    def derivatives(self, free: Array) -> tuple[Array, Array, Array]:
+    def derivatives(self, free: np.ndarray) -> tuple[Array, Array, Array]:
         def value(free: Array) -> Array:
             return self.objective(replace(self.template, **self.natural(free, jnp.exp)))
 
@@ -79,7 +79,8 @@ def fit_fields(
     start = grid[np.nanargmin([problem.derivatives(free)[0] for free in grid])]
     best, least = problem.minimise(start, np.ones(len(floors), bool))
     _, gradient, hessian = jax.device_get(problem.derivatives(best))
-    if not (np.abs(gradient).max() < 1e-3 and np.linalg.eigvalsh(hessian)[0] > 1e-3):
+    curved = np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-3
+    if not (curved and gradient @ np.linalg.solve(hessian, gradient) < 1e-4):  # Within 0.01 standard errors.
         raise InputError(f"the samples do not determine {' and '.join(floors)}: the fit has no clear minimum")
 
     errors, estimate = np.sqrt(np.diag(np.linalg.inv(hessian))), problem.natural(best)

@@ -65,7 +65,7 @@ def simulate_steepness(spec: SteepnessSpec) -> SteepnessDistribution:
     """Each group draws its inputs and its fishes' lifetimes. The growth curves share those draws."""
     shapes, rng = spec.simulation.gamma_shapes, np.random.default_rng(spec.simulation.seed)
     histories = draw_life_histories(spec)
-    labels = {
+    labels: dict[str, list[Any]] = {
         "growth": [scenario.name for scenario in spec.growth],
         "mortality": [scenario.name for scenario in spec.mortality],
         "gamma_shape": list(shapes),
@@ -75,12 +75,13 @@ def simulate_steepness(spec: SteepnessSpec) -> SteepnessDistribution:
     draws, smooth, full = np.empty((*shape, spec.simulation.groups)), np.empty(shape), np.empty(shape)
     for m, (s, gamma_shape) in itertools.product(range(len(spec.mortality)), enumerate(shapes)):
         mean = np.asarray(histories[0][m].natural_mortality)
-        mortality, alive = simulate_lifetimes(mean, gamma_shape, spec.simulation.individuals, spec.max_age, rng)
+        lifetimes = simulate_lifetimes(mean, gamma_shape, spec.simulation.individuals, spec.max_age, rng)
+        mortality, alive = jax.device_put(lifetimes)
         for g, by_mortality in enumerate(histories):
             groups = by_mortality[m]
             typical = jax.tree.map(np.median, groups)
             draws[g, m, s], smooth[g, m, s], full[g, m, s] = _steepness(
-                replace(groups, natural_mortality=mortality), alive, typical, np.asarray(gamma_shape)
+                replace(groups, natural_mortality=mortality), alive, typical, jnp.asarray(gamma_shape)
             )
     return SteepnessDistribution(
         spec,

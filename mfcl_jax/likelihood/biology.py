@@ -4,20 +4,22 @@ from typing import Literal
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.biology.maturity import MaturityCurve
 from mfcl_jax.biology.sexes import SexSpecificMortality
 from mfcl_jax.dynamics.prediction import Prediction
 
 Measure = Literal["binomial", "chi_square"]
+Counts = Float[Array | np.ndarray, "2 length"]
 
 
 class EarlyOffsetPenalty(eqx.Module):
     """Draws the early mean lengths towards the curve, and keeps them increasing with age at one stage of growth."""
 
-    offset_weight: Float[Array, ""]
-    shrinking_weight: Float[Array, ""]
+    offset_weight: Float[Array, ""] | float
+    shrinking_weight: Float[Array, ""] | float
     early_classes: int = eqx.field(static=True)
     stage: int = eqx.field(static=True)
 
@@ -31,9 +33,9 @@ class EarlyOffsetPenalty(eqx.Module):
 class MortalitySmoothing(eqx.Module):
     """Hampton and Fournier (2001), D.12, over the age classes that have rates of their own."""
 
-    curvature: Float[Array, ""]
-    slope: Float[Array, ""]
-    spread: Float[Array, ""]
+    curvature: Float[Array, ""] | float
+    slope: Float[Array, ""] | float
+    spread: Float[Array, ""] | float
     distinct_ages: int = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
@@ -49,8 +51,8 @@ class MortalitySmoothing(eqx.Module):
 class MortalityTarget(eqx.Module):
     """Draws an average of natural mortality towards a target. `shares` are each age's weight in the average."""
 
-    target: Float[Array, ""]
-    weight: Float[Array, ""]
+    target: Float[Array, ""] | float
+    weight: Float[Array, ""] | float
     shares: Float[Array, " age"]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
@@ -58,7 +60,7 @@ class MortalityTarget(eqx.Module):
         return {"natural_mortality_target": self.weight * jnp.log(mean / self.target) ** 2}
 
 
-def misfit(counts: Float[Array, "2 length"], log_shares: Float[Array, "2 length"], measure: Measure) -> Array:
+def misfit(counts: Counts, log_shares: Float[Array, "2 length"], measure: Measure) -> Array:
     """The misfit of fish sorted into two kinds at each length: a negative log likelihood, without its constant.
 
     Half of Pearson's chi-square is on the same scale in large samples, so either gives standard errors.
@@ -69,7 +71,7 @@ def misfit(counts: Float[Array, "2 length"], log_shares: Float[Array, "2 length"
     return 0.5 * jnp.sum((counts - total * shares) ** 2 / (jnp.where(total > 0, total, 1.0) * shares))
 
 
-def maturity_misfit(curve: MaturityCurve, lengths: Float[Array, " length"], counts: Float[Array, "2 length"]) -> Array:
+def maturity_misfit(curve: MaturityCurve, lengths: Float[ArrayLike, " length"], counts: Counts) -> Array:
     """`counts` are of mature and then immature fish."""
     log_mature = jnp.minimum(curve.log_mature(lengths), -1e-100)
     return misfit(counts, jnp.stack([log_mature, jnp.log(-jnp.expm1(log_mature))]), "binomial")
@@ -79,8 +81,8 @@ class MaturitySamples(eqx.Module):
     """The fit of the maturity curve to counts of mature and immature fish at length."""
 
     curve: MaturityCurve
-    lengths: Float[Array, " length"]
-    counts: Float[Array, "2 length"]
+    lengths: Float[ArrayLike, " length"]
+    counts: Counts
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         return {"maturity": maturity_misfit(self.curve, self.lengths, self.counts)}
@@ -90,8 +92,8 @@ class SexRatios(eqx.Module):
     """The fit of unfished sex ratios at length to counts of females and males (Hoyle, Nicol and Itano 2009)."""
 
     mortality: SexSpecificMortality
-    lengths: Float[Array, " length"]
-    counts: Float[Array, "2 length"]
+    lengths: Float[ArrayLike, " length"]
+    counts: Counts
     measure: Measure = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:

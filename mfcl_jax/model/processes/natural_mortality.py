@@ -81,7 +81,7 @@ def _mean_and_deviations(context: Context, mean_setting: Estimate, distinct: int
 
 
 def _spline(context: Context, setting: Estimate, distinct: int) -> SplineMortality:
-    count = np.size(setting.start)
+    count = np.size(setting.start or ())
     if not 2 <= count <= distinct:
         raise InputError(f"natural_mortality.spline: expected a list of 2 to {distinct} rates, one for each node")
     node_ages = np.linspace(1, distinct, count)
@@ -100,6 +100,8 @@ def _by_sex(context: Context, settings: reproduction.SexSpecificMortality) -> Se
         add_positive(context, f"{key}.{name}", getattr(settings, name)) for name in ("first", "base", "mature_female")
     )
     lag = context.parameters.add(f"{key}.lag", settings.lag, lower=0, upper=context.n_ages, phase=MORTALITY_PHASE)
+    if (found := context.parameters[f"{key}.lag"].start) < 0:
+        raise InputError(f"{key}.lag: found {found:g}, expected 0 or more")
     mortality = SexSpecificMortality(first, base, mature_female, lag, settings.base_age)
     if (sample := settings.sex_ratios) is not None:
         counts = np.array([sample.females, sample.males])
