@@ -1,9 +1,12 @@
 """The fishing intensities that take given catches from the fish of one step."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from mfcl_jax.dynamics.gear import Gear
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
@@ -31,10 +34,13 @@ class Catches(eqx.Module):
     def mortality(self, intensity: BySlot) -> ByAge:
         return (intensity[..., None] * self.selectivity).sum(-2)
 
-    def available(self, exposure: ByAge) -> BySlot:
-        return (self.value * exposure[..., None, :]).sum(-1) + self.reserve
+    def caught(self, exposure: ByAge) -> BySlot:
+        return (self.value * exposure[..., None, :]).sum(-1)
 
-    def at(self, step: Array | slice) -> "Catches":
+    def available(self, exposure: ByAge) -> BySlot:
+        return self.caught(exposure) + self.reserve
+
+    def at(self, step: Array) -> "Catches":
         return jax.tree.map(lambda leaf: leaf[step], self)
 
 
@@ -54,7 +60,7 @@ class FleetCatches(eqx.Module):
     def available(self, exposure: ByAge) -> BySlot:
         return self.gear.available(exposure, self.selectivity, self.tonnes) + self.reserve
 
-    def at(self, step: Array | slice) -> Catches:
+    def at(self, step: Array) -> Catches:
         selected = self.selectivity[self.gear.row[step]]
         value = jnp.where(
             self.gear.in_weight[step][..., None], selected * self.tonnes[step][..., None, None, :], selected
@@ -70,7 +76,12 @@ def improve(catches: AnyCatches, intensity: BySlot, numbers: ByAge, background: 
     return catches.catch / catches.available(numbers * cap.solved_survival(background + catches.mortality(intensity)))
 
 
-def solve_intensity(catches: AnyCatches, numbers: ByAge, background: ByAge, cap: MortalityCap) -> BySlot:
+class Solution(NamedTuple):
+    intensity: BySlot
+    iterations: Float[Array, ""]
+
+
+def solve_intensity(catches: AnyCatches, numbers: ByAge, background: ByAge, cap: MortalityCap) -> Solution:
     """Iterate from no fishing, which rises to the solution and cuts the error by about Z / 2 each time.
 
     Do not differentiate this: `population.project` has the implicit derivative.
@@ -85,4 +96,18 @@ def solve_intensity(catches: AnyCatches, numbers: ByAge, background: ByAge, cap:
         return improve(catches, intensity, numbers, background, cap), intensity, count + 1
 
     none = jnp.zeros_like(catches.catch)
-    return jax.lax.while_loop(unsettled, iterate, (none, none + 1, jnp.zeros((), int)))[0]
+    intensity, _, iterations = jax.lax.while_loop(unsettled, iterate, (none, none + 1, jnp.zeros(())))
+    return Solution(intensity, iterations)
+
+
+def with_feedback(direct: BySlot, feedback: Callable[[BySlot], BySlot], iterations: Int[Array, ""]) -> BySlot:
+    """The change in intensities that solves change = direct + feedback(change).
+
+    `feedback` is the derivative of `improve` at the solution, so iterating it converges as fast as the solve did, and
+    the same number of iterations gives the same accuracy. That is cheaper than forming and inverting its matrix.
+    """
+
+    def iterate(equations: Callable[[BySlot], BySlot], target: BySlot) -> BySlot:
+        return jax.lax.fori_loop(1, iterations, lambda _, change: target + (change - equations(change)), target)
+
+    return jax.lax.custom_linear_solve(lambda change: change - feedback(change), direct, iterate, iterate)

@@ -17,9 +17,8 @@ class MortalityCap(eqx.Module):
 
         Above the limit, exp(-Z) goes on along its tangent, so that some finite mortality takes any catch.
         """
-        below = jnp.minimum(demanded, self.limit)
         beyond = (1 - jnp.exp(-self.limit) * (1 - (demanded - self.limit))) / jnp.maximum(demanded, self.limit)
-        return jnp.where(demanded > self.limit, beyond, mean_survival(below))
+        return jnp.where(demanded > self.limit, beyond, mean_survival(demanded))
 
     def applied(self, demanded: Array) -> Array:
         """The total mortality that the fish suffer, which never passes 4/3 of the limit."""

@@ -1,15 +1,16 @@
 """Numbers at age through time (Hampton and Fournier 2001, A.1 to A.4), with any catches solved on the way."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from mfcl_jax.dynamics.catch_solver import AnyCatches, improve, solve_intensity
+from mfcl_jax.dynamics.catch_solver import AnyCatches, Catches, improve, solve_intensity, with_feedback
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
+from mfcl_jax.dynamics.slopes import with_slope
 from mfcl_jax.dynamics.steps import Numbers, Steps, move, start_step
 
 
@@ -31,9 +32,7 @@ class Trajectory(NamedTuple):
 
 def project(forcing: Forcing, steps: Steps, cap: MortalityCap) -> Trajectory:
     """Run the population through every step. It has exact derivatives of any order."""
-    if forcing.catches is None:
-        return _run(forcing, steps, cap)
-    return _run_solving(forcing, steps=steps, cap=cap)
+    return _run(forcing, steps=steps, cap=cap)[0]
 
 
 def demanded_mortality(background: Array, catches: AnyCatches | None, solved_intensity: Array | None) -> Array:
@@ -42,20 +41,22 @@ def demanded_mortality(background: Array, catches: AnyCatches | None, solved_int
     return background + catches.mortality(catches.multiplier * solved_intensity)
 
 
-def _run(forcing: Forcing, steps: Steps, cap: MortalityCap) -> Trajectory:
+@eqx.filter_custom_jvp
+def _run(forcing: Forcing, *, steps: Steps, cap: MortalityCap) -> tuple[Trajectory, Float[Array, " step"] | None]:
+    """The trajectory, and the number of iterations that each step's catches took to solve."""
     # With nothing to solve, survival is known beforehand, and is cheaper to compute for all steps at once.
-    known_survival = jnp.exp(-cap.applied(forcing.background)) if forcing.catches is None else None
+    known_survival = _survival(cap, forcing.background) if forcing.catches is None else None
 
-    def step(survivors: Numbers, now: tuple) -> tuple[Numbers, Trajectory]:
+    def step(survivors: Numbers, now: tuple) -> tuple[Numbers, tuple]:
         index, ages, season, recruits, background, survival = now
         before = start_step(survivors, recruits, ages)
         numbers = move(before, forcing.movement, season)
-        intensity = None
+        intensity = iterations = None
         if forcing.catches is not None:
             catches = forcing.catches.at(index)
-            intensity = solve_intensity(catches, numbers, background, cap)
-            survival = jnp.exp(-cap.applied(demanded_mortality(background, catches, intensity)))
-        return numbers * survival, Trajectory(before, numbers, intensity)
+            intensity, iterations = solve_intensity(catches, numbers, background, cap)
+            survival = _survival(cap, demanded_mortality(background, catches, intensity))
+        return numbers * survival, (Trajectory(before, numbers, intensity), iterations)
 
     by_step = (
         jnp.arange(len(steps.ages)),
@@ -68,69 +69,92 @@ def _run(forcing: Forcing, steps: Steps, cap: MortalityCap) -> Trajectory:
     return jax.lax.scan(step, forcing.initial, by_step)[1]
 
 
-@eqx.filter_custom_jvp
-def _run_solving(forcing: Forcing, *, steps: Steps, cap: MortalityCap) -> Trajectory:
-    return _run(forcing, steps, cap)
+def _survival(cap: MortalityCap, demanded: Array) -> Array:
+    return jnp.exp(-cap.applied(demanded))
 
 
-@_run_solving.def_jvp
-def _differentiate(
-    primals: tuple[Forcing], tangents: tuple[Forcing], *, steps: Steps, cap: MortalityCap
-) -> tuple[Trajectory, Trajectory]:
+class _Response(NamedTuple):
+    """How solved intensities respond to a change in the numbers of fish, and in each other."""
+
+    step: Int[Array, "*step"]
+    iterations: Int[Array, "*step"]
+    direct: Float[Array, "*step region slot"]
+    """The change at fixed numbers, before any feedback."""
+    scarcity: Float[Array, "*step region slot"]
+    """Intensity over the fish available."""
+    alive: Float[Array, "*step region age"]
+    exposure_slope: Float[Array, "*step region age"]
+
+    @classmethod
+    def of(cls, forcing: Forcing, change: Forcing, solved: tuple[Trajectory, Array], cap: MortalityCap) -> "_Response":
+        ((_, numbers, intensity), iterations), catches = solved, forcing.catches
+        assert catches is not None and intensity is not None
+        _, direct = eqx.filter_jvp(
+            lambda background, catches: improve(catches, intensity, numbers, background, cap),
+            (forcing.background, catches),
+            (change.background, change.catches),
+        )
+        alive, slope = with_slope(cap.solved_survival, forcing.background + catches.mortality(intensity))
+        scarcity = intensity / catches.available(numbers * alive)
+        step = jnp.arange(len(numbers))
+        return cls(step, iterations.astype(int), _or_zero(direct, intensity), scarcity, alive, numbers * slope)
+
+    def change_in_intensity(self, catches: Catches, change_in_numbers: Numbers) -> Float[Array, "region slot"]:
+        def making_up_for(exposure: Numbers) -> Array:
+            return -self.scarcity * catches.caught(exposure)
+
+        return with_feedback(
+            self.direct + making_up_for(self.alive * change_in_numbers),
+            lambda intensity: making_up_for(self.exposure_slope * catches.mortality(intensity)),
+            self.iterations,
+        )
+
+
+@_run.def_jvp
+def _differentiate(primals: tuple[Forcing], tangents: tuple[Forcing], *, steps: Steps, cap: MortalityCap) -> tuple:
     """Differentiate the catch equation at its solution, and not the iterations that found it.
 
-    Only the response of the intensities to the numbers of fish is sequential. All else is done for every step at
-    once, which leaves a short linear scan.
+    Only the response to the numbers of fish is sequential. All else is done for every step at once, which leaves a
+    short linear scan.
     """
     (forcing,), (change,) = primals, tangents
-    trajectory = before, numbers, intensity = _run_solving(forcing, steps=steps, cap=cap)
-    catches = forcing.catches
-    assert catches is not None
-
-    def direct_effects(background: Array, catches: AnyCatches) -> tuple[Array, Array]:
-        return improve(catches, intensity, numbers, background, cap), demanded_mortality(background, catches, intensity)
-
-    (_, demanded), (direct_intensity, direct_mortality) = eqx.filter_jvp(
-        direct_effects, (forcing.background, catches), (change.background, change.catches)
+    solved = (before, numbers, intensity), iterations = _run(forcing, steps=steps, cap=cap)
+    demanded, direct_mortality = eqx.filter_jvp(
+        lambda background, catches: demanded_mortality(background, catches, intensity),
+        (forcing.background, forcing.catches),
+        (change.background, change.catches),
     )
-    alive, alive_slope = _with_slope(cap.solved_survival, forcing.background + catches.mortality(intensity))
-    survival, survival_slope = _with_slope(lambda z: jnp.exp(-cap.applied(z)), demanded)
-    scarcity = intensity / catches.available(numbers * alive)
-    slots = catches.at(slice(None))
-    competition = jnp.einsum("trka,trja->trkj", slots.value * (numbers * alive_slope)[:, :, None], slots.selectivity)
-    response = jnp.linalg.inv(jnp.eye(intensity.shape[-1]) + scarcity[..., None] * competition)
+    survival, survival_slope = with_slope(partial(_survival, cap), demanded)
 
+    # The checkpoint has a gradient look up each step's movement and selectivity again, and not store copies of them.
+    @partial(jax.checkpoint, prevent_cse=False)
     def step(survivors: Numbers, now: tuple) -> tuple[Numbers, Trajectory]:
-        ages, season, recruits, moved, catches, alive, scarcity, response, survival, loss, *direct = now
+        ages, season, recruits, moved, survival, loss, mortality, response = now
         before = start_step(survivors, recruits, ages)
         numbers = move(before, forcing.movement, season) + moved
-        shortfall = direct[0] - scarcity * (catches.value * (alive * numbers)[:, None]).sum(-1)
-        intensity = (response * shortfall[:, None]).sum(-1)
-        mortality = demanded_mortality(direct[1], catches, intensity)
+        intensity = None
+        if forcing.catches is not None:
+            catches = forcing.catches.at(response.step)
+            intensity = response.change_in_intensity(catches, numbers)
+            mortality = demanded_mortality(mortality, catches, intensity)
         return survival * numbers + loss * mortality, Trajectory(before, numbers, intensity)
-
-    def or_zero(tangent: Array | None, like: Array) -> Array:
-        return jnp.zeros_like(like) if tangent is None else tangent
 
     by_step = (
         steps.ages,
         steps.movement,
-        or_zero(change.recruits, forcing.recruits),
+        _or_zero(change.recruits, forcing.recruits),
         _moved_by(change.movement, before, steps),
-        slots,
-        alive,
-        scarcity,
-        response,
         survival,
         numbers * survival_slope,
-        or_zero(direct_intensity, intensity),
-        or_zero(direct_mortality, numbers),
+        _or_zero(direct_mortality, numbers),
+        None if forcing.catches is None else _Response.of(forcing, change, solved, cap),
     )
-    return trajectory, jax.lax.scan(step, or_zero(change.initial, forcing.initial), by_step)[1]
+    changes = jax.lax.scan(step, _or_zero(change.initial, forcing.initial), by_step)[1]
+    return solved, (changes, jax.tree.map(jnp.zeros_like, iterations))
 
 
-def _with_slope(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
-    return jax.jvp(function, (at,), (jnp.ones_like(at),))
+def _or_zero(tangent: Array | None, like: Array) -> Array:
+    return jnp.zeros_like(like) if tangent is None else tangent
 
 
 def _moved_by(movement: Array | None, numbers: Float[Array, "step region age"], steps: Steps) -> Array:

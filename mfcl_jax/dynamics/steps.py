@@ -1,8 +1,12 @@
 """The order of events in a step: fish age and recruit, then move, then are caught or die."""
 
+import math
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from mfcl_jax.dynamics.slopes import elementwise
 
 Numbers = Float[Array, "region age"]
 
@@ -37,8 +41,14 @@ def move(numbers: Numbers, movement: Float[Array, "season destination origin age
     return jnp.where(season >= 0, (matrices * numbers[None]).sum(axis=1), numbers)
 
 
+@elementwise
 def mean_survival(mortality: Array) -> Array:
-    """The average share of fish alive during a step, (1 - exp(-Z)) / Z, which is 1 where Z is 0 (A.7)."""
-    tiny = mortality < 1e-4
-    safe = jnp.where(tiny, 1.0, mortality)
-    return jnp.where(tiny, 1 - mortality * (1 / 2 - mortality / 6), -jnp.expm1(-safe) / safe)
+    """The average share of fish alive during a step, (1 - exp(-Z)) / Z, which is 1 where Z is 0 (A.7).
+
+    For small Z the subtraction would lose digits, and eight terms of the Taylor series leave an error of 1e-16.
+    """
+    small = mortality < 0.05
+    near_zero, series = jnp.where(small, mortality, 0.0), jnp.zeros_like(mortality)
+    for n in range(8, 0, -1):
+        series = 1 / math.factorial(n) - near_zero * series
+    return jnp.where(small, series, (1 - jnp.exp(-mortality)) / jnp.where(small, 1.0, mortality))

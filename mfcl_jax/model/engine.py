@@ -79,7 +79,8 @@ class Engine(eqx.Module):
             anchor += early.by_incident(engine._solve_early(rates, early))
         if solved is not None:
             catches = engine._catches(rates, solved, jnp.ones_like(anchor))
-            anchor += solved.by_incident(solve_intensity(catches, prediction.numbers, rates.background, self.cap))
+            solution = solve_intensity(catches, prediction.numbers, rates.background, self.cap)
+            anchor += solved.by_incident(solution.intensity)
         return (rates.deviation - self._shift(rates, anchor))[self.effort.deviating]
 
     def _rates(self, values: Values) -> _Rates:
