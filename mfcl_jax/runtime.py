@@ -33,8 +33,8 @@ def configure() -> None:
     os.environ["JAX_ENABLE_X64"] = "1"
     if "jax" in sys.modules:
         sys.modules["jax"].config.update("jax_enable_x64", True)
-    # A gradient is thousands of small operations, and handing them between threads costs more than it saves. Cores
-    # are used by running whole gradients side by side.
+    # A gradient is thousands of small operations, and handing them between threads costs more than it saves.
+    # Work that needs several cores uses several processes.
     os.environ.setdefault("PJRT_NPROC", "1")
     if version("jaxlib").startswith(MEASURED_SERIES):
         given = os.environ.get("XLA_FLAGS", "")

@@ -1,8 +1,7 @@
 """The compiled value and gradient, called from the host."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -24,16 +23,6 @@ class Evaluator:
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         self.evaluations += 1
-        return self._uncounted(vector)
-
-    def gradients(self, vectors: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """The gradient at each of several points, on all cores: one scan keeps only one of them busy."""
-        with ThreadPoolExecutor(cores()) as pool:
-            for _, gradient in pool.map(self._uncounted, vectors):
-                self.evaluations += 1
-                yield gradient
-
-    def _uncounted(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = self._compiled(vector, self._arrays)
         return float(value), np.asarray(gradient)
 

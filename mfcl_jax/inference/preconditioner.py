@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import scipy.linalg
@@ -38,7 +37,7 @@ class Preconditioner:
 
 
 def measure(
-    evaluator: Evaluator, at: Point, dense: np.ndarray, diagonal: np.ndarray, damping: float, tick: Callable[[], None]
+    evaluator: Evaluator, at: Point, dense: np.ndarray, diagonal: np.ndarray, damping: float, tick: Callable[[], object]
 ) -> Preconditioner:
     """Measure the curvature by differences of the gradient, which need no further compilation.
 
@@ -49,19 +48,13 @@ def measure(
     groups = [diagonal[first::PROBES] for first in range(min(PROBES, len(diagonal)))]
     curvature, hessian = np.zeros(len(at.vector)), np.empty((len(dense), len(dense)))
 
-    def moved(entries: np.ndarray) -> np.ndarray:
-        vector = at.vector.copy()
-        vector[entries] += STEP * signs[entries]
-        return vector
-
-    jobs = iter(enumerate([*dense[:, None], *groups]))
-    while batch := list(islice(jobs, 64)):
-        gradients = list(evaluator.gradients(moved(entries) for _, entries in batch))
-        for (number, entries), gradient in zip(batch, gradients, strict=True):
-            change = np.nan_to_num((gradient - at.gradient) / STEP, posinf=0, neginf=0)
-            curvature[entries] = np.abs(change[entries])
-            if number < len(dense):
-                hessian[number] = change[dense] * signs[entries]
+    for number, entries in enumerate([*dense[:, None], *groups]):
+        moved = at.vector.copy()
+        moved[entries] += STEP * signs[entries]
+        change = np.nan_to_num((evaluator(moved)[1] - at.gradient) / STEP, posinf=0, neginf=0)
+        curvature[entries] = np.abs(change[entries])
+        if number < len(dense):
+            hessian[number] = change[dense] * signs[entries]
         tick()
 
     scale = np.zeros_like(curvature)
@@ -75,7 +68,7 @@ def _inverse_root(hessian: np.ndarray, damping: np.ndarray) -> np.ndarray:
     """R with R R' the inverse of the damped Hessian, in which negative curvature counts as positive."""
     ridge = np.diag(damping + SMALLEST_EIGENVALUE)
     try:
-        factor = scipy.linalg.cholesky(hessian + ridge / 2)
+        scipy.linalg.cholesky(hessian + ridge / 2)  # If only the ridge holds it up, its inverse would be huge.
         factor = scipy.linalg.cholesky(hessian + ridge)
     except np.linalg.LinAlgError:
         values, vectors = scipy.linalg.eigh(hessian, subset_by_value=(-np.inf, 0))
