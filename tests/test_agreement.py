@@ -16,12 +16,14 @@ from mfcl_jax.formats.importer.assessment import import_assessment
 COMPLETE = ["swordfish-2021", "skipjack-2019", "albacore-2024", "yellowfin-2026", "skipjack-2025"]
 ALL = [*COMPLETE, "yellowfin-2017/published"]
 
-# Parameters that MULTIFAN-CL counts, but that are constraints built into the map here.
-CONSTRAINED = {}
-
-
-def cases(names):
-    return pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names])
+# Parameters that MULTIFAN-CL counts, but that no data can determine.
+REDUNDANT = {
+    "swordfish-2021": ["the last regional share, since shares sum to 1"],
+    "skipjack-2019": [
+        "the last regional share, since shares sum to 1",
+        "the level of the initial population, which an equilibrium does not use",
+    ],
+}
 
 
 @pytest.fixture(scope="module")
@@ -50,26 +52,26 @@ def assert_agrees(found, expected, name):
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=0.05, err_msg=name)
 
 
-@cases(ALL)
+@pytest.mark.parametrize("name", ALL)
 def test_spawning_biomass_agrees_in_every_period(evaluated, name):
     case = evaluated(name)
     np.testing.assert_allclose(case.spawning_biomass, case.expected["spawning_biomass"], rtol=1e-3)
 
 
-@cases(ALL)
+@pytest.mark.parametrize("name", ALL)
 def test_each_data_component_agrees(evaluated, name):
     case = evaluated(name)
     for component, expected in case.expected["components"].items():
         assert_agrees(case.components[component], expected, component)
 
 
-@cases(COMPLETE)
+@pytest.mark.parametrize("name", COMPLETE)
 def test_the_total_objective_agrees(evaluated, name):
     case = evaluated(name)
     assert_agrees(sum(case.components.values()), case.expected["objective"], "objective")
 
 
-@cases(COMPLETE)
+@pytest.mark.parametrize("name", COMPLETE)
 def test_the_same_parameters_are_free(evaluated, name):
     case = evaluated(name)
-    assert case.n_parameters + sum(CONSTRAINED.get(name, {}).values()) == case.expected["n_parameters"]
+    assert case.n_parameters + len(REDUNDANT.get(name, [])) == case.expected["n_parameters"]

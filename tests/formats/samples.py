@@ -87,7 +87,7 @@ DOITALL = """\
 mfclo64 a.frq a.ini 00.par -makepar
 mfclo64 a.frq 00.par 01.par -file - <<PHASE1
   1 32 7  1 141 3  1 139 3  1 111 4  1 33 90  2 198 1  -9999 1 1
-  2 32 1  2 94 2  2 95 3  2 69 1  2 96 2
+  2 32 1  2 94 2  2 95 4  2 69 1  2 96 2
   -999 26 2  -999 57 1  -999 49 100
 PHASE1
 mfclo64 a.frq 01.par 02.par -switch 1 1 1 500

@@ -9,6 +9,7 @@ from mfcl_jax.formats.importer.phases import add_phases
 from mfcl_jax.formats.importer.run import Run, Settings, plain
 from mfcl_jax.formats.importer.sources import open_runs
 from mfcl_jax.formats.importer.table import processes, refused_flags
+from mfcl_jax.formats.importer.versions import doubts
 from mfcl_jax.formats.model_folder import check_free, write_model_folder
 from mfcl_jax.formats.text import FilePath
 
@@ -28,9 +29,15 @@ def import_assessment(
     The model starts at a .par file's estimates, or at an .ini file's values with the phases of the script `doitall`.
     """
     check_free(out, force)
-    settings = translate_runs(open_runs(frq, par_or_ini, tag, age_length, doitall), doitall or par_or_ini)
+    runs = open_runs(frq, par_or_ini, tag, age_length, doitall)
+    settings, par = translate_runs(runs, doitall or par_or_ini), runs[-1].par
     sources = " and ".join(Path(path).name for path in (par_or_ini, doitall) if path is not None)
     header = f"Imported from MULTIFAN-CL's {sources}."
+    if par is not None and par.objective and doitall is None:
+        header += (
+            f" That file records {par.n_parameters} parameters and an objective of {par.objective:.3f}, which "
+            "`mfcl-jax evaluate` should give again (programs before 2.1.0.0 wrote it with the opposite sign)."
+        )
     return write_model_folder(out, settings, header, frq=frq, tag=tag, age_length=age_length)
 
 
@@ -42,6 +49,8 @@ def translate_runs(runs: Sequence[Run], source: FilePath) -> Settings:
         raise InputError(f"{source}: these active flags are not implemented, so nothing was imported:{lines}")
     early = {flag: line for run in runs[:-1] for flag, line in refused_flags(run).items()}
     notes = [f"Left out, since only early phases use it: {line}" for line in early.values()]
+    if final.par is not None:
+        notes += doubts(final.par)
     if len(runs) > 1:
         notes += add_phases(stages)
     for message in dict.fromkeys([*final.warnings, *notes]):

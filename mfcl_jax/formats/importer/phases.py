@@ -1,5 +1,6 @@
 """A script's phases, found by comparing the settings that each of them translates to."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -8,8 +9,10 @@ import numpy as np
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.importer.run import Free, Settings
-from mfcl_jax.formats.model_file import plain, tables, validate
+from mfcl_jax.formats.model_file import plain, tables, validate, with_settings
 from mfcl_jax.spec.base import Estimate, PerFishery, Section
+
+_WEIGHT = re.compile("weight|penalt|divisor|limit")
 
 
 class _Parameter(NamedTuple):
@@ -39,9 +42,10 @@ def add_phases(stages: Sequence[Settings]) -> list[str]:
         parameter.setting["phase"] = starts.index(stage) + 1
     model, overrides = validate(final, "the imported model"), []
     for phase, start in enumerate(starts[:-1], 1):
-        # An early stage need not be a valid model, since its structure is not used.
+        # An early stage need not be a valid model, nor its weights suit the last one's structure.
         with suppress(InputError):
             if changes := dict(_weight_changes(validate(stages[start], "a phase"), model)):
+                with_settings(model, changes)
                 overrides.append({"phase": phase, "settings": changes})
     if overrides:
         final.setdefault("fit", {})["phases"] = overrides
@@ -73,10 +77,10 @@ def _free_parameters(settings: Settings) -> Iterator[_Parameter]:
 
 
 def _weight_changes(early: Section, final: Section, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The real-valued settings that differ. Whole numbers and choices shape the model, so they cannot change."""
-    for name, value in final:
-        before = getattr(early, name)
-        if _is_real(value) and _is_real(before):
+    """The weights and limits that differ. Other settings shape the model, so they cannot change between phases."""
+    for name in sorted(final.model_fields_set):
+        before, value = getattr(early, name), getattr(final, name)
+        if _WEIGHT.search(f"{prefix}{name}".partition(".")[2]) and _is_real(value) and _is_real(before):
             if plain(before) != plain(value):
                 yield f"{prefix}{name}", plain(before)
         elif (

@@ -1,5 +1,6 @@
 """Changes of meaning between versions of MULTIFAN-CL. Everything else in the importer sees today's meanings only."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +11,13 @@ from mfcl_jax.formats.par import Par
 
 # The program's version, as 2276 for 2.2.7.6, from which each meaning holds.
 NEW_MOVEMENT_ORDER = 2060
+SEASONAL_EQUILIBRIUM_IN_ONE_REGION = 2080
 NEW_LENGTH_SPREAD = 2120
 HUNDREDTHS_OF_MORTALITY = 2275
 DOCUMENTED_PROGRAM = 2276
 
 # Files do not name their program before version 1067. These are the first programs that wrote each version.
-_FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1066: 2220, 1067: 2272}
+_FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1062: 2080, 1066: 2220, 1067: 2272}
 _SELECTIVITY_SCALE = 10
 _LARGEST_TENTHS = 50
 
@@ -90,7 +92,16 @@ def _move_selectivity_parameters(par: Par) -> Par:
 def describe_changes(flags: Flags, program: int) -> str:
     changes = {
         "the earlier order of movements": program < NEW_MOVEMENT_ORDER,
-        "the earlier form of the spread of length at age": program < NEW_LENGTH_SPREAD,
+        "a spread of length that follows age": program < NEW_LENGTH_SPREAD,
         "age flag 128 in tenths": program < HUNDREDTHS_OF_MORTALITY and flags.age[128],
     }
     return " and ".join(change for change, applies in changes.items() if applies)
+
+
+def doubts(par: Par) -> Iterator[str]:
+    """Ways in which an old file's own program may have given other results than the import will."""
+    if program_of(par) < SEASONAL_EQUILIBRIUM_IN_ONE_REGION and len(par.ini.regional_shares) == 1 and par.flags.age[94]:
+        yield (
+            "MULTIFAN-CL has since changed the initial equilibrium of a single region. The import uses today's, so "
+            "biomass in the first years will differ from this run's, and the model needs fitting again"
+        )
