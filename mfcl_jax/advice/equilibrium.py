@@ -37,7 +37,7 @@ class YieldAnalysis(eqx.Module):
     curve: BevertonHolt
 
     def __call__(self, multiplier: Float[ArrayLike, ""]) -> Equilibrium:
-        fishing = multiplier * self.fishing
+        fishing = self.fishing * multiplier
         spawning = biomass_per_recruit(fishing, self.natural, self.spawning_output)
         # Under very heavy fishing no recruit lives to spawn.
         recruits = jnp.maximum(self.curve.equilibrium_recruits(spawning + 1e-60), 0)

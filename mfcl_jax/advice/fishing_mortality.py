@@ -12,7 +12,7 @@ def regional_mortality(
 ) -> Float[Array, "period region age"]:
     """Per period. A `multiplier` of ones and zeros picks out some fisheries."""
     none = jnp.zeros_like(prediction.numbers)
-    by_step = engine.fleet.add_mortality(none, multiplier * prediction.intensity, prediction.selectivity.at_age)
+    by_step = engine.fleet.add_mortality(none, prediction.intensity * multiplier, prediction.selectivity.at_age)
     return none[engine.first_step].at[engine.steps.period].add(by_step)
 
 

@@ -15,7 +15,7 @@ from mfcl_jax.dynamics.catch_solver import Catches
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
 from mfcl_jax.dynamics.population import Forcing, project
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.dynamics.steps import grow_older, mean_survival
+from mfcl_jax.dynamics.steps import Numbers, Steps, grow_older, mean_survival
 from mfcl_jax.model.engine import Engine
 
 
@@ -38,6 +38,13 @@ class _Fishing(NamedTuple):
 
     mortality: Float[Array, "step region slot age"]
     catches: Catches | None
+
+
+class _State(NamedTuple):
+    """The fish alive, and the total spawning biomass of the periods so far, oldest first."""
+
+    survivors: Numbers
+    past_spawning: Float[Array, " past"]
 
 
 class Projection(eqx.Module):
@@ -68,11 +75,11 @@ class Projection(eqx.Module):
         idle, past_unfished = _Fishing(jnp.zeros_like(fishing.mortality), None), past.spawning_biomass.sum(1)
 
         def simulate(shares: Float[Array, "period region"]) -> Future:
-            start = survivors, prediction.spawning_biomass.sum(1)
+            start = _State(survivors, prediction.spawning_biomass.sum(1))
             spawning, total, recruits, catch = self._run(engine, prediction, start, fishing, curve, shares)
             # The unfished twin has the fished stock's recruits, unless recruitment responds to its biomass.
             rule = (None, recruits) if self.unfished.parents is None else (curve, shares)
-            twin = self._run(engine, prediction, (past.survivors, past_unfished), idle, *rule)[0]
+            twin = self._run(engine, prediction, _State(past.survivors, past_unfished), idle, *rule)[0]
             base = self.unfished_weights @ jnp.concatenate([past_unfished, twin.sum(1)])
             return Future(spawning, total, recruits, catch, spawning.sum(1) / base)
 
@@ -104,48 +111,66 @@ class Projection(eqx.Module):
         self,
         engine: Engine,
         prediction: Prediction,
-        start: tuple[Float[Array, "region age"], Float[Array, " past"]],
+        start: _State,
         fishing: _Fishing,
         curve: BevertonHolt | None,
         shares: Float[Array, "period region"],
     ) -> tuple[Array, Array, Array, Array]:
         """Spawning and total biomass, recruits and catch by period. Without a curve, `shares` are the recruits."""
-        schedules, seasons = prediction.schedules, self.past_years.shape[1]
+        schedules, calendar, seasons = prediction.schedules, self.year.steps, self.past_years.shape[1]
         spawning_output = schedules.spawning_output / KG_PER_TONNE
-        natural = self.year.steps.mortality_share[..., None] * schedules.natural_mortality
-        one_year = (self.year.steps, natural, fishing, self.year.catch_per_fish(prediction))
+        natural = calendar.mortality_share[..., None] * schedules.natural_mortality
+        per_fish = self.year.catch_per_fish(prediction)
 
-        def step(state: tuple[Array, Array], now: tuple) -> tuple[tuple[Array, Array], tuple[Array, Array, Array]]:
-            (survivors, past_spawning), ((steps, natural, (mortality, catches), per_fish), share) = state, now
+        def step(state: _State, now: tuple[Steps, Array, _Fishing, Array]) -> tuple[_State, tuple[Array, Array, Array]]:
+            date, natural, fishing, share = now
             # With no lag, the parents are all the fish of this period but the recruits themselves.
-            adults = (grow_older(survivors, 0 * share) @ spawning_output).sum()
-            recruits = share if curve is None else share * curve((past_spawning[0] if self.lag else adults) + 1e-60)
-            # One step of the model's own dynamics, whose catch solve has exact derivatives.
-            alone = jax.tree.map(lambda leaf: leaf[None], (recruits, natural + mortality.sum(1), catches, steps))
-            forcing = Forcing(survivors, alone[0], prediction.movement, alone[1], alone[2])
-            before, numbers, solved = jax.tree.map(lambda leaf: leaf[0], project(forcing, alone[3], self.cap))
-            if catches is not None:
-                mortality = mortality + solved[..., None] * catches.selectivity
-            demanded = natural + mortality.sum(1)
-            total = self.cap.applied(demanded)
-            # Above the cap a catch falls short: it is never more than the fish that die.
-            exposure = numbers * mean_survival(total) * total / (demanded + 1e-60)
-            catch = (mortality * per_fish * exposure[:, None]).sum(-1)
-            later = jnp.append(past_spawning, (before @ spawning_output).sum())[1:]
-            state = numbers * jnp.exp(-total), jnp.where(steps.ages, later, past_spawning)
-            return state, (numbers if engine.biomass_after_movement else before, recruits, catch)
+            adults = (grow_older(state.survivors, 0 * share) @ spawning_output).sum()
+            parents = state.past_spawning[0] if self.lag else adults
+            recruits = share if curve is None else share * curve(parents + 1e-60)
+            before, after, survivors, caught = _advance(
+                state.survivors, recruits, prediction.movement, date, natural, fishing, self.cap
+            )
+            later = jnp.append(state.past_spawning[1:], (before @ spawning_output).sum())
+            state = _State(survivors, jnp.where(date.ages, later, state.past_spawning))
+            return state, (after if engine.biomass_after_movement else before, recruits, caught)
 
-        def year(
-            state: tuple[Array, Array], shares: Float[Array, "season region"]
-        ) -> tuple[tuple[Array, Array], tuple]:
-            season = self.year.steps.period
-            state, (fish, recruits, catch) = jax.lax.scan(step, state, (one_year, shares[season]))
+        def year(state: _State, shares: Float[Array, "season region"]) -> tuple[_State, tuple]:
+            season = calendar.period
+            state, by_step = jax.lax.scan(step, state, (calendar, natural, fishing, shares[season]))
+            fish, recruits, caught = by_step
             first = jnp.searchsorted(season, jnp.arange(seasons))
-            by_fishery = jnp.zeros((seasons, len(self.multiplier))).at[season[:, None, None], self.year.fishery]
+            catch = jnp.zeros((seasons, len(self.multiplier)))
+            catch = catch.at[season[:, None, None], self.year.fishery].add((caught * per_fish).sum(-1))
             biomass = fish[first] @ spawning_output, fish[first] @ schedules.stock_weight / KG_PER_TONNE
-            return state, (*biomass, recruits[first], by_fishery.add(catch))
+            return state, (*biomass, recruits[first], catch)
 
-        survivors, past_spawning = start
-        by_year = shares.reshape(self.years, seasons, -1)
-        results = jax.lax.scan(year, (survivors, past_spawning[-max(self.lag, 1) :]), by_year)[1]
-        return tuple(result.reshape(len(shares), -1) for result in results)  # type: ignore[return-value]
+        start = start._replace(past_spawning=start.past_spawning[-max(self.lag, 1) :])
+        results = jax.lax.scan(year, start, shares.reshape(self.years, seasons, -1))[1]
+        return tuple(result.reshape(len(shares), -1) for result in results)
+
+
+def _advance(
+    survivors: Numbers,
+    recruits: Float[Array, " region"],
+    movement: Float[Array, "season destination origin age"],
+    date: Steps,
+    natural: Numbers,
+    fishing: _Fishing,
+    cap: MortalityCap,
+) -> tuple[Numbers, Numbers, Numbers, Float[Array, "region slot age"]]:
+    """One step: the fish before and after movement, those that survive, and those that are caught."""
+    mortality, catches = fishing
+    # The model's own dynamics, run for a single step, give the catch solve its exact derivatives.
+    arriving, background, wanted, steps = jax.tree.map(
+        lambda leaf: leaf[None], (recruits, natural + mortality.sum(1), catches, date)
+    )
+    trajectory = project(Forcing(survivors, arriving, movement, background, wanted), steps, cap)
+    before, after, solved = jax.tree.map(lambda leaf: leaf[0], trajectory)
+    if catches is not None:
+        mortality = mortality + solved[..., None] * catches.selectivity
+    demanded = natural + mortality.sum(1)
+    total = cap.applied(demanded)
+    # Above the cap a catch falls short: it is never more than the fish that die.
+    exposure = after * mean_survival(total) * total / (demanded + 1e-60)
+    return before, after, after * jnp.exp(-total), mortality * exposure[:, None]

@@ -1,5 +1,8 @@
 """Where the stock stands against its reference points."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -64,12 +67,13 @@ class StockStatus(eqx.Module):
 
     def series(self, engine: Engine, prediction: Prediction) -> dict[str, Float[Array, " period"]]:
         """The whole stock's path through time, as Kobe and Majuro plots show it."""
-        return self._measure(engine, prediction)[1]
+        return self.measure(engine, prediction)[1]
 
     def __call__(self, engine: Engine, prediction: Prediction) -> dict[str, Float[Array, ""]]:
-        return self._measure(engine, prediction)[0]
+        return self.measure(engine, prediction)[0]
 
-    def _measure(self, engine: Engine, prediction: Prediction) -> tuple[dict[str, Array], dict[str, Array]]:
+    def measure(self, engine: Engine, prediction: Prediction) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The rows of the status table and the series, from one pass."""
         spawning, total = prediction.spawning_biomass.sum(1), prediction.total_biomass.sum(1)
         unfished = self.unfished(engine, prediction).spawning_biomass.sum(1)
         latest, recent = spawning[-1], self.recent_biomass @ spawning

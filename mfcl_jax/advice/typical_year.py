@@ -1,5 +1,8 @@
 """One year that stands for several: the calendar and the average fishing that a projection repeats."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -62,7 +65,7 @@ def build_typical_year(model: Assembly, window: Window, key: str) -> TypicalYear
     mortality_share, movement = np.zeros((len(first), len(model.data.regions))), np.full(len(first), -1)
     np.add.at(mortality_share, inverse, share[base, None] * timeline.mortality_share[base])
     np.maximum.at(movement, inverse, timeline.movement[base])
-    steps = Steps(dates[:, 0], np.diff(dates[:, 0], prepend=-1) > 0, movement, dates[:, 1], mortality_share)  # type: ignore[arg-type]
+    steps = Steps(dates[:, 0], np.diff(dates[:, 0], prepend=-1) > 0, movement, dates[:, 1], mortality_share)
 
     slot = np.array([(fisheries.region[:fishery] == region).sum() for fishery, region in enumerate(fisheries.region)])
     fishery = np.full((len(model.data.regions), slot.max() + 1), -1)

@@ -39,7 +39,7 @@ def translate(run: Run) -> Settings:
         run.warn(
             "fish flag 55 switches off only some fisheries. Depletion here is always relative to no fishing at all"
         )
-    status = {
+    status: Settings = {
         "recent_fishing": window(max(start - flags.age[155], 1), flags.age[155]),
         "recent_biomass": window((flags.parest[59] or 4) * year, 0),
         "unfished_biomass": window((flags.parest[60] or 10) * year, year),
