@@ -1,8 +1,8 @@
 """MULTIFAN-CL's flags: seven blocks of whole numbers, each addressed by a number counted from 1."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from typing import Generic, Literal, TypeVar, cast
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar, cast
 
 import numpy as np
 
@@ -46,13 +46,14 @@ class Flags:
     @classmethod
     def zeros(cls, fisheries: int, tag_groups: int, regions: int, periods: int, seasons: int) -> "Flags":
         members = [(), (), (fisheries,), (tag_groups,), (regions,), (periods,), (seasons,)]
-        return cls(*(FlagBlock(np.zeros((n, *shape))) for n, shape in zip(COUNTS.values(), members, strict=True)))
+        shapes = ((count, *shape) for count, shape in zip(COUNTS.values(), members, strict=True))
+        return cls(*(FlagBlock[Any](np.zeros(shape)) for shape in shapes))
 
     def block(self, kind: Kind) -> FlagBlock:
         return cast(FlagBlock, getattr(self, kind))
 
     def copy(self) -> "Flags":
-        return Flags(*(FlagBlock(getattr(self, field.name).values) for field in fields(self)))
+        return Flags(*(FlagBlock[Any](self.block(kind).values) for kind in COUNTS))
 
     def active(self) -> Iterator[tuple[Kind, int]]:
         """The kind and number of every flag that is not zero throughout."""

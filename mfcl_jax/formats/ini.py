@@ -1,6 +1,7 @@
 """The .ini file: biology and starting values. A .par file holds the same quantities, so it shares the class."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -135,7 +136,7 @@ def read_no_constraints(file: Numbers) -> None:
 def write_ini(path: FilePath, ini: Ini, version: int = NEWEST) -> None:
     """Write the blocks that the given version holds."""
     reporting = ini.reporting
-    blocks: list[tuple[int, str, np.ndarray | tuple[float, ...] | float | None]] = [
+    blocks: list[tuple[int, str, Any]] = [
         (1000, "ini version number", version),
         (1000, "number of age classes", ini.age_classes),
         (1007, "tag flags", ini.tag_flags),

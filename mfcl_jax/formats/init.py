@@ -32,7 +32,7 @@ def init_model(
     check_free(out, force)
     header = read_frq(frq)
     data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
-    settings = _biology(read_ini(ini, Shape.of(header))) | {"catch": {"conditioned_on": conditioned_on}}
+    settings = _biology(read_ini(ini, Shape.of(header))) | {"catch": {"conditioned_on": _sources(data, conditioned_on)}}
     if indices := _index_fisheries(data):
         settings["indices"] = {"fisheries": indices}
     elif conditioned_on == "catch":
@@ -82,6 +82,12 @@ def _natural_mortality(ini: Ini) -> dict[str, Any]:
     if deviations.any():
         return {"at_age": (ini.natural_mortality * np.exp(deviations - deviations.mean())).tolist()}
     return {"mean": ini.natural_mortality}
+
+
+def _sources(data: Dataset, wanted: str) -> str | dict[str, str]:
+    """Mortality cannot be solved from a missing catch, so a fishery with one stays conditioned on effort."""
+    gaps = np.unique(data.incidents.fishery[np.isnan(data.incidents.catch)]) + 1
+    return {"default": wanted} | dict.fromkeys(map(str, gaps), "effort") if wanted == "catch" and gaps.size else wanted
 
 
 def _index_fisheries(data: Dataset) -> list[int]:

@@ -15,8 +15,6 @@ from mfcl_jax.formats.importer.table import flag_table
 from mfcl_jax.formats.init import init_model
 from tests.formats.samples import DOITALL, FRQ, INI, par_text, write_all
 
-COMPLETE_FRQ = FRQ.replace("2001 2 1 1 -1", "2001 2 1 1 800")
-
 
 def imported(folder, doitall=DOITALL, **options):
     files = write_all(folder, doitall=doitall)
@@ -137,6 +135,17 @@ def test_real_phases_end_with_the_flags_of_the_real_par_file(reference, name):
             np.testing.assert_array_equal(scripted.flags.block(kind)[number], final.flags.block(kind)[number])
 
 
+@pytest.mark.filterwarnings("ignore::mfcl_jax.errors.InputWarning")
+@pytest.mark.parametrize(
+    "name", ["swordfish-2021", "skipjack-2019", "albacore-2024", "yellowfin-2026", "skipjack-2025"]
+)
+def test_real_phases_give_a_model_that_loads(reference, tmp_path, name):
+    kinds = ("frq", "ini", "tag", "age_length")
+    frq, ini, tag, aged = (max((reference / name).glob(f"*.{kind}"), default=None) for kind in kinds)
+    path = import_assessment(frq, ini, tmp_path, tag=tag, age_length=aged, doitall=reference / name / "phases.txt")
+    assert mfcl_jax.load(path).last_phase > 1
+
+
 def test_the_migration_page_is_current():
     page = (Path(__file__).parents[2] / "docs" / "migration.md").read_text(encoding="utf-8")
     assert page == renewed(page), "run: python -m mfcl_jax.formats.importer.migration docs/migration.md"
@@ -145,7 +154,7 @@ def test_the_migration_page_is_current():
 @pytest.mark.filterwarnings("ignore:.*abundance index")
 @pytest.mark.parametrize("source", ["effort", "catch"])
 def test_init_writes_a_model_with_the_ini_files_biology(tmp_path, source):
-    files = write_all(tmp_path, frq=COMPLETE_FRQ)
+    files = write_all(tmp_path)
     path = init_model(files["frq"], files["ini"], tmp_path / "out", tag=files["tag"], conditioned_on=source)
     spec = mfcl_jax.load(path).spec
     np.testing.assert_allclose(spec.natural_mortality.at_age.start, 0.3 * np.exp([0.2, 0, -0.1, -0.1]))
@@ -153,7 +162,7 @@ def test_init_writes_a_model_with_the_ini_files_biology(tmp_path, source):
 
 
 def test_init_recognises_lorenzen_mortality_and_indices(tmp_path):
-    frq = COMPLETE_FRQ.replace("1 2 1.5 ", "1 2 1 ").replace("1 2 2.5 ", "1 2 1 ").replace("1 2 2 4", "1 2 1 4")
+    frq = FRQ.replace("1 2 1.5 ", "1 2 1 ").replace("1 2 2.5 ", "1 2 1 ").replace("1 2 2 4", "1 2 1 4")
     ini = INI.replace("0.2 0 -0.1 -0.1\n" + "0 0 0 0\n" * 3, "0 0 0 0\n" * 3 + "-1.5 -1 0 0\n")
     files = write_all(tmp_path, frq=frq, ini=ini)
     settings = tomllib.loads(init_model(files["frq"], files["ini"], tmp_path / "out", tag=files["tag"]).read_text())

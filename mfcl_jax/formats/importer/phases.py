@@ -12,6 +12,8 @@ from mfcl_jax.formats.importer.run import Free, Settings
 from mfcl_jax.formats.model_file import plain, tables, validate, with_settings
 from mfcl_jax.spec.base import Estimate, PerFishery, Section
 
+# A script turns these terms on together with their parameters. Here they are on throughout, and need them.
+_FREE_THROUGHOUT = ("stock_recruitment.", "catch.effort_regression.")
 _WEIGHT = re.compile("weight|penalt|divisor|limit")
 
 
@@ -55,8 +57,7 @@ def add_phases(stages: Sequence[Settings]) -> list[str]:
 
 
 def _first_stage(parameter: _Parameter, free: Sequence[Sequence[_Parameter]]) -> int:
-    # A script turns on the stock-recruitment penalty with its parameters. Here it is on throughout, and needs them.
-    if parameter.section == "stock_recruitment":
+    if parameter.key.startswith(_FREE_THROUGHOUT):
         return 0
     stage = next(at for at, found in enumerate(free) if parameter.among(found))
     # One form of a process may take over from another, as polynomials do from recruitment deviations.
