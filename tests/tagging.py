@@ -67,6 +67,7 @@ def loop_cells(model, prediction, reporting, pooled_reporting=None):
     settings, data, timeline = model.spec.tags, model.data, model.timeline
     releases, found, lengths = data.tags.releases, data.tags.recaptures, data.tags.bins.midpoints
     grouped = {fishery - 1: members[0] - 1 for members in settings.recapture_groups for fishery in members}
+    apart = settings.loss_form == "separate"
     cells = defaultdict(lambda: np.zeros((2, AGES)))
     for group in range(len(releases)):
         release = np.flatnonzero((timeline.year == releases.year[group]) & (timeline.month == releases.month[group]))[0]
@@ -92,7 +93,7 @@ def loop_cells(model, prediction, reporting, pooled_reporting=None):
                     observed[fisheries == found.fishery[i]] += found.count[i] * shares[used == found.length_bin[i]]
 
                 selectivity = prediction.selectivity.at_age[model.context.selectivity_row[rows]]
-                natural = prediction.schedules.natural_mortality + settings.loss_rate
+                natural = prediction.schedules.natural_mortality + (0 if apart else settings.loss_rate)
                 other = natural * timeline.mortality_share[step, region]
                 fishing = prediction.intensity[rows, None] * selectivity
                 removed = observed / rates if settings.mixing.correct_for_reporting else observed
@@ -104,8 +105,9 @@ def loop_cells(model, prediction, reporting, pooled_reporting=None):
                 elif unmixed:
                     fishing = solved_mortality(tags[region], removed.sum(1), selectivity, other)
                 total = other + fishing.sum(0)
-                expected = rates * fishing / total * -np.expm1(-total) * tags[region]
-                tags[region] *= np.exp(-total)
+                kept = np.exp(-settings.loss_rate) if apart and not pooled else 1
+                expected = kept**2 * rates * fishing / total * -np.expm1(-total) * tags[region]
+                tags[region] *= kept * np.exp(-total)
                 for i, fishery in enumerate(fisheries):
                     if settings.mixing.fitted or not unmixed:
                         key = ("pool" if pooled else group, step, region, grouped.get(fishery, fishery))

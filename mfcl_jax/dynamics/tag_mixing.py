@@ -104,7 +104,8 @@ class _SharedTags(NamedTuple):
     other_mortality: ByAge
 
     def start(self) -> BySlot:
-        return self.removed / self._selected(self.tags)
+        least_fishing = -jnp.log1p(-self.slots.total(self.removed))
+        return self.removed / self._selected(self.tags * mean_survival(self.other_mortality + least_fishing[:, None]))
 
     def excess(self, intensity: BySlot) -> BySlot:
         return intensity * self._selected(self.tags * mean_survival(self._mortality(intensity))) - self.removed
@@ -132,7 +133,7 @@ Equations = _OneAge | _SharedTags
 
 @jax.custom_jvp
 def solve(equations: Equations) -> Array:
-    """Newton's method from below. Catch is concave in fishing mortality, so the steps rise to the solution."""
+    """Newton's method. Catch is concave in fishing mortality, so from below the steps rise to the solution."""
 
     def unsettled(state: tuple[Array, Array, Array]) -> Array:
         unknown, previous, count = state

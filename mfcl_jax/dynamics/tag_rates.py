@@ -25,16 +25,21 @@ class ContinuousLoss(eqx.Module):
         """The loss that competes with fishing for the tags."""
         return self.rate * share
 
+    def own(self) -> Array:
+        """The share of tags kept through a step under any further loss, which pooled tags are spared."""
+        return jnp.ones(())
+
     def fate(self, mortality: Array, share: Array) -> Fate:
         total = mortality + self.competing(share)
         return Fate(jnp.exp(-total), mean_survival(total))
 
-    def pooled_fate(self, mortality: Array, share: Array) -> Fate:
-        return self.fate(mortality, share)
+    def seen(self, pooled: Array) -> Array:
+        """The factor on recaptures."""
+        return jnp.where(pooled, 1, self.own() ** 2)
 
 
 class SeparateLoss(ContinuousLoss):
-    """Loss as MULTIFAN-CL has it: outside the catch equation, taken twice from recaptures, and absent from the pool.
+    """Loss as MULTIFAN-CL has it: per step, outside the catch equation, and taken twice from recaptures.
 
     The doubling comes from adding the rate to the logarithm of Z rather than to Z. Imported runs depend on it.
     """
@@ -42,13 +47,8 @@ class SeparateLoss(ContinuousLoss):
     def competing(self, share: Array) -> Array:
         return jnp.zeros_like(share)
 
-    def fate(self, mortality: Array, share: Array) -> Fate:
-        survival, exposed = super().fate(mortality, share)
-        kept = jnp.exp(-self.rate * share)
-        return Fate(survival * kept, exposed * kept**2)
-
-    def pooled_fate(self, mortality: Array, share: Array) -> Fate:
-        return super().fate(mortality, share)
+    def own(self) -> Array:
+        return jnp.exp(-self.rate)
 
 
 class Trace(NamedTuple):

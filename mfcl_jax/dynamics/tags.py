@@ -64,7 +64,7 @@ class History(NamedTuple):
 
     numbers: tuple[Float[Array, "place age"], ...]
     exposed: Float[Array, "row age"]
-    """By region in each row of the table of rates, then in each step of the pool; then by solved place."""
+    """By step and region for mixed tags, and again for unmixed ones; then by solved place."""
     solved_mortality: Float[Array, "slot age"]
     recaptured: Float[Array, "batch age"]
     penalty: Float[Array, ""]
@@ -97,9 +97,8 @@ class TaggedPopulation(eqx.Module):
 
         share, total = self.mortality_share[..., None], prediction.total_mortality[self.first_step :]
         natural = share * prediction.schedules.natural_mortality[None, None]
-        nothing = Fate(jnp.ones_like(total[:1]), jnp.zeros_like(total[:1]))
-        fates = (self.loss.fate(total, share), self.loss.fate(natural, share), nothing)
-        survival, exposed = (jnp.concatenate(parts) for parts in zip(*fates, strict=True))
+        fate = self.loss.fate(jnp.concatenate([total, natural]), jnp.concatenate([share, share]))
+        survival = jnp.concatenate([fate.survival * self.loss.own(), jnp.ones_like(total[:1])])
 
         # Storing what each step computes, for the gradient, would take longer than computing it again.
         @partial(jax.checkpoint, prevent_cse=False)
@@ -111,14 +110,14 @@ class TaggedPopulation(eqx.Module):
             tags = self._start_step(tags, now.course, movement)
             places, solved = now.recaptured.place, now.recaptured
             present = tags.reshape(-1, n_ages).at[places].get(mode="clip")
-            fishing, fate, penalty = self._solve(prediction, reporting, recaptured, solved, present)
+            fishing, (kept, exposed), penalty = self._solve(prediction, reporting, recaptured, solved, present)
             left = (tags * take(survival, now.course.row)).reshape(-1, n_ages)
-            left = left.at[places].set(present * fate.survival, mode="drop").reshape(tags.shape)
+            left = left.at[places].set(present * kept * self.loss.own(), mode="drop").reshape(tags.shape)
             if self.trace is not None:
                 ages = jnp.arange(n_ages)[None]
                 held = (ages >= now.youngest[:, None]) & (ages < n_ages - 2)
                 left += jnp.where(now.traced[..., None] & held[:, None, None], self.trace.after_mixing, 0)
-            return left, (tags, fishing, fate.exposed, penalty)
+            return left, (tags, fishing, exposed, penalty)
 
         stages, solved_mortality, penalty = [], jnp.zeros((0, n_ages)), jnp.zeros(())
         solved_exposed = solved_mortality
@@ -128,12 +127,11 @@ class TaggedPopulation(eqx.Module):
         if self.mixed is not None:
             tags, numbers = jax.lax.scan(mixed_step, tags, self.mixed)
             stages.append(numbers)
-        pooled = self.loss.pooled_fate(total, share)
         if self.pool is not None:
-            stages.append(self._follow_pool(self.pool, tags, movement, pooled.survival))
+            stages.append(self._follow_pool(self.pool, tags, movement, fate.survival))
         return History(
             numbers=tuple(numbers.reshape(-1, n_ages) for numbers in stages),
-            exposed=jnp.concatenate([x.reshape(-1, n_ages) for x in (exposed, pooled.exposed, solved_exposed)]),
+            exposed=jnp.concatenate([x.reshape(-1, n_ages) for x in (fate.exposed, solved_exposed)]),
             solved_mortality=solved_mortality.reshape(-1, n_ages),
             recaptured=recaptured,
             penalty=penalty.sum(),

@@ -31,7 +31,7 @@ class Cells(NamedTuple):
     minimum: Float[Array, " cell"]
     part_cell: Int[Array, " part"]
     part_mortality: Int[Array, " part"]
-    """A row of fishing mortality: each step and fishery, then idle fishing, no fishing, and each solved slot."""
+    """A row of fishing mortality: each fishery and step, then idle fishing, no fishing, and each solved slot."""
     part_rate: Int[Array, " part"]
     batch_cell: Int[Array, " batch"]
 
@@ -111,9 +111,9 @@ class TagTerm(eqx.Module):
         """Observed and expected recaptures in `every` cell. Unless they are fitted by age, there is one column."""
         return self._counts(self.population(prediction, self.reporting.rates), self._mortality(prediction), self.every)
 
-    def _mortality(self, prediction: Prediction) -> Float[Array, "step fishery age"]:
-        intensity = jnp.where(self.fishing.fished, take(prediction.intensity, self.fishing.incident), 0)
-        return intensity[..., None] * take(prediction.selectivity.at_age, self.fishing.selectivity_row)
+    def _mortality(self, prediction: Prediction) -> Float[Array, "fishery step age"]:
+        intensity = jnp.where(self.fishing.fished.T, take(prediction.intensity, self.fishing.incident.T), 0)
+        return intensity[..., None] * take(prediction.selectivity.at_age, self.fishing.selectivity_row.T)
 
     def _idle_mortality(self) -> float:
         return 0.0 if self.population.trace is None else self.population.trace.idle_fishing
@@ -127,7 +127,8 @@ class TagTerm(eqx.Module):
         tags = jnp.concatenate(
             [take(numbers, place) for numbers, place in zip(history.numbers, cells.place, strict=True)]
         )
-        expected = reported * take(history.exposed, cells.row) * tags
+        seen = self.population.loss.seen(cells.group == len(self.release_step))
+        expected = seen[:, None] * reported * take(history.exposed, cells.row) * tags
         observed = jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells)
         if self.by_age:
             return observed, expected
@@ -136,15 +137,18 @@ class TagTerm(eqx.Module):
     def _slopes(
         self, history: History, mortality: Array, slope: Float[Array, " fishery"]
     ) -> Float[Array, "row region age"]:
-        """What one tag adds to the linear part, by programme and step. Any idle fishing on unmixed tags follows."""
-        by_fishery = take(self.reporting.rates, self.reporting.rate_of) * slope[None]
-        weights = jnp.where(self.fishing.in_region[None], by_fishery[..., None], 0)
-        fishing = jnp.einsum("pfr,tfa->ptra", weights, mortality)
-        n_steps, n_regions, n_ages = fishing.shape[1:]
-        exposed = history.exposed[: (3 * n_steps + 1) * n_regions].reshape(1, -1, n_regions, n_ages)
-        pooled = (jnp.arange(len(weights)) == len(weights) - 1)[:, None, None, None]
-        slopes = fishing * jnp.where(pooled, exposed[:, -n_steps:], exposed[:, :n_steps])
+        """What one tag adds to the linear part, by programme and step. With a trace, unmixed steps come next."""
+        n_programmes, n_regions, n_ages = (
+            len(self.reporting.rate_of),
+            self.fishing.in_region.shape[1],
+            mortality.shape[2],
+        )
         if self.population.trace is not None:
-            idle = jnp.einsum("pfr,tf->ptr", weights[:-1], jnp.where(self.fishing.fished, self._idle_mortality(), 0.0))
-            slopes = jnp.concatenate([slopes, idle[..., None] * exposed[:, n_steps : 2 * n_steps]])
-        return slopes.reshape(-1, n_regions, n_ages)
+            idle = jnp.where(self.fishing.fished.T[..., None], jnp.full_like(mortality, self._idle_mortality()), 0)
+            mortality = jnp.concatenate([mortality, idle], axis=1)
+        exposed = history.exposed[: mortality.shape[1] * n_regions].reshape(-1, n_regions, n_ages).swapaxes(0, 1)
+        caught = mortality * take(exposed, self.fishing.in_region.argmax(axis=1))
+        seen = self.population.loss.seen(jnp.arange(n_programmes) == n_programmes - 1)
+        by_fishery = seen[:, None] * take(self.reporting.rates, self.reporting.rate_of) * slope[None]
+        weights = jnp.where(self.fishing.in_region.T[None], by_fishery[:, None], 0)
+        return jnp.tensordot(weights, caught, axes=1).swapaxes(1, 2).reshape(-1, n_regions, n_ages)

@@ -70,6 +70,8 @@ def test_totals_with_annual_age_classes_are_poisson_counts():
         "likelihood": "poisson",
         "by_age": False,
         "weight": 0.5,
+        "loss_rate": 0.1,
+        "loss_form": "separate",
         "mixing": mixing,
         "pooling": {"after_periods": 1},
     }

@@ -35,9 +35,8 @@ def build_cells(
 
     a_slot = _position(place, batches.place[slots.batch])
     solved = a_slot < len(slots.batch)
-    table = np.select([pooled, parts.unmixed[cell]], [2 * layout.n_steps + 1, layout.n_steps], 0)
-    solved_row = (3 * layout.n_steps + 1) * layout.n_regions + np.append(slots.flat(slots.solved_place), 0)[a_slot]
-    row = np.where(solved, solved_row, (table + step) * layout.n_regions + parts.region[cell])
+    solved_row = 2 * layout.n_steps * layout.n_regions + np.append(slots.flat(slots.solved_place), 0)[a_slot]
+    usual_row = (parts.unmixed[cell] * layout.n_steps + step) * layout.n_regions + parts.region[cell]
 
     idle = layout.n_steps * n_fisheries
     slot = _position(
@@ -45,11 +44,11 @@ def build_cells(
     )
     # A fishery with no recaptures does not fish a place whose mortality is solved.
     own_slot = np.append(2 + slots.flat(slots.slot), 1)[slot]
-    mixed_mortality = (parts.step * n_fisheries + parts.fishery)[part]
+    mixed_mortality = (parts.fishery * layout.n_steps + parts.step)[part]
     starts = layout.stage_starts()
     return Cells(
         place=tuple(place[(place >= start) & (place < end)] - start for start, end in pairwise(starts)),
-        row=row,
+        row=np.where(solved, solved_row, usual_row),
         fishery=parts.fishery[cell],
         group=group,
         step=step + layout.first_step,
@@ -72,12 +71,11 @@ def slope_rows(
     context: Context, layout: Layout, reporting: ReportingRates, solved_place: Int[np.ndarray, " solved"]
 ) -> tuple[SlopeRows | None, ...]:
     """Solved places are not counted: the slope is applied to their recaptures instead."""
-    settings, n_steps, n_programmes = context.spec.tags, layout.n_steps, len(reporting.rate_of)
-    table, step = np.divmod(np.asarray(layout.course.row), n_steps)
-    programme = np.append(reporting.programme, 0)[layout.group]
-    fitted = (table == 0) | ((table == 1) & settings.mixing.fitted & settings.trace)
-    rows = np.where(fitted, (table * n_programmes + programme) * n_steps + step, 0)
-    pooled = (n_programmes - 1) * n_steps + np.arange(layout.pool_start, n_steps)
+    settings, n_steps, row = context.spec.tags, layout.n_steps, np.asarray(layout.course.row)
+    rows_each = 2 * n_steps if settings.trace else n_steps
+    fitted = row < (rows_each if settings.mixing.fitted else n_steps)
+    rows = np.where(fitted, np.append(reporting.programme, 0)[layout.group] * rows_each + row, 0)
+    pooled = (len(reporting.rate_of) - 1) * rows_each + np.arange(layout.pool_start, n_steps)
     counted = np.repeat(np.append(fitted, np.ones_like(pooled, bool)), layout.n_regions)
     counted[solved_place] = False
     rows, counted = np.append(rows, pooled), counted.reshape(-1, layout.n_regions)

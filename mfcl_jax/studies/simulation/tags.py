@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -42,7 +43,7 @@ def expected_recaptures(
     The fitted model forgets that length once a fish has an age, so the tags are followed here by age at release.
     """
     assert data.tags is not None
-    shares, own, pooled = jax.device_get(_shares_and_fates(term, prediction))
+    shares, fate, kept, seen = jax.device_get(_shares_and_fates(term, prediction))
     term, prediction = jax.device_get((term, prediction))
     timeline, sizes, reporting = Timeline.of(data), term.population.ages, term.reporting
     n_regions, n_ages = prediction.numbers.shape[1:]
@@ -59,20 +60,21 @@ def expected_recaptures(
             season = term.release_season[group] if step == release else timeline.movement[step]
             tags = np.einsum("doa,oa->da", movement[season][..., age], tags)
             in_pool = step >= term.pooling_step[group]
-            survival, exposed = (rates[step - first][:, age] for rates in (pooled if in_pool else own))
+            survival, exposed = (rates[step - first][:, age] for rates in fate)
             fished = np.flatnonzero(fishing.fished[step - first])
             rows = fishing.incident[step - first, fished]
             reported = reporting.rates[reporting.rate_of[-1 if in_pool else reporting.programme[group], fished]]
             selectivity = prediction.selectivity.at_age[fishing.selectivity_row[step - first, fished]][:, age]
+            reported = reported * seen[int(in_pool)]
             chance[:, rows] = reported * prediction.intensity[rows] * (selectivity * (exposed * tags)[region[fished]]).T
-            tags = tags * survival
+            tags = tags * survival * (1 if in_pool else kept)
         size = (data.tags.bins.midpoints[:, None] == sizes.length) & (sizes.stage == timeline.stage[release])
         yield data.tags.releases.counts[group, :, None] * (size @ shares @ chance)
 
 
 @eqx.filter_jit
-def _shares_and_fates(term: TagTerm, prediction: Prediction) -> tuple[jax.Array, Fate, Fate]:
+def _shares_and_fates(term: TagTerm, prediction: Prediction) -> tuple[jax.Array, Fate, jax.Array, jax.Array]:
     population = term.population
     rates = prediction.total_mortality[population.first_step :], population.mortality_share[..., None]
     shares = population.ages.shares(prediction.schedules)
-    return shares, population.loss.fate(*rates), population.loss.pooled_fate(*rates)
+    return shares, population.loss.fate(*rates), population.loss.own(), population.loss.seen(jnp.array([False, True]))
