@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from mfcl_jax.cli import fitting, setup, steepness
+from mfcl_jax.cli import fitting, report, setup, steepness, uncertainty
 from mfcl_jax.cli.common import BAD_INPUT
 from mfcl_jax.errors import InputError, InputWarning
 
@@ -24,6 +24,10 @@ app.command("import")(setup.import_)
 app.command()(setup.check)
 app.command()(fitting.evaluate)
 app.command()(fitting.fit)
+app.command()(uncertainty.hessian)
+app.command()(report.report)
+app.command()(report.export)
+app.command()(report.project)
 app.command()(fitting.benchmark)
 app.command()(steepness.steepness)
 

@@ -1,9 +1,8 @@
 """Constraints that are built into the parameter map, so that the Hessian has no null space."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -13,6 +12,9 @@ class Constraint(Protocol):
     """A smooth map from free numbers onto the arrays that satisfy a constraint. It must be hashable."""
 
     def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]: ...
+
+    def spread(self, free: Any) -> Any:
+        """The linear part of the map: how the free numbers bear on each element. It takes NumPy or JAX arrays."""
 
     def constrain(self, free: Array) -> Array: ...
 
@@ -33,10 +35,13 @@ class SumToZero:
         centred = {axis % len(shape) for axis in self.axes}
         return tuple(length - (axis in centred) for axis, length in enumerate(shape))
 
-    def constrain(self, free: Array) -> Array:
+    def spread(self, free: Any) -> Any:
         for axis in self.axes:
             free = _extend(free, axis)
         return free
+
+    def constrain(self, free: Array) -> Array:
+        return self.spread(free)
 
     def unconstrain(self, values: np.ndarray, margin: float) -> np.ndarray:
         for axis in self.axes:
@@ -59,8 +64,11 @@ class Simplex:
     def free_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return (*shape[:-1], shape[-1] - 1)
 
+    def spread(self, free: Any) -> Any:
+        return _extend(free, -1)
+
     def constrain(self, free: Array) -> Array:
-        squares = (_extend(free, -1) + (free.shape[-1] + 1) ** -0.5) ** 2
+        squares = (self.spread(free) + (free.shape[-1] + 1) ** -0.5) ** 2
         return squares / squares.sum(-1, keepdims=True)
 
     def unconstrain(self, values: np.ndarray, margin: float) -> np.ndarray:
@@ -73,11 +81,12 @@ class Simplex:
         return None
 
 
-def _extend(free: Array, axis: int) -> Array:
+def _extend(free: Any, axis: int) -> Any:
     """n - 1 free numbers to n that sum to zero, by the reflection that takes the last axis to (1, ..., 1)."""
     n = free.shape[axis] + 1
     total = free.sum(axis, keepdims=True)
-    return jax.lax.concatenate([free - total / (n + n**0.5), -total / jnp.sqrt(n)], axis % free.ndim)
+    xp = np if isinstance(free, np.ndarray) else jnp
+    return xp.concatenate([free - total / (n + n**0.5), -total / n**0.5], axis)
 
 
 def _reduce(values: np.ndarray, axis: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A model's results at one set of parameter values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -12,11 +12,14 @@ import xarray as xr
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference import diagnosis
+from mfcl_jax.inference.delta_method import Analysis
 from mfcl_jax.inference.optimiser import FitState
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import labelled, run_folder
 from mfcl_jax.results.checkpoint import fingerprint
+from mfcl_jax.results.hessian_file import HESSIAN
 from mfcl_jax.results.summary import Summary
+from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, save_analysis, saved_or_computed
 
 
 @dataclass(eq=False, repr=False)
@@ -27,6 +30,7 @@ class Fit:
     values: dict[str, np.ndarray]
     summary: Summary
     folder: Path | None = None
+    _analysis: Analysis | None = field(default=None, init=False)
 
     @classmethod
     def at(cls, model: Assembly, values: Mapping[str, np.ndarray], state: FitState, gradient: np.ndarray) -> "Fit":
@@ -89,8 +93,28 @@ class Fit:
 
     @cached_property
     def status(self) -> pd.DataFrame:
-        """Reference points and depletion, by quantity."""
+        """Reference points and depletion, by quantity. They have errors once the Hessian has been computed."""
+        if self.has_uncertainty:
+            return self.uncertainty().status
         return labelled.status_table(self.model, self.prediction)
+
+    @property
+    def has_uncertainty(self) -> bool:
+        """Whether the Hessian has been computed already."""
+        return self._analysis is not None or (self.folder is not None and (self.folder / HESSIAN).exists())
+
+    def uncertainty(self, level: float = LEVEL, *, force: bool = False, progress: bool = True) -> Uncertainty:
+        """Standard errors, correlations and intervals of probability `level`, from the exact Hessian.
+
+        The Hessian is computed once, unless `force` is given. It is saved in the run folder, if there is one, and the
+        tables there gain standard errors and 95% intervals.
+        """
+        if not 0 < level < 1:
+            raise InputError(f"level: found {level}, expected a probability between 0 and 1, such as 0.95")
+        if self._analysis is None or force:
+            self._analysis = saved_or_computed(self.model, self.values, self.folder, force, progress)
+            self.__dict__.pop("status", None)
+        return Uncertainty(self.model, self._analysis, level)
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write a run folder. One that already holds anything is refused, unless `force` is given."""
@@ -102,6 +126,8 @@ class Fit:
             "parameters.csv": labelled.parameter_table(self.model, self.values),
         }
         run_folder.write_results(folder, self.model, self.values, self.summary, tables)
+        if self._analysis is not None:
+            save_analysis(self.model, self.values, self._analysis, folder)
         self.folder = folder
 
     def __repr__(self) -> str:

@@ -32,13 +32,17 @@ def population(model: Assembly, prediction: Prediction) -> xr.Dataset:
     return xr.Dataset(
         {**variables, "numbers": (("time", "region", "age"), numbers, {"units": "fish"})},
         coords={
-            "time": timeline.period_year + (timeline.period_month - 1) / 12,
-            "year": ("time", timeline.period_year),
-            "month": ("time", timeline.period_month),
+            **times(model),
             "region": np.arange(1, len(model.data.regions) + 1),
             "age": np.arange(1, numbers.shape[-1] + 1),
         },
     )
+
+
+def times(model: Assembly) -> dict[str, Any]:
+    """The coordinates of a series over the recruitment periods."""
+    year, month = model.timeline.period_year, model.timeline.period_month
+    return {"time": year + (month - 1) / 12, "year": ("time", year), "month": ("time", month)}
 
 
 def population_table(stock: xr.Dataset) -> pd.DataFrame:

@@ -1,0 +1,64 @@
+"""A run's hessian.npz: the Hessian, and the errors that follow from it, so that reading them compiles nothing."""
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mfcl_jax import __version__
+from mfcl_jax.errors import InputError
+from mfcl_jax.inference.delta_method import Analysis, Groups
+from mfcl_jax.inference.findings import Finding
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.results.checkpoint import fingerprint
+
+HESSIAN = "hessian.npz"
+
+
+def estimates_key(model: Assembly, values: Mapping[str, np.ndarray]) -> str:
+    """Equal only for the same release, model, data and estimates."""
+    digest = hashlib.sha256(f"{__version__} {fingerprint(model)}".encode())
+    for name in model.parameters:
+        digest.update(np.asarray(values[name], dtype=float).tobytes())
+    return digest.hexdigest()
+
+
+def write_analysis(path: Path, analysis: Analysis, key: str) -> None:
+    arrays: dict[str, Any] = {
+        f"{kind}/{group}/{name}": values
+        for kind in ("estimates", "std_errors")
+        for group, named in getattr(analysis, kind).items()
+        for name, values in named.items()
+    }
+    arrays |= {name: getattr(analysis, name) for name in ("vector", "hessian", "status_correlation")}
+    np.savez(path, key=key, findings=json.dumps([asdict(finding) for finding in analysis.findings]), **arrays)
+
+
+def read_analysis(path: Path, key: str) -> Analysis:
+    again = "compute it again with `mfcl-jax hessian --force`"
+    try:
+        with path.open("rb") as file:
+            saved = dict(np.load(file, allow_pickle=False))
+        groups: dict[str, Groups] = {"estimates": {}, "std_errors": {}}
+        for entry in filter(lambda entry: "/" in entry, saved):
+            kind, group, name = entry.split("/", 2)
+            groups[kind].setdefault(group, {})[name] = saved[entry]
+        findings = json.loads(str(saved["findings"]))
+        analysis = Analysis(
+            vector=saved["vector"],
+            hessian=saved["hessian"],
+            status_correlation=saved["status_correlation"],
+            findings=tuple(Finding(**{**fields, "parameters": tuple(fields["parameters"])}) for fields in findings),
+            **groups,
+        )
+        current = str(saved["key"]) == key
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+        raise InputError(f"{path}: it is damaged, or was not written by mfcl-jax; {again}") from None
+    if not current:
+        raise InputError(f"{path}: it is from other estimates, another model or another release; {again}")
+    return analysis
