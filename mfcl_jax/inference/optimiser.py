@@ -50,7 +50,8 @@ def first_state(model: Assembly) -> FitState:
         what = f"{', '.join(broken)} cannot" if broken else "the gradient cannot"
         raise InputError(f"{what} be computed at the starting values; try others, such as a larger mean recruitment")
     best = min(usable, key=lambda point: point.value)
-    return FitState(best.vector, 1, evaluations=evaluator.evaluations, seconds=time.perf_counter() - began)
+    phase = 1 if model.spec.fit.phased else model.last_phase
+    return FitState(best.vector, phase, evaluations=evaluator.evaluations, seconds=time.perf_counter() - began)
 
 
 def minimise(model: Assembly, state: FitState, observe: Observer = lambda _: None) -> FitState:

@@ -21,4 +21,5 @@ class Fitting(Section):
 
     tolerance: float = Field(1e-3, gt=0, description="The fit has converged when no gradient is larger than this")
     max_evaluations: int = Field(100_000, ge=1, description="The most values and gradients that a fit may compute")
+    phased: bool = Field(True, description="Free the parameters phase by phase. Starts near the mode do without")
     phases: tuple[Phase, ...] = Field((), description="Settings that differ in early phases")

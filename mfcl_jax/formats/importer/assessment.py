@@ -34,6 +34,7 @@ def import_assessment(
     sources = " and ".join(Path(path).name for path in (par_or_ini, doitall) if path is not None)
     header = f"Imported from MULTIFAN-CL's {sources}."
     if par is not None and par.objective and doitall is None:
+        settings["fit"] = {**settings.get("fit", {}), "phased": False}
         header += (
             f" That file records {par.n_parameters} parameters and an objective of {par.objective:.3f}, which "
             "`mfcl-jax evaluate` should give again (programs before 2.1.0.0 wrote it with the opposite sign)."
