@@ -80,7 +80,7 @@ class _Search:
         self.active, stalls = active, 0
         while not self._finished(limit) and stalls < MAX_STALLS:
             before = self.state()
-            dense = self._dense_entries(max(FIRST_COLUMNS, self.evaluator.evaluations))
+            dense = self._dense_entries(max(FIRST_COLUMNS, before.evaluations if final else 0))
             diagonal = np.setdiff1d(np.flatnonzero(active), dense)
             damping = float(np.clip(self.state().max_gradient / 10, 1e-3, 1.0))
             preconditioner = measure(self.evaluator, self.point, dense, diagonal, damping, self._report)
