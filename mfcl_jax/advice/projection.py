@@ -104,7 +104,7 @@ class Projection(eqx.Module):
         catch = held * catch * jnp.where(self.has_quota[fishery], self.quota[fishery] / yearly, multiplier)
         # The reserve only keeps 0 / 0 out of the solve.
         reserve = jnp.where(catch > 0, 1e-12 * catch, 1.0)
-        catches = Catches(catch, base, base * year.catch_per_fish(prediction), reserve, jnp.ones_like(catch))
+        catches = Catches(catch, base, base * year.catch_per_fish(prediction), reserve)
         return _Fishing(jnp.where(held, 0, multiplier)[..., None] * base, catches)
 
     def _run(
@@ -166,7 +166,7 @@ def _advance(
         lambda leaf: leaf[None], (recruits, natural + mortality.sum(1), catches, date)
     )
     trajectory = project(Forcing(survivors, arriving, movement, background, wanted), steps, cap)
-    before, after, solved = jax.tree.map(lambda leaf: leaf[0], trajectory)
+    before, after, _, solved = jax.tree.map(lambda leaf: leaf[0], trajectory)
     if catches is not None:
         mortality = mortality + solved[..., None] * catches.selectivity
     demanded = natural + mortality.sum(1)

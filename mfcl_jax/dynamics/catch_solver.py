@@ -1,7 +1,7 @@
 """The fishing intensities that take given catches from the fish of one step."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.dynamics.gear import Gear
+from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
 
 TOLERANCE = 1e-10
@@ -22,14 +23,14 @@ class Catches(eqx.Module):
     """Catches to be taken, each in a slot of its region. An empty slot has a catch of zero.
 
     `value` is selectivity times what one fish adds to the catch: 1, or its weight in tonnes. `reserve` is added to
-    the fish available, which bounds the intensity. The fish suffer the solved intensity times `multiplier`.
+    the fish available, which bounds the intensity. The fish suffer the solved intensity times any `multiplier`.
     """
 
     catch: BySlot
     selectivity: Float[Array, "*step region slot age"]
     value: Float[Array, "*step region slot age"]
     reserve: BySlot
-    multiplier: BySlot
+    multiplier: BySlot | None = None
 
     def mortality(self, intensity: BySlot) -> ByAge:
         return (intensity[..., None] * self.selectivity).sum(-2)
@@ -41,7 +42,7 @@ class Catches(eqx.Module):
         return self.caught(exposure) + self.reserve
 
     def at(self, step: Array) -> "Catches":
-        return jax.tree.map(lambda leaf: leaf[step], self)
+        return _in_step(self, step)
 
 
 class FleetCatches(eqx.Module):
@@ -49,7 +50,7 @@ class FleetCatches(eqx.Module):
 
     catch: BySlot
     reserve: BySlot
-    multiplier: BySlot
+    multiplier: BySlot | None
     gear: Gear
     selectivity: Float[Array, "row age"]
     tonnes: Float[Array, "step age"]
@@ -61,14 +62,18 @@ class FleetCatches(eqx.Module):
         return self.gear.available(exposure, self.selectivity, self.tonnes) + self.reserve
 
     def at(self, step: Array) -> Catches:
-        selected = self.selectivity[self.gear.row[step]]
-        value = jnp.where(
-            self.gear.in_weight[step][..., None], selected * self.tonnes[step][..., None, None, :], selected
-        )
-        return Catches(self.catch[step], selected, value, self.reserve[step], self.multiplier[step])
+        by_step = self.catch, self.reserve, self.multiplier, self.gear, self.tonnes
+        catch, reserve, multiplier, gear, tonnes = _in_step(by_step, step)
+        selected = take(self.selectivity, gear.row)
+        value = selected * jnp.where(gear.in_weight[..., None], tonnes[None, None], 1.0)
+        return Catches(catch, selected, value, reserve, multiplier)
 
 
 AnyCatches = Catches | FleetCatches
+
+
+def _in_step(by_step: Any, step: Array) -> Any:
+    return jax.tree.map(lambda leaf: take(leaf, step), by_step)
 
 
 def improve(catches: AnyCatches, intensity: BySlot, numbers: ByAge, background: ByAge, cap: MortalityCap) -> BySlot:

@@ -6,6 +6,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.dynamics.catch_solver import FleetCatches
 from mfcl_jax.dynamics.gear import Gear
+from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE
 
 
@@ -54,12 +55,13 @@ class Slots(eqx.Module):
         fleet: Fleet,
         selectivity: Float[Array, "row age"],
         weight: Float[Array, "stage age"],
-        multiplier: Float[Array, " incident"],
+        multiplier: Float[Array, " incident"] | None = None,
     ) -> FleetCatches:
         step, region, _ = jnp.indices(self.catch.shape)
-        gear = Gear(step, region, fleet.row[self.incident], fleet.in_weight[self.incident])
-        tonnes = weight[self.stage] / KG_PER_TONNE
-        return FleetCatches(self.catch, self.reserve, multiplier[self.incident], gear, selectivity, tonnes)
+        gear = Gear(step, region, take(fleet.row, self.incident), take(fleet.in_weight, self.incident))
+        tonnes = take(weight, self.stage) / KG_PER_TONNE
+        in_slots = None if multiplier is None else take(multiplier, self.incident)
+        return FleetCatches(self.catch, self.reserve, in_slots, gear, selectivity, tonnes)
 
     def by_incident(self, values: Float[Array, "step region slot"]) -> Float[Array, " incident"]:
-        return jnp.append(values, 0.0)[self.position]
+        return take(jnp.append(values, 0.0), self.position)

@@ -22,7 +22,8 @@ class AverageMortality(eqx.Module):
         return self.step_weights.shape[-1]
 
     def __call__(self, total: Mortality, natural: Float[Array, " age"]) -> Float[Array, "*part region age"]:
-        return jnp.tensordot(self.step_weights, total, 1) + jnp.tensordot(self.natural_weights, natural[None], 0)
+        from_steps = (self.step_weights[..., None, None] * total).sum(-3)
+        return from_steps + jnp.tensordot(self.natural_weights, natural[None], 0)
 
 
 class SplineMortality(eqx.Module):

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from mfcl_jax.dynamics.catch_solver import AnyCatches, Catches, improve, solve_intensity, with_feedback
+from mfcl_jax.dynamics.catch_solver import AnyCatches, Catches, solve_intensity, with_feedback
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
 from mfcl_jax.dynamics.slopes import with_slope
 from mfcl_jax.dynamics.steps import Numbers, Steps, move, start_step
@@ -27,6 +27,7 @@ class Forcing(NamedTuple):
 class Trajectory(NamedTuple):
     before_movement: Float[Array, "step region age"]
     numbers: Float[Array, "step region age"]
+    demanded_mortality: Float[Array, "step region age"]
     solved_intensity: Float[Array, "step region slot"] | None
 
 
@@ -38,7 +39,8 @@ def project(forcing: Forcing, steps: Steps, cap: MortalityCap) -> Trajectory:
 def demanded_mortality(background: Array, catches: AnyCatches | None, solved_intensity: Array | None) -> Array:
     if catches is None or solved_intensity is None:
         return background
-    return background + catches.mortality(catches.multiplier * solved_intensity)
+    multiplier = 1.0 if catches.multiplier is None else catches.multiplier
+    return background + catches.mortality(multiplier * solved_intensity)
 
 
 @eqx.filter_custom_jvp
@@ -48,15 +50,16 @@ def _run(forcing: Forcing, *, steps: Steps, cap: MortalityCap) -> tuple[Trajecto
     known_survival = _survival(cap, forcing.background) if forcing.catches is None else None
 
     def step(survivors: Numbers, now: tuple) -> tuple[Numbers, tuple]:
-        index, ages, season, recruits, background, survival = now
+        index, ages, season, recruits, mortality, survival = now
         before = start_step(survivors, recruits, ages)
         numbers = move(before, forcing.movement, season)
         intensity = iterations = None
         if forcing.catches is not None:
             catches = forcing.catches.at(index)
-            intensity, iterations = solve_intensity(catches, numbers, background, cap)
-            survival = _survival(cap, demanded_mortality(background, catches, intensity))
-        return numbers * survival, (Trajectory(before, numbers, intensity), iterations)
+            intensity, iterations = solve_intensity(catches, numbers, mortality, cap)
+            mortality = demanded_mortality(mortality, catches, intensity)
+            survival = _survival(cap, mortality)
+        return numbers * survival, (Trajectory(before, numbers, mortality, intensity), iterations)
 
     by_step = (
         jnp.arange(len(steps.ages)),
@@ -79,35 +82,52 @@ class _Response(NamedTuple):
     step: Int[Array, "*step"]
     iterations: Int[Array, "*step"]
     direct: Float[Array, "*step region slot"]
-    """The change at fixed numbers, before any feedback."""
+    """The change if the exposure of the fish stayed as it is."""
+    direct_mortality: Float[Array, "*step region age"]
     scarcity: Float[Array, "*step region slot"]
     """Intensity over the fish available."""
     alive: Float[Array, "*step region age"]
     exposure_slope: Float[Array, "*step region age"]
-
-    @classmethod
-    def of(cls, forcing: Forcing, change: Forcing, solved: tuple[Trajectory, Array], cap: MortalityCap) -> "_Response":
-        ((_, numbers, intensity), iterations), catches = solved, forcing.catches
-        assert catches is not None and intensity is not None
-        _, direct = eqx.filter_jvp(
-            lambda background, catches: improve(catches, intensity, numbers, background, cap),
-            (forcing.background, catches),
-            (change.background, change.catches),
-        )
-        alive, slope = with_slope(cap.solved_survival, forcing.background + catches.mortality(intensity))
-        scarcity = intensity / catches.available(numbers * alive)
-        step = jnp.arange(len(numbers))
-        return cls(step, iterations.astype(int), _or_zero(direct, intensity), scarcity, alive, numbers * slope)
 
     def change_in_intensity(self, catches: Catches, change_in_numbers: Numbers) -> Float[Array, "region slot"]:
         def making_up_for(exposure: Numbers) -> Array:
             return -self.scarcity * catches.caught(exposure)
 
         return with_feedback(
-            self.direct + making_up_for(self.alive * change_in_numbers),
+            self.direct + making_up_for(self.alive * change_in_numbers + self.exposure_slope * self.direct_mortality),
             lambda intensity: making_up_for(self.exposure_slope * catches.mortality(intensity)),
             self.iterations,
         )
+
+
+def _response(
+    forcing: Forcing, change: Forcing, trajectory: Trajectory, iterations: Array, cap: MortalityCap
+) -> tuple[_Response, Array]:
+    """Also gives the change in the demanded mortality at fixed intensities."""
+    catches, numbers, intensity = forcing.catches, trajectory.numbers, trajectory.solved_intensity
+    assert catches is not None and intensity is not None
+
+    def mortalities(background: Array, catches: AnyCatches) -> tuple[Array, Array]:
+        in_solve = background + catches.mortality(intensity)
+        return in_solve, in_solve if catches.multiplier is None else demanded_mortality(background, catches, intensity)
+
+    (in_solve, _), changes = eqx.filter_jvp(
+        mortalities, (forcing.background, catches), (change.background, change.catches)
+    )
+    in_solve_change, demanded_change = (_or_zero(tangent, numbers) for tangent in changes)
+    alive, slope = with_slope(cap.solved_survival, in_solve)
+    exposure = numbers * alive
+    _, direct = eqx.filter_jvp(lambda x: x.catch / x.available(exposure), (catches,), (change.catches,))
+    response = _Response(
+        step=jnp.arange(len(numbers)),
+        iterations=iterations.astype(int),
+        direct=_or_zero(direct, intensity),
+        direct_mortality=in_solve_change,
+        scarcity=intensity / catches.available(exposure),
+        alive=alive,
+        exposure_slope=numbers * slope,
+    )
+    return response, demanded_change
 
 
 @_run.def_jvp
@@ -118,13 +138,11 @@ def _differentiate(primals: tuple[Forcing], tangents: tuple[Forcing], *, steps: 
     short linear scan.
     """
     (forcing,), (change,) = primals, tangents
-    solved = (before, numbers, intensity), iterations = _run(forcing, steps=steps, cap=cap)
-    demanded, direct_mortality = eqx.filter_jvp(
-        lambda background, catches: demanded_mortality(background, catches, intensity),
-        (forcing.background, forcing.catches),
-        (change.background, change.catches),
-    )
-    survival, survival_slope = with_slope(partial(_survival, cap), demanded)
+    trajectory, iterations = _run(forcing, steps=steps, cap=cap)
+    response, mortality = None, _or_zero(change.background, forcing.background)
+    if iterations is not None:
+        response, mortality = _response(forcing, change, trajectory, iterations, cap)
+    survival, survival_slope = with_slope(partial(_survival, cap), trajectory.demanded_mortality)
 
     # The checkpoint has a gradient look up each step's movement and selectivity again, and not store copies of them.
     @partial(jax.checkpoint, prevent_cse=False)
@@ -137,20 +155,20 @@ def _differentiate(primals: tuple[Forcing], tangents: tuple[Forcing], *, steps: 
             catches = forcing.catches.at(response.step)
             intensity = response.change_in_intensity(catches, numbers)
             mortality = demanded_mortality(mortality, catches, intensity)
-        return survival * numbers + loss * mortality, Trajectory(before, numbers, intensity)
+        return survival * numbers + loss * mortality, Trajectory(before, numbers, mortality, intensity)
 
     by_step = (
         steps.ages,
         steps.movement,
         _or_zero(change.recruits, forcing.recruits),
-        _moved_by(change.movement, before, steps),
+        _moved_by(change.movement, trajectory.before_movement, steps),
         survival,
-        numbers * survival_slope,
-        _or_zero(direct_mortality, numbers),
-        None if forcing.catches is None else _Response.of(forcing, change, solved, cap),
+        trajectory.numbers * survival_slope,
+        mortality,
+        response,
     )
     changes = jax.lax.scan(step, _or_zero(change.initial, forcing.initial), by_step)[1]
-    return solved, (changes, jax.tree.map(jnp.zeros_like, iterations))
+    return (trajectory, iterations), (changes, jax.tree.map(jnp.zeros_like, iterations))
 
 
 def _or_zero(tangent: Array | None, like: Array) -> Array:

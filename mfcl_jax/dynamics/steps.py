@@ -3,12 +3,15 @@
 import math
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from mfcl_jax.dynamics.slopes import elementwise
-
 Numbers = Float[Array, "region age"]
+
+# The series of (1 - exp(-Z)) / Z, highest power first. Below Z = 0.05 it leaves an error of 1e-16.
+_TAYLOR = np.array([(-1) ** n / math.factorial(n + 1) for n in range(7, -1, -1)])
 
 
 class Steps(eqx.Module):
@@ -41,14 +44,24 @@ def move(numbers: Numbers, movement: Float[Array, "season destination origin age
     return jnp.where(season >= 0, (matrices * numbers[None]).sum(axis=1), numbers)
 
 
-@elementwise
+@jax.custom_jvp
 def mean_survival(mortality: Array) -> Array:
-    """The average share of fish alive during a step, (1 - exp(-Z)) / Z, which is 1 where Z is 0 (A.7).
+    """The average share of fish alive during a step, (1 - exp(-Z)) / Z, which is 1 where Z is 0 (A.7)."""
+    return _over(1 - jnp.exp(-mortality), mortality, _TAYLOR)
 
-    For small Z the subtraction would lose digits, and eight terms of the Taylor series leave an error of 1e-16.
-    """
+
+@mean_survival.defjvp
+def _differentiate(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """The slope in closed form takes a quarter of the arithmetic that JAX would derive."""
+    (mortality,), (change,) = primals, tangents
+    alive = mean_survival(mortality)
+    return alive, _over(jnp.exp(-mortality) - alive, mortality, np.polyder(_TAYLOR)) * change
+
+
+def _over(difference: Array, mortality: Array, taylor: np.ndarray) -> Array:
+    """A difference divided by Z, or its Taylor series where Z is so small that the difference has lost digits."""
     small = mortality < 0.05
     near_zero, series = jnp.where(small, mortality, 0.0), jnp.zeros_like(mortality)
-    for n in range(8, 0, -1):
-        series = 1 / math.factorial(n) - near_zero * series
-    return jnp.where(small, series, (1 - jnp.exp(-mortality)) / jnp.where(small, 1.0, mortality))
+    for coefficient in taylor:
+        series = series * near_zero + coefficient
+    return jnp.where(small, series, difference / jnp.where(small, 1.0, mortality))

@@ -64,6 +64,7 @@ def _nearest_classes(age: Float[Array, " size"], n_ages: int) -> Float[Array, "s
 def _older(at_release: Float[Array, "batch age"], periods: Int[ArrayLike, " batch"]) -> Float[Array, "batch age"]:
     oldest = at_release.shape[1] - 1
     ages, periods = jnp.arange(oldest + 1)[None], jnp.asarray(periods)[:, None]
-    younger = jnp.take_along_axis(at_release, jnp.maximum(ages[:, :-1] - periods, 0), axis=1, mode="clip")
+    padded, start = jnp.pad(at_release, [(0, 0), (oldest, 0)]), jnp.maximum(oldest - periods[:, 0], 0)
+    younger = jax.vmap(lambda row, start: jax.lax.dynamic_slice_in_dim(row, start, oldest))(padded, start)
     plus_group = jnp.where(ages + periods >= oldest, at_release, 0).sum(axis=1, keepdims=True)
-    return jnp.concatenate([jnp.where(ages[:, :-1] >= periods, younger, 0), plus_group], axis=1)
+    return jnp.concatenate([younger, plus_group], axis=1)

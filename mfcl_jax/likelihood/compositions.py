@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.biology.length_at_age import length_probabilities
+from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.prediction import Prediction
 
 # Keeps proportions finite at parameter values that put no fish in a sample.
@@ -28,7 +29,9 @@ class SampledCatches(eqx.Module):
 
     def vulnerable(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
         """The catch at age for each unit of fishing intensity. An index fishery, which removes no fish, has it too."""
-        return prediction.selectivity.at_age[self.selectivity_row] * prediction.exposure[self.step, self.region]
+        _, n_regions, n_ages = prediction.exposure.shape
+        exposure = take(prediction.exposure.reshape(-1, n_ages), self.step * n_regions + self.region)
+        return take(prediction.selectivity.at_age, self.selectivity_row) * exposure
 
     def age_shares(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
         """The share of each age in the catch (Hampton and Fournier 2001, A.17)."""

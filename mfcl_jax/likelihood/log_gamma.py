@@ -1,5 +1,8 @@
 """The ratio of gamma functions in likelihoods of overdispersed counts, at the cost of three logarithms."""
 
+from collections.abc import Iterable
+
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -8,6 +11,7 @@ SHIFT = 6
 STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 
+@jax.custom_jvp
 def log_rising_factorial(x: Float[Array, "*shape"], count: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """log Gamma(x + count) - log Gamma(x), for positive `x` and any `count` of 0 or more.
 
@@ -15,6 +19,13 @@ def log_rising_factorial(x: Float[Array, "*shape"], count: Float[Array, "*shape"
     """
     steps_down = _six_factors(x) / _six_factors(x + count)
     return _stirling(x + count + SHIFT) - _stirling(x + SHIFT) + jnp.log(steps_down)
+
+
+@log_rising_factorial.defjvp
+def _differentiate(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (x, count), (x_change, count_change) = primals, tangents
+    change = _digamma(x + count) * (x_change + count_change) - _digamma(x) * x_change
+    return log_rising_factorial(x, count), change
 
 
 def _six_factors(x: Array) -> Array:
@@ -26,7 +37,19 @@ def _six_factors(x: Array) -> Array:
 def _stirling(x: Array) -> Array:
     """log Gamma(x), less its constant term."""
     inverse = 1 / x
-    series: Array | float = 0.0
-    for coefficient in reversed(STIRLING):
-        series = coefficient + series * inverse**2
-    return (x - 0.5) * jnp.log(x) - x + series * inverse
+    return (x - 0.5) * jnp.log(x) - x + _polynomial(STIRLING, inverse**2) * inverse
+
+
+def _digamma(x: Array) -> Array:
+    """The slope of `_stirling(x + 6) - log(_six_factors(x))`."""
+    inverse, outer = 1 / (x + SHIFT), x * (x + 5)
+    series = _polynomial([(2 * n + 1) * coefficient for n, coefficient in enumerate(STIRLING)], inverse**2)
+    factors = (2 * x + 5) * (24 + outer * (20 + 3 * outer)) / _six_factors(x)
+    return jnp.log(x + SHIFT) - inverse * (0.5 + series * inverse) - factors
+
+
+def _polynomial(coefficients: Iterable[float], x: Array) -> Array:
+    total = jnp.zeros_like(x)
+    for coefficient in reversed(list(coefficients)):
+        total = coefficient + total * x
+    return total

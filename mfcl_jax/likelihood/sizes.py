@@ -10,6 +10,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.dynamics.lookup import add_up
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.likelihood.compositions import Compositions
 from mfcl_jax.likelihood.log_gamma import log_rising_factorial
@@ -34,11 +35,9 @@ class BinRange(eqx.Module):
 
     def pool(self, proportions: Proportions) -> Proportions:
         """Move what lies beyond each end of the range into the bin at that end."""
-        bins, first, last = jnp.arange(proportions.shape[1])[None], self.first[:, None], self.last[:, None]
-        below = jnp.where(bins < first, proportions, 0).sum(axis=1, keepdims=True)
-        above = jnp.where(bins > last, proportions, 0).sum(axis=1, keepdims=True)
-        inside = jnp.where(self.contains(proportions.shape[1]), proportions, 0)
-        return inside + jnp.where(bins == first, below, 0) + jnp.where(bins == last, above, 0)
+        sample, bins = jnp.indices(proportions.shape)
+        pooled_in = jnp.maximum(jnp.minimum(bins, self.last[:, None]), self.first[:, None])
+        return add_up(proportions, sample * proportions.shape[1] + pooled_in, proportions.size).reshape(bins.shape)
 
 
 class RobustNormal(eqx.Module):

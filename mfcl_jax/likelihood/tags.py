@@ -93,7 +93,7 @@ class TagTerm(eqx.Module):
         remainder = self.likelihood.remainder(
             observed, expected + cells.minimum[:, None], take(dispersion, cells.fishery)[:, None]
         )
-        if self.by_age and not self.likelihood.sparse:
+        if self.by_age:
             remainder = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], remainder, 0)
 
         # The rest is linear in the numbers of tags, so it needs one weighted rate for each place and age.

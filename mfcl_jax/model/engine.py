@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 from mfcl_jax.biology.schedules import Schedules
 from mfcl_jax.dynamics.catch_solver import FleetCatches, solve_intensity
 from mfcl_jax.dynamics.fleet import Fleet, Slots
+from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.mortality_cap import MortalityCap
 from mfcl_jax.dynamics.population import Forcing, demanded_mortality, project
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
@@ -78,7 +79,7 @@ class Engine(eqx.Module):
         if early is not None:
             anchor += early.by_incident(engine._solve_early(rates, early))
         if solved is not None:
-            catches = engine._catches(rates, solved, jnp.ones_like(anchor))
+            catches = engine._catches(rates, solved)
             solution = solve_intensity(catches, prediction.numbers, rates.background, self.cap)
             anchor += solved.by_incident(solution.intensity)
         return (rates.deviation - self._shift(rates, anchor))[self.effort.deviating]
@@ -97,7 +98,7 @@ class Engine(eqx.Module):
         recruits, movement = self.recruitment(), self.movement()
         return _Rates(schedules, selectivity, recruits, movement, expected, deviation, intensity, background)
 
-    def _catches(self, rates: _Rates, slots: Slots, multiplier: Array) -> FleetCatches:
+    def _catches(self, rates: _Rates, slots: Slots, multiplier: Array | None = None) -> FleetCatches:
         return slots.catches(self.fleet, rates.selectivity.at_age, rates.schedules.weight, multiplier)
 
     def _forcing(
@@ -112,7 +113,7 @@ class Engine(eqx.Module):
     def _solve_early(self, rates: _Rates, early: Slots) -> Float[Array, "step region slot"]:
         """The intensities of the steps on which the initial population depends."""
         steps, background = jax.tree.map(lambda x: x[: len(early.catch)], (self.steps, rates.background))
-        catches = self._catches(rates, early, jnp.ones_like(rates.deviation))
+        catches = self._catches(rates, early)
 
         def one_pass(intensity: Array, _: None) -> tuple[Any, None]:
             forcing = self._forcing(rates, demanded_mortality(background, catches, intensity), background, catches)
@@ -129,8 +130,8 @@ class Engine(eqx.Module):
     def _predict(self, values: dict[str, Array]) -> Prediction:
         rates, conditioning, fleet = self._rates(values), self.conditioning, self.fleet
         anchored = conditioning.anchored is not None
-        multiplier = jnp.exp(rates.deviation) if anchored else jnp.ones_like(rates.deviation)
-        background, solved = rates.background, jnp.zeros_like(multiplier)
+        multiplier = jnp.exp(rates.deviation) if anchored else None
+        background, solved = rates.background, jnp.zeros_like(rates.deviation)
 
         early_mortality = background[: self.initial_population.steps]
         if (early := conditioning.early) is not None:
@@ -143,20 +144,20 @@ class Engine(eqx.Module):
                 background = jnp.concatenate([early_mortality, background[len(early_mortality) :]])
 
         catches = None if conditioning.solved is None else self._catches(rates, conditioning.solved, multiplier)
-        before, numbers, in_slots = project(
+        before, numbers, demanded, in_slots = project(
             self._forcing(rates, early_mortality, background, catches), self.steps, self.cap
         )
         if conditioning.solved is not None and in_slots is not None:
             solved += conditioning.solved.by_incident(in_slots)
-        if anchored:
-            values[DEVIATIONS] += self._shift(rates, solved)[self.effort.deviating]
+        if multiplier is not None:
+            values[DEVIATIONS] += take(self._shift(rates, solved), self.effort.deviating)
+            solved *= multiplier
 
-        schedules, intensity = rates.schedules, rates.known_intensity + multiplier * solved
-        demanded = demanded_mortality(background, catches, in_slots)
+        schedules, intensity = rates.schedules, rates.known_intensity + solved
         exposure = numbers * self.cap.exposed_share(demanded)
         catch_at_age = intensity[:, None] * rates.selectivity.at_age[fleet.row] * exposure[fleet.step, fleet.region]
         tonnes = schedules.weight[self.steps.stage] / KG_PER_TONNE
-        counted = (numbers if self.biomass_after_movement else before)[self.first_step]
+        counted = take(numbers if self.biomass_after_movement else before, self.first_step)
         return Prediction(
             parameters=values,
             schedules=schedules,
