@@ -32,9 +32,9 @@ class Recaptured(NamedTuple):
     slots: Slots
     batch: Int[Array, "step slot"]
     incident: Int[Array, "step slot"]
-    count: Float[Array, "step slot"]
+    number: Float[Array, "step slot"]
     rate: Int[Array, "step slot"]
-    """The reporting rate by which to raise the count, or one past the last for none."""
+    """The reporting rate by which to raise that number, or one past the last for none."""
 
 
 class Course(NamedTuple):
@@ -170,7 +170,7 @@ class TaggedPopulation(eqx.Module):
             fishing, penalty = self.solver.by_age(solved.slots, removed, tags, other)
         else:
             selectivity = prediction.selectivity.at_age[self.mixing_row[solved.incident]]
-            fishing, penalty = self.solver.by_fishery(solved.slots, solved.count / reported, tags, selectivity, other)
+            fishing, penalty = self.solver.by_fishery(solved.slots, solved.number / reported, tags, selectivity, other)
         return fishing, self.loss.fate(natural + solved.slots.total(fishing), share), solved.penalty_weight @ penalty
 
     def _follow_pool(

@@ -4,13 +4,16 @@ Each form is `slope` times the expected count, plus a `remainder`. Where the rem
 (`sparse`), it need be computed only for the few cells that have recaptures.
 """
 
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from mfcl_jax.likelihood.log_gamma import log_rising_factorial
+
+Values = TypeVar("Values", Array, np.ndarray)
 
 
 class Poisson(eqx.Module):
@@ -22,7 +25,7 @@ class Poisson(eqx.Module):
     def remainder(self, observed: Array, expected: Array, dispersion: Array) -> Array:
         return _log_factorial(observed) - observed * jnp.log(expected)
 
-    def variance(self, expected: Array, dispersion: Array) -> Array:
+    def variance(self, expected: Values, dispersion: Values) -> Values:
         return expected
 
 
@@ -36,7 +39,7 @@ class NegativeBinomial(Poisson):
         ways = log_rising_factorial(dispersion * expected, observed) - _log_factorial(observed)
         return observed * jnp.log1p(dispersion) - ways
 
-    def variance(self, expected: Array, dispersion: Array) -> Array:
+    def variance(self, expected: Values, dispersion: Values) -> Values:
         return expected * (1 + 1 / dispersion)
 
 
@@ -52,7 +55,7 @@ class ConstantSizeNegativeBinomial(Poisson):
         ways = log_rising_factorial(dispersion, observed) - _log_factorial(observed)
         return dispersion * jnp.log1p(expected / dispersion) + observed * jnp.log1p(dispersion / expected) - ways
 
-    def variance(self, expected: Array, dispersion: Array) -> Array:
+    def variance(self, expected: Values, dispersion: Values) -> Values:
         return expected * (1 + expected / dispersion)
 
 

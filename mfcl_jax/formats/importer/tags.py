@@ -118,7 +118,7 @@ def _reporting(run: Run) -> Settings:
         return {"reporting": [{"fisheries": _numbers(cells[0]), **entry} for cells, entry in rates]}
 
     rates = _rates(run, run.ini.reporting)
-    rate_of = sum(number * cells for number, (cells, _) in enumerate(rates))[:n_groups]
+    rate_of = np.argmax([cells[:n_groups] for cells, _ in rates], axis=0)
     _, first, programme = np.unique(rate_of, axis=0, return_index=True, return_inverse=True)
     leaders = {f"programme_{number}": group for number, group in enumerate(np.sort(first), 1)}
     entries = [

@@ -1,5 +1,8 @@
 """Sorts recaptures into the cells in which they are fitted, and finds the rates that each cell and place needs."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 from itertools import pairwise
 
 import numpy as np
@@ -78,9 +81,9 @@ def slope_rows(
     pooled = (len(reporting.rate_of) - 1) * rows_each + np.arange(layout.pool_start, n_steps)
     counted = np.repeat(np.append(fitted, np.ones_like(pooled, bool)), layout.n_regions)
     counted[solved_place] = False
-    rows, counted = np.append(rows, pooled), counted.reshape(-1, layout.n_regions)
+    rows, by_region = np.append(rows, pooled), counted.reshape(-1, layout.n_regions)
     stages = [slice(*ends) for ends in pairwise(layout.stage_starts() // layout.n_regions)]
-    return tuple(SlopeRows(rows[stage], counted[stage]) if counted[stage].any() else None for stage in stages)
+    return tuple(SlopeRows(rows[stage], by_region[stage]) if by_region[stage].any() else None for stage in stages)
 
 
 def _position(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:

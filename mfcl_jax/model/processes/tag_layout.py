@@ -1,5 +1,8 @@
 """Where each release group is at each step at liberty, and how the groups are stacked into arrays."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,8 @@
 """Where release groups meet fishing incidents, and the meetings from which mortality before mixing is solved."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,7 +117,7 @@ def solved_places(
         slots=slots.competing(),
         batch=slots.by_slot(np.arange(len(count)), len(count)),
         incident=slots.by_slot(batches.incident, 0),
-        count=slots.by_slot(count, 0),
+        number=slots.by_slot(count, 0),
         rate=slots.by_slot(np.where(np.append(corrected, False)[batches.group], batches.rate, n_rates), n_rates),
     )
 

@@ -1,5 +1,8 @@
 """Registers the parameters of the tag likelihood: reporting rates and dispersion."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 from typing import Any
 
 import numpy as np
@@ -34,9 +37,9 @@ def build_reporting(context: Context, tags: Tags, pooled: bool) -> ReportingRate
 
     in_use = np.isin(np.arange(len(names)), programme)
     in_use[-1] = pooled
-    for fishery in np.flatnonzero((rate_of[in_use] < 0).any(axis=0)):
+    for fishery in np.flatnonzero((rate_of[in_use] < 0).any(axis=0)).tolist():
         rate_of[rate_of[:, fishery] < 0, fishery] = len(entries)
-        entries.append(Reporting(fisheries=(int(fishery) + 1,)))
+        entries.append(Reporting(fisheries=(fishery + 1,)))
 
     prior_mean = np.array([entry.prior_mean for entry in entries])
     rates = context.parameters.add(
@@ -54,7 +57,7 @@ def build_reporting(context: Context, tags: Tags, pooled: bool) -> ReportingRate
         found = limits[side, number]
         raise InputError(f"tags.reporting[{number + 1}].rate: found {found:g}, expected a share from 0 to 1")
     weights = np.array([entry.prior_weight for entry in entries])
-    return ReportingRates(rates, np.maximum(rate_of, 0), programme, prior_mean, weights)  # type: ignore[arg-type]
+    return ReportingRates(rates, np.maximum(rate_of, 0), programme, prior_mean, weights)
 
 
 def _programmes(context: Context, n_groups: int) -> tuple[list[str], Int[np.ndarray, " group"]]:

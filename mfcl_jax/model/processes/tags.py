@@ -1,5 +1,8 @@
 """Builds the tagged population and the fit to its recaptures."""
 
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
 import numpy as np
 from jaxtyping import Int
 

@@ -21,14 +21,17 @@ def simulate_tags(term: TagTerm, prediction: Prediction, data: Dataset, rng: np.
     assert data.tags is not None
     incidents, recaptures = data.incidents, []
     dispersion = np.asarray(term.dispersion)[np.asarray(term.dispersion_of)][incidents.fishery]
-    for group, mean in enumerate(expected_recaptures(term, prediction, data)):
+    for group, expected in enumerate(expected_recaptures(term, prediction, data)):
+        bins, rows = np.flatnonzero(expected.any(axis=1)), np.flatnonzero(expected.any(axis=0))
+        mean = expected[np.ix_(bins, rows)]
         # A gamma multiplier on a Poisson mean gives the negative binomial. With a size in proportion to the mean,
         # lengths are independent and add up to the same form; with a constant size, they must share one multiplier.
         varying = mean if term.likelihood.sparse else mean.sum(axis=0)
         varying = np.maximum(varying, 1e-100)
-        excess = np.maximum(term.likelihood.variance(varying, dispersion) - varying, 0) / varying**2
+        excess = np.maximum(term.likelihood.variance(varying, dispersion[rows]) - varying, 0) / varying**2
         multiplier = np.where(excess > 0, rng.gamma(1 / np.where(excess > 0, excess, 1), excess), 1)
-        counts = rng.poisson(mean * multiplier)
+        counts = np.zeros_like(expected)
+        counts[np.ix_(bins, rows)] = rng.poisson(mean * multiplier)
         length_bin, row = np.nonzero(counts)
         when = (incidents.fishery[row], incidents.year[row], incidents.month[row])
         recaptures.append([np.full(len(row), group), length_bin, *when, counts[length_bin, row]])
