@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float
 from mfcl_jax.advice.fishing_mortality import counted
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
 from mfcl_jax.dynamics.catch_solver import AnyCatches
-from mfcl_jax.dynamics.population import Forcing, demanded_mortality, project
+from mfcl_jax.dynamics.population import Forcing, project
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
@@ -25,12 +25,12 @@ PASSES = 16
 
 
 class Counterfactual(NamedTuple):
-    """Biomass in tonnes. `survivors` are the fish alive at the end of the last step."""
+    """Biomass in tonnes. `numbers` make up that biomass, and `survivors` are alive at the end of the last step."""
 
     spawning_biomass: Float[Array, "period region"]
     total_biomass: Float[Array, "period region"]
     recruits: Float[Array, "period region"]
-    numbers: Float[Array, "step region age"]
+    numbers: Float[Array, "period region age"]
     survivors: Float[Array, "region age"]
 
 
@@ -54,11 +54,11 @@ class Impact(eqx.Module):
 
         def run(recruits: Float[Array, "period region"]) -> Counterfactual:
             forcing = Forcing(initial, recruits[steps.period], prediction.movement, background, catches)
-            before, numbers, intensity = project(forcing, steps, engine.cap)
-            fish = counted(engine, before, numbers) / KG_PER_TONNE
-            survival = jnp.exp(-engine.cap.applied(demanded_mortality(background, catches, intensity)[-1]))
-            spawning, total = fish @ schedules.spawning_output, fish @ schedules.stock_weight
-            return Counterfactual(spawning, total, recruits, numbers, numbers[-1] * survival)
+            before, numbers, demanded, _ = project(forcing, steps, engine.cap)
+            fish = counted(engine, before, numbers)
+            survival = jnp.exp(-engine.cap.applied(demanded[-1]))
+            spawning, total = (fish @ kg / KG_PER_TONNE for kg in (schedules.spawning_output, schedules.stock_weight))
+            return Counterfactual(spawning, total, recruits, fish, numbers[-1] * survival)
 
         if (parents := self.parents) is None:
             return run(prediction.recruits)
@@ -73,8 +73,9 @@ class Impact(eqx.Module):
             rise = expected(last.spawning_biomass) / expected(prediction.spawning_biomass)
             return run(prediction.recruits * rise[:, None]), None
 
+        fish = counted(engine, prediction.before_movement, prediction.numbers)
         fished = Counterfactual(
-            prediction.spawning_biomass, prediction.total_biomass, prediction.recruits, prediction.numbers, initial
+            prediction.spawning_biomass, prediction.total_biomass, prediction.recruits, fish, initial
         )
         return jax.lax.scan(jax.checkpoint(one_pass), fished, length=PASSES)[0]
 
@@ -88,7 +89,7 @@ class Impact(eqx.Module):
         total, slots = fleet.add_mortality(natural, intensity, selectivity), engine.conditioning.solved
         if slots is None or engine.conditioning.anchored is not None:
             return total[:early], total, None
-        catches = slots.catches(fleet, selectivity, prediction.schedules.weight, jnp.ones_like(intensity))
+        catches = slots.catches(fleet, selectivity, prediction.schedules.weight)
         known = fleet.add_mortality(natural, intensity, selectivity, engine.conditioning.known)
         return total[:early], known, replace(catches, catch=catches.catch * self.kept[slots.incident])
 

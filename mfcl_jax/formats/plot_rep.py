@@ -6,6 +6,7 @@ and their order are fixed, a row never wraps, and no text of the user's (a label
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -17,6 +18,8 @@ Section = tuple[str, Iterable[ArrayLike]]
 """A heading, and the rows of numbers below it."""
 
 MISSING = -1.0
+YIELD_MULTIPLIERS = np.arange(5001) / 100
+PER_RECRUIT_MULTIPLIERS = np.arange(2001) / 10
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,41 @@ class FisheryReport:
     exploitable_in_catch_units: Float[np.ndarray, "period season"]
 
 
+class CurveReport(NamedTuple):
+    """The stock-recruitment curve. Recruits are those of a year if it is fitted to years, and else of a period."""
+
+    maximum: ArrayLike
+    half_saturation: ArrayLike
+    steepness: ArrayLike
+    variance: ArrayLike
+    residual_autocorrelation: ArrayLike
+    autocorrelation: ArrayLike
+    spawning_biomass: ArrayLike
+    recruits: ArrayLike
+    grid: ArrayLike
+    recruits_on_grid: ArrayLike
+
+
+class YieldReport(NamedTuple):
+    """Tonnes a period. `exploitation` is catch over total biomass, and `recent` holds the weights of the periods."""
+
+    msy: ArrayLike
+    multiplier_at_msy: ArrayLike
+    total_biomass_at_msy: ArrayLike
+    spawning_biomass_at_msy: ArrayLike
+    recent: ArrayLike
+    exploitation: ArrayLike
+    catch: ArrayLike
+    spawning_biomass: ArrayLike
+    total_biomass: ArrayLike
+    yield_per_recruit: ArrayLike
+
+
 @dataclass(frozen=True)
 class PlotReport:
     """Lengths in cm, weights in kg, biomass in tonnes, and rates per period. Missing values are NaN.
 
-    `catchability` is None where fishing mortality is solved from the catch.
+    `catchability` is None where fishing mortality is solved from the catch, and `curve` where none is fitted.
     """
 
     data: Dataset
@@ -53,13 +86,17 @@ class PlotReport:
     total_biomass: Float[np.ndarray, "period region"]
     spawning_biomass: Float[np.ndarray, "period region"]
     dispersal: Float[np.ndarray, "origin row region"] | None
+    curve: CurveReport | None
+    yields: YieldReport
+    unfished_total_biomass: Float[np.ndarray, "period region"]
+    unfished_spawning_biomass: Float[np.ndarray, "period region"]
+    unfished_exploitable_biomass: Float[np.ndarray, "period fishery"]
 
 
 def format_plot_rep(report: PlotReport) -> str:
-    """The report's text. Yield sections belong in `_yield_analysis`, and those without fishing at the very end."""
     parts = (_dimensions, _biology, _selectivity, _catchability, _population, _catches, _yield_analysis, _movement)
     lines = []
-    for part in parts:
+    for part in (*parts, _unfished):
         for heading, rows in part(report):
             lines.append(f"# {heading}")
             lines.extend(_format_row(row) for row in rows)
@@ -169,9 +206,58 @@ def _catches(report: PlotReport) -> Iterator[Section]:
 
 
 def _yield_analysis(report: PlotReport) -> Iterator[Section]:
-    yield "Yield analysis option: 0=none, 1=Bev&Holt, 2=Pella Tomlinson", [0]
+    yield "Yield analysis option: 0=none, 1=Bev&Holt, 2=Pella Tomlinson", [int(report.curve is not None)]
+    if report.curve is not None:
+        yield from _stock_recruitment(report.curve)
+        yield from _equilibrium(report)
+    yield "Yield per recruit report", []
+    yield "Effort multiplier", [PER_RECRUIT_MULTIPLIERS]
+    yield "Yield per recruit", [report.yields.yield_per_recruit]
+
+
+def _stock_recruitment(curve: CurveReport) -> Iterator[Section]:
+    yield f"BH autocorrelation moment estimator {_format_row(curve.residual_autocorrelation)}", []
+    yield f"BH autocorrelation parameter estimate {_format_row(curve.autocorrelation)}", []
+    yield "Beverton-Holt stock-recruitment relationship report", []
+    named = zip(("alpha", "beta", "steepness", "variance"), curve, strict=False)
+    yield "  ".join(f"{name} ={_format_row(value)}" for name, value in named), []
+    yield "Observed spawning Biomass", [curve.spawning_biomass]
+    yield "Observed recruitment", [curve.recruits]
+    yield "Spawning Biomass", [curve.grid]
+    yield "Predicted recruitment", [curve.recruits_on_grid]
+
+
+def _equilibrium(report: PlotReport) -> Iterator[Section]:
+    yields = report.yields
+    exploitation_at_msy = np.divide(yields.msy, yields.total_biomass_at_msy)
+    total = report.total_biomass.sum(axis=1) / yields.total_biomass_at_msy
+    spawning = report.spawning_biomass.sum(axis=1) / yields.spawning_biomass_at_msy
+    # The curves end where the stock collapses.
+    persists = np.greater(yields.total_biomass, 0) | (YIELD_MULTIPLIERS == 0)
+    yield "Beverton-Holt yield analysis report", []
+    yield "MSY", [yields.msy]
+    yield "F multiplier at MSY", [yields.multiplier_at_msy]
+    yield "F at MSY", [exploitation_at_msy]
+    yield "Total biomass at MSY", [yields.total_biomass_at_msy]
+    yield "Adult biomass at MSY", [yields.spawning_biomass_at_msy]
+    yield "current Total Biomass to Total biomass at MSY", [np.dot(yields.recent, total)]
+    yield "current Adult Biomass to Adult Biomass at MSY", [np.dot(yields.recent, spawning)]
+    yield "Effort multiplier", [YIELD_MULTIPLIERS[persists]]
+    yield "Equilibrium yield", [np.asarray(yields.catch)[persists]]
+    yield "Equilibrium adult biomass", [np.asarray(yields.spawning_biomass)[persists]]
+    yield "Equilibrium total biomass", [np.asarray(yields.total_biomass)[persists]]
+    yield "Adult biomass over adult biomass at MSY", [spawning]
+    yield "Total biomass over total biomass at MSY", [total]
+    yield "Aggregate F over F at MSY", [yields.exploitation / exploitation_at_msy]
+    yield "Aggregate F", [yields.exploitation]
 
 
 def _movement(report: PlotReport) -> Iterator[Section]:
     if report.dispersal is not None:
         yield from _by_region("Movement analysis", report.dispersal)
+
+
+def _unfished(report: PlotReport) -> Iterator[Section]:
+    yield "Total biomass in absence of fishing", report.unfished_total_biomass
+    yield "Adult biomass in absence of fishing", report.unfished_spawning_biomass
+    yield "Exploitable populations in absence of fishing ", report.unfished_exploitable_biomass

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.dynamics.effort import Effort
 from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder, write_text
 from mfcl_jax.formats.plot_rep import FisheryReport, PlotReport, format_plot_rep
 from mfcl_jax.formats.text import FilePath
@@ -19,15 +20,18 @@ from mfcl_jax.model.parameters import bind
 from mfcl_jax.model.processes.catchability import sharing
 from mfcl_jax.model.processes.effort import LEAST_EFFORT
 from mfcl_jax.model.processes.selectivity import Rows, selectivity_rows
+from mfcl_jax.results.export_advice import advice_sections
 from mfcl_jax.results.fits.index import index_table
 
 COHORT = 1000.0
 
 
-def export_plot_rep(model: Assembly, prediction: Prediction, folder: FilePath) -> Path:
+def export_plot_rep(model: Assembly, prediction: Prediction, folder: FilePath, force: bool = False) -> Path:
     """Write `plot.rep` into a folder, and return its path."""
-    make_folder(Path(folder))
     path = Path(folder) / "plot.rep"
+    if path.exists() and not force:
+        raise InputError(f"{path}: it exists already; give --force to replace it")
+    make_folder(Path(folder))
     write_text(path, format_plot_rep(plot_report(model, prediction)))
     return path
 
@@ -49,6 +53,11 @@ def plot_report(model: Assembly, prediction: Prediction) -> PlotReport:
     unit = np.where(model.context.on_catch & np.isnan(data.incidents.effort), 1, effort)
     intensity_per_effort = np.asarray(prediction.intensity) / unit
     rows = selectivity_rows(model.context)
+    curve, yields, unfished = advice_sections(model, prediction)
+    unfished_at_age = unfished.numbers[:, data.fisheries.region] * schedules.stock_weight
+    first_incidents = np.unique(data.incidents.fishery, return_index=True)[1]
+    first_curves = prediction.selectivity.at_age[model.context.selectivity_row[first_incidents]]
+    first_curves = first_curves / first_curves.max(axis=1, keepdims=True)
     return PlotReport(
         data=data,
         mean_length=np.asarray(schedules.mean_length[0]),
@@ -67,6 +76,11 @@ def plot_report(model: Assembly, prediction: Prediction) -> PlotReport:
         total_biomass=np.asarray(prediction.total_biomass),
         spawning_biomass=np.asarray(prediction.spawning_biomass),
         dispersal=_dispersal(model, np.asarray(prediction.movement)) if len(data.regions) > 1 else None,
+        curve=curve,
+        yields=yields,
+        unfished_total_biomass=np.asarray(unfished.total_biomass),
+        unfished_spawning_biomass=np.asarray(unfished.spawning_biomass),
+        unfished_exploitable_biomass=np.sum(unfished_at_age * first_curves, axis=-1) / KG_PER_TONNE,
     )
 
 

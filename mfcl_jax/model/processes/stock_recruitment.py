@@ -52,7 +52,7 @@ def build_stock_recruitment(context: Context) -> None:
         log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
         prior = SteepnessPrior(*np.array([a, b, log_beta + (a + b - 1) * math.log(1 - LOWEST_STEEPNESS)]))
 
-    spawning_weights, recruit_weights, reference_weights = _pairs(context)
+    spawning_weights, recruit_weights, reference_weights = pair_weights(context, spec.first_period, spec.last_period)
     fit = StockRecruitmentFit(
         half_saturation=half_saturation,
         steepness=steepness,
@@ -79,18 +79,18 @@ def _require_within(context: Context, name: str, lowest: float, highest: float) 
         )
 
 
-def _pairs(context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def pair_weights(context: Context, first: int, last: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weights on the periods that give each pair's spawning biomass and recruits, and the first spawning biomass."""
     spec, periods = context.spec.stock_recruitment, context.timeline.n_periods
     span = context.data.calendar.periods_per_year if spec.fitted_to == "years" else 1
     spawning = periods - spec.lag
-    last = spawning // span * span if spec.last_period is None else spec.last_period
-    if not spec.first_period <= last <= periods or (last - 1) // span * span >= spawning:
+    last = spawning // span * span if last is None else last
+    if not first <= last <= periods or (last - 1) // span * span >= spawning:
         raise InputError(
-            f"stock_recruitment: found spawning periods {spec.first_period} to {last}, but with a lag of {spec.lag} "
+            f"stock_recruitment: found spawning periods {first} to {last}, but with a lag of {spec.lag} "
             f"only the first {max(spawning, 0)} have recruits in the model; choose others, or set penalty = 0"
         )
-    pairs = np.arange((spec.first_period - 1) // span, (last - 1) // span + 1)
+    pairs = np.arange((first - 1) // span, (last - 1) // span + 1)
     period = np.arange(periods)
     spawned = (period // span == np.append(0, pairs)[:, None]) & (period < spawning)
     recruited = np.roll(spawned[1:], spec.lag, axis=1)
@@ -101,5 +101,5 @@ def _pairs(context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     per_period = 1 / span if span > 1 else has_recruits[: context.data.calendar.periods_per_year].mean()
     kept = (recruited & has_recruits).any(1)
     if not kept.any():
-        raise InputError(f"stock_recruitment: spawning periods {spec.first_period} to {last} lead to no recruitment")
+        raise InputError(f"stock_recruitment: spawning periods {first} to {last} lead to no recruitment")
     return spawned[1:][kept], per_period * recruited[kept], spawned[0]
