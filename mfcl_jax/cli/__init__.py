@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from mfcl_jax.cli import fitting, report, setup, steepness, uncertainty
+from mfcl_jax.cli import fitting, lengths, report, setup, steepness, tag_attrition, uncertainty, ypr
 from mfcl_jax.cli.common import BAD_INPUT
 from mfcl_jax.errors import InputError, InputWarning
 
@@ -30,6 +30,9 @@ app.command()(report.export)
 app.command()(report.project)
 app.command()(fitting.benchmark)
 app.command()(steepness.steepness)
+app.command()(ypr.ypr)
+app.command()(tag_attrition.tag_attrition)
+app.command()(lengths.lengths)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,15 +1,58 @@
-"""Runs a projection, and labels what it gives."""
+"""Runs a projection, and labels and saves what it gives."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import equinox as eqx
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mfcl_jax.advice.projection import Future, Projection
 from mfcl_jax.advice.scenario import build_projection
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats.atomic import make_folder
+from mfcl_jax.formats.model_file import read_toml, validate
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine, Values
 from mfcl_jax.model.parameters import bind
+from mfcl_jax.results.fit import Fit
+from mfcl_jax.results.run_folder import write_csv
 from mfcl_jax.spec.status import Scenario
+
+QUANTILES = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
+
+
+def project(fit: Fit, file: str | Path | None = None, *, from_posterior: bool = False, **settings: Any) -> xr.Dataset:
+    """Project a fit under the scenario in a TOML `file`, or in `settings`, which take precedence.
+
+    With `from_posterior`, each simulation has the parameters of one of the posterior's draws.
+    """
+    given = ({} if file is None else read_toml(file)) | settings
+    scenario = validate(given, str(file or "the scenario"), Scenario)
+    if scenario.recruitment == "deterministic":
+        for key in sorted(given.keys() & ({"seed"} if from_posterior else {"seed", "simulations"})):
+            raise InputError(f'{key}: it has no effect unless recruitment is "resampled"')
+    if not from_posterior:
+        return run_projection(fit.model, fit.values, scenario)
+    projection, futures = on_device(build_projection(fit.model, scenario)), []
+    for number, values in enumerate(_posterior_values(fit, scenario.simulations)):
+        own = projection if projection.draws is None else replace(projection, draws=projection.draws[number, None])
+        futures.append(_project(own, fit.model.engine, on_device(values)))
+    return _labelled(fit.model, Future(*map(np.concatenate, zip(*futures, strict=True))), scenario)
+
+
+def _posterior_values(fit: Fit, count: int) -> Iterator[Mapping[str, np.ndarray]]:
+    """Draws spread evenly over the chains. They repeat if there are fewer than `count`."""
+    if not fit.has_posterior:
+        raise InputError("the run has no posterior to project from; sample it first")
+    draws = fit.posterior.data["posterior"]
+    free = {name: draws[name].to_numpy() for name, parameter in fit.model.parameters.items() if parameter.phase.any()}
+    shape = draws.sizes["chain"], draws.sizes["draw"]
+    for position in np.arange(count) * np.prod(shape) // count:
+        yield fit.values | {name: values[np.unravel_index(position, shape)] for name, values in free.items()}
 
 
 def run_projection(model: Assembly, values: Values, scenario: Scenario) -> xr.Dataset:
@@ -18,7 +61,43 @@ def run_projection(model: Assembly, values: Values, scenario: Scenario) -> xr.Da
     `risk` is the share of simulations below the limit in each period, and `risk_ever` the share that are ever below it.
     """
     projection = on_device(build_projection(model, scenario))
-    future = Future(*map(np.asarray, _project(projection, model.engine, on_device({**model.start, **values}))))
+    future: Any = _project(projection, model.engine, on_device({**model.start, **values}))
+    return _labelled(model, Future(*(np.asarray(array) for array in future)), scenario)  # type: ignore[arg-type]
+
+
+def projection_tables(future: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """The median and the middle 95% of the simulations: of the whole stock, and of each fishery's catch."""
+
+    def spread(variables: xr.Dataset) -> xr.Dataset:
+        quantiles = variables.quantile(list(QUANTILES.values()), "simulation", skipna=False)
+        return xr.Dataset(
+            {
+                f"{name}{suffix}": quantiles[name].sel(quantile=share, drop=True)
+                for name in variables.data_vars
+                for suffix, share in QUANTILES.items()
+            },
+            variables.coords,
+        )
+
+    whole = future[["spawning_biomass", "total_biomass", "recruitment"]].sum("region", skipna=False)
+    stock = spread(whole.assign(depletion=future["depletion"]))
+    return {
+        "projection.csv": stock.assign(risk=future["risk"]).to_dataframe(),
+        "projected_catch.csv": spread(future[["catch"]]).to_dataframe(["period", "fishery"]).reset_index("fishery"),
+    }
+
+
+def save_projection(future: xr.Dataset, folder: Path, force: bool = False) -> None:
+    tables = projection_tables(future)
+    for name in tables:
+        if (folder / name).exists() and not force:
+            raise InputError(f"{folder / name}: it exists already; give --force to replace it")
+    make_folder(folder)
+    for name, table in tables.items():
+        write_csv(folder / name, table.set_index(["year", "month"]).reset_index())
+
+
+def _labelled(model: Assembly, future: Future, scenario: Scenario) -> xr.Dataset:
     timeline, months = model.timeline, 12 // model.data.calendar.periods_per_year
     last = 12 * timeline.period_year[-1] + timeline.period_month[-1] - 1
     year, month = np.divmod(last + months * np.arange(1, future.depletion.shape[1] + 1), 12)

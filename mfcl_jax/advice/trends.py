@@ -1,0 +1,79 @@
+"""The stock's history year by year, and the curves that sum up its productivity."""
+
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mfcl_jax.advice.fishing_mortality import pooled_mortality
+from mfcl_jax.advice.recruitment import TERM, recruitment_curve
+from mfcl_jax.advice.status import StockStatus
+from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.likelihood.stock_recruitment import unfished_per_recruit
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.engine import Engine
+
+
+def year_weights(model: Assembly) -> Float[np.ndarray, "year period"]:
+    """Weights that average each whole year's periods. Years are counted back from the end, so the latest is whole."""
+    periods = model.timeline.n_periods
+    seasons = min(model.data.calendar.periods_per_year, periods)
+    year = (np.arange(periods) - periods % seasons) // seasons
+    return (year == np.arange(periods // seasons)[:, None]) / seasons
+
+
+class YearlyStatus(eqx.Module):
+    """Each year against the MSY of its own fishing mortality at age, since MSY moves with the mix of gears."""
+
+    status: StockStatus
+    years: Float[Array, "year period"]
+
+    def __call__(self, engine: Engine, prediction: Prediction) -> dict[str, Array]:
+        analysis = self.status.yield_analysis(engine, prediction)
+
+        def at_msy(fishing: Float[Array, " age"]) -> Float[Array, " 2"]:
+            own = replace(analysis, fishing=fishing)
+            multiplier, found = own.multiplier_at_msy()
+            return jnp.where(found, jnp.stack([multiplier, own(multiplier).spawning_biomass]), jnp.nan)
+
+        multiplier, spawning = jax.vmap(at_msy)(
+            self.years @ pooled_mortality(engine, prediction, self.status.multiplier)
+        ).T
+        return {
+            "fishing_mortality": self.status.periods_per_year * self.years @ pooled_mortality(engine, prediction),
+            "f_over_fmsy": 1 / multiplier,
+            "sb_over_sbmsy": self.years @ prediction.spawning_biomass.sum(1) / spawning,
+        }
+
+
+class Productivity(eqx.Module):
+    """Yield against `multipliers`, recruits against `spawning_biomass`, and the biology behind both.
+
+    Yield is in tonnes and recruits in fish, both a year; yield per recruit is in kg.
+    """
+
+    status: StockStatus
+    years: Float[Array, "year period"]
+    multipliers: Float[Array, " multiplier"]
+    spawning_biomass: Float[Array, " biomass"]
+
+    def __call__(self, engine: Engine, prediction: Prediction) -> dict[str, Array]:
+        seasons, schedules = self.status.periods_per_year, prediction.schedules
+        equilibria = jax.vmap(self.status.yield_analysis(engine, prediction))(self.multipliers)
+        recruits = prediction.before_movement[engine.first_step, :, 0].sum(1)
+        curves = {
+            "yield": seasons * equilibria.catch,
+            "yield_per_recruit": KG_PER_TONNE * equilibria.yield_per_recruit,
+            "yearly_recruits": seasons * self.years @ recruits,
+        }
+        if TERM in engine.terms:
+            curve = recruitment_curve(engine, prediction, median=True)
+            curves["expected_recruits"] = seasons * curve(self.spawning_biomass)
+            curves["steepness"] = curve.steepness(unfished_per_recruit(prediction))
+        for name in ("natural_mortality", "maturity", "female_share", "reproductive_potential"):
+            if (schedule := getattr(schedules, name)) is not None:
+                curves[name] = schedule
+        return curves | {"mean_length": schedules.mean_length[0]}

@@ -1,0 +1,93 @@
+"""The commands that turn a run into something to read or pass on."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import mfcl_jax
+from mfcl_jax.cli.common import Device, Force, Json, OutFolder, Processor, RunFolder, print_rows
+from mfcl_jax.cli.setup import Conditioning
+
+if TYPE_CHECKING:
+    from mfcl_jax.results.fit import Fit
+
+
+class Recruitment(StrEnum):
+    DETERMINISTIC = "deterministic"
+    RESAMPLED = "resampled"
+
+
+def report(run: RunFolder, device: Device = Processor.CPU) -> None:
+    """Add RUN/report.html: status, figures and fits, in one file that opens offline.
+
+    Example: mfcl-jax report run
+    """
+    from mfcl_jax.report.page import write_report
+
+    print(f"Wrote {write_report(_open(run, device), progress=True)}")
+
+
+def export(run: RunFolder, out: OutFolder, device: Device = Processor.CPU, force: Force = False) -> None:
+    """Write DIR/plot.rep in MULTIFAN-CL's layout.
+
+    Example: mfcl-jax export run --out exported
+    """
+    from mfcl_jax.results.export import export_plot_rep
+
+    fit = _open(run, device)
+    print(f"Wrote {export_plot_rep(fit.model, fit.prediction, out, force)}")
+
+
+def project(
+    run: RunFolder,
+    out: OutFolder,
+    scenario: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="Settings, which can be by fishery. Options override them.")
+    ] = None,
+    years: Annotated[int | None, Option(help="How far to project. By default 30.")] = None,
+    control: Annotated[Conditioning | None, Option(help="What fisheries hold constant. By default effort.")] = None,
+    multiplier: Annotated[float | None, Option(help="Scales recent effort or catch. By default 1.")] = None,
+    recruitment: Annotated[Recruitment | None, Option(help="By default deterministic.")] = None,
+    simulations: Annotated[int | None, Option(help="Of resampled recruitment or of draws. By default 200.")] = None,
+    seed: Annotated[int | None, Option(help="Of resampled recruitment. By default 0.")] = None,
+    limit: Annotated[float | None, Option(help="The limit reference point, as a depletion. By default 0.2.")] = None,
+    from_posterior: Annotated[bool, Option("--from-posterior", help="Start each simulation from a draw.")] = False,
+    device: Device = Processor.CPU,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Project the stock under constant effort or catch, and give the risk of falling below a limit.
+
+    Example: mfcl-jax project run --multiplier 1.2 --recruitment resampled --out future
+    """
+    from mfcl_jax.studies import projection
+
+    options: dict[str, Any] = {"years": years, "multiplier": multiplier, "simulations": simulations, "seed": seed}
+    options |= {"limit": limit, "control": control and control.value, "recruitment": recruitment and recruitment.value}
+    settings = {name: value for name, value in options.items() if value is not None}
+    future = projection.project(_open(run, device), scenario, from_posterior=from_posterior, **settings)
+    projection.save_projection(future, out, force)
+    last = future.isel(period=-1)
+    rows = {
+        "last_year": int(last["year"]),
+        "simulations": future.sizes["simulation"],
+        "spawning_biomass": float(last["spawning_biomass"].sum("region").median()),
+        "depletion": float(last["depletion"].median()),
+        "limit": future.attrs["limit"],
+        "risk": float(last["risk"]),
+        "risk_ever": float(future["risk_ever"]),
+    }
+    print_rows(rows, as_json)
+    if not as_json:
+        print(f"\nBiomass and depletion are medians in the last period. Results are in {out}")
+
+
+def _open(run: Path, device: Processor) -> "Fit":
+    fit = mfcl_jax.open_run(run, device=device)
+    if not fit.converged:
+        state = "is at its starting values" if fit.summary.phase == 0 else "did not converge"
+        print(f"warning: {run} {state}", file=sys.stderr)
+    return fit
