@@ -33,10 +33,10 @@ class Catches(eqx.Module):
     multiplier: BySlot | None = None
 
     def mortality(self, intensity: BySlot) -> ByAge:
-        return (intensity[..., None] * self.selectivity).sum(-2)
+        return jnp.einsum("...k,...ka->...a", intensity, self.selectivity)
 
     def caught(self, exposure: ByAge) -> BySlot:
-        return (self.value * exposure[..., None, :]).sum(-1)
+        return jnp.einsum("...a,...ka->...k", exposure, self.value)
 
     def available(self, exposure: ByAge) -> BySlot:
         return self.caught(exposure) + self.reserve

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.dynamics.tag_ages import TagAges
 from mfcl_jax.dynamics.tag_mixing import MixingSolver, Slots
@@ -176,6 +177,7 @@ class TaggedPopulation(eqx.Module):
     def _follow_pool(
         self, pool: Pool, tags: Tagged, movement: Array, survival: Float[Array, "step region age"]
     ) -> Float[Array, "step block member region age"]:
+        @partial(jax.checkpoint, prevent_cse=False)
         def step(pooled: Tagged, now: tuple) -> tuple[Tagged, Tagged]:
             arrivals, course, survival = now
             pooled = self._start_step(pooled + arrivals, course, movement)
@@ -184,8 +186,3 @@ class TaggedPopulation(eqx.Module):
         arrivals = jnp.zeros((len(pool.course.row), *tags.shape[2:])).at[pool.arrival].add(tags, mode="drop")
         by_step = (arrivals[:, None, None], pool.course, take(survival, pool.course.row))
         return jax.lax.scan(step, jnp.zeros_like(tags[:1, :1]), by_step)[1]
-
-
-def take(table: Array, rows: Int[Array, "*shape"]) -> Array:
-    """Rows of a table, without the checks on each index that slow a lookup and its compilation."""
-    return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)

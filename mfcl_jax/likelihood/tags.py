@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.prediction import Prediction
-from mfcl_jax.dynamics.tags import History, TaggedPopulation, take
+from mfcl_jax.dynamics.tags import History, TaggedPopulation
 from mfcl_jax.likelihood.recaptures import Poisson
 
 
@@ -45,13 +46,6 @@ class Fishing(NamedTuple):
     in_region: Bool[Array, "fishery region"]
 
 
-class SlopeRows(NamedTuple):
-    """For one stage of the `History`: each group's row in the table of slopes, and the places that it applies to."""
-
-    row: Int[Array, " group_step"]
-    counted: Bool[Array, "group_step region"]
-
-
 class ReportingRates(eqx.Module):
     """The last programme is the pool."""
 
@@ -79,7 +73,8 @@ class TagTerm(eqx.Module):
     pooling_step: Int[Array, " group"]
     every: Cells
     evaluated: Cells
-    slope_rows: tuple[SlopeRows | None, ...]
+    total_rows: tuple[Int[Array, " place"] | None, ...]
+    """For each stage of the `History`, where each place is added in: by mixed or not, programme, region and step."""
     summed_minimum: Float[Array, " fishery"]
     weight: Float[Array, ""]
     by_age: bool = eqx.field(static=True)
@@ -93,16 +88,12 @@ class TagTerm(eqx.Module):
         remainder = self.likelihood.remainder(
             observed, expected + cells.minimum[:, None], take(dispersion, cells.fishery)[:, None]
         )
-        if self.by_age:
+        if self.by_age and not self.likelihood.sparse:
             remainder = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], remainder, 0)
 
-        # The rest is linear in the numbers of tags, so it needs one weighted rate for each place and age.
-        slopes = self._slopes(history, mortality, slope)
-        linear = slope @ self.summed_minimum + jnp.where(cells.solved, take(slope, cells.fishery), 0) @ expected.sum(1)
-        for numbers, rows in zip(history.numbers, self.slope_rows, strict=True):
-            if rows is not None:
-                by_age = numbers.reshape(*rows.counted.shape, -1) * take(slopes, rows.row)
-                linear += jnp.where(rows.counted[..., None], by_age, 0).sum()
+        # The rest is linear in the numbers of tags, so release groups can be added up before they are fished.
+        linear = slope @ (self.summed_minimum + self._all_recaptures(history, mortality))
+        linear += jnp.where(cells.solved, take(slope, cells.fishery), 0) @ expected.sum(1)
 
         components = {"tags": self.weight * (linear + remainder.sum()), "tag_reporting": self.reporting.prior()}
         return {**components, "tag_mixing": history.penalty} if self.penalised else components
@@ -134,21 +125,22 @@ class TagTerm(eqx.Module):
             return observed, expected
         return observed.sum(1, keepdims=True), expected.sum(1, keepdims=True)
 
-    def _slopes(
-        self, history: History, mortality: Array, slope: Float[Array, " fishery"]
-    ) -> Float[Array, "row region age"]:
-        """What one tag adds to the linear part, by programme and step. With a trace, unmixed steps come next."""
-        n_programmes, n_regions, n_ages = (
-            len(self.reporting.rate_of),
-            self.fishing.in_region.shape[1],
-            mortality.shape[2],
-        )
+    def _all_recaptures(self, history: History, mortality: Array) -> Float[Array, " fishery"]:
+        """Each fishery's expected recaptures, over all places but the solved ones."""
+        (_, n_steps, n_ages), n_regions = mortality.shape, self.fishing.in_region.shape[1]
+        n_programmes, n_states = len(self.reporting.rate_of), 1 if self.population.trace is None else 2
+        tags = jnp.zeros((n_states * n_programmes * n_regions * n_steps, n_ages))
+        for numbers, rows in zip(history.numbers, self.total_rows, strict=True):
+            if rows is not None:
+                tags = tags.at[rows].add(numbers, mode="drop", wrap_negative_indices=False)
+        exposed = history.exposed[: n_states * n_steps * n_regions].reshape(n_states, 1, n_steps, n_regions, n_ages)
+        exposure = tags.reshape(n_states, n_programmes, n_regions, n_steps, n_ages) * exposed.swapaxes(2, 3)
+
+        caught = exposure[0].reshape(-1, n_steps * n_ages) @ mortality.reshape(-1, n_steps * n_ages).T
         if self.population.trace is not None:
-            idle = jnp.where(self.fishing.fished.T[..., None], jnp.full_like(mortality, self._idle_mortality()), 0)
-            mortality = jnp.concatenate([mortality, idle], axis=1)
-        exposed = history.exposed[: mortality.shape[1] * n_regions].reshape(-1, n_regions, n_ages).swapaxes(0, 1)
-        caught = mortality * take(exposed, self.fishing.in_region.argmax(axis=1))
+            caught += exposure[1].sum(-1).reshape(-1, n_steps) @ jnp.where(
+                self.fishing.fished, self._idle_mortality(), 0
+            )
+        caught = jnp.where(self.fishing.in_region.T[None], caught.reshape(n_programmes, n_regions, -1), 0).sum(1)
         seen = self.population.loss.seen(jnp.arange(n_programmes) == n_programmes - 1)
-        by_fishery = seen[:, None] * take(self.reporting.rates, self.reporting.rate_of) * slope[None]
-        weights = jnp.where(self.fishing.in_region.T[None], by_fishery[:, None], 0)
-        return jnp.tensordot(weights, caught, axes=1).swapaxes(1, 2).reshape(-1, n_regions, n_ages)
+        return seen @ (take(self.reporting.rates, self.reporting.rate_of) * caught)

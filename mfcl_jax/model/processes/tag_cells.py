@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Int
 
-from mfcl_jax.likelihood.tags import Cells, Fishing, ReportingRates, SlopeRows
+from mfcl_jax.likelihood.tags import Cells, Fishing, ReportingRates
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.tag_layout import Layout
 from mfcl_jax.model.processes.tag_meetings import Meetings, SolvedSlots
@@ -70,20 +70,23 @@ def build_cells(
     )
 
 
-def slope_rows(
+def total_rows(
     context: Context, layout: Layout, reporting: ReportingRates, solved_place: Int[np.ndarray, " solved"]
-) -> tuple[SlopeRows | None, ...]:
-    """Solved places are not counted: the slope is applied to their recaptures instead."""
-    settings, n_steps, row = context.spec.tags, layout.n_steps, np.asarray(layout.course.row)
-    rows_each = 2 * n_steps if settings.trace else n_steps
-    fitted = row < (rows_each if settings.mixing.fitted else n_steps)
-    rows = np.where(fitted, np.append(reporting.programme, 0)[layout.group] * rows_each + row, 0)
-    pooled = (len(reporting.rate_of) - 1) * rows_each + np.arange(layout.pool_start, n_steps)
-    counted = np.repeat(np.append(fitted, np.ones_like(pooled, bool)), layout.n_regions)
+) -> tuple[Int[np.ndarray, " place"] | None, ...]:
+    """A place that is not counted points past the table. Solved places are among them: their cells are used instead."""
+    settings, n_steps, n_programmes = context.spec.tags, layout.n_steps, len(reporting.rate_of)
+    row, pooled = np.asarray(layout.course.row), np.arange(layout.pool_start, n_steps)
+    programme = np.broadcast_to(np.append(reporting.programme, 0)[layout.group], row.shape)
+    programme = np.append(programme, np.full_like(pooled, n_programmes - 1))[:, None]
+    state, step = np.divmod(np.append(row, pooled)[:, None], n_steps)
+    rows = (
+        ((state * n_programmes + programme) * layout.n_regions + np.arange(layout.n_regions)) * n_steps + step
+    ).ravel()
+    counted = np.repeat(state < (2 if settings.trace and settings.mixing.fitted else 1), layout.n_regions)
     counted[solved_place] = False
-    rows, by_region = np.append(rows, pooled), counted.reshape(-1, layout.n_regions)
-    stages = [slice(*ends) for ends in pairwise(layout.stage_starts() // layout.n_regions)]
-    return tuple(SlopeRows(rows[stage], by_region[stage]) if by_region[stage].any() else None for stage in stages)
+    rows[~counted] = 2 * n_programmes * layout.n_regions * n_steps
+    stages = [slice(*ends) for ends in pairwise(layout.stage_starts())]
+    return tuple(rows[stage] if counted[stage].any() else None for stage in stages)
 
 
 def _position(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:

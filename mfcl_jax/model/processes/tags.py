@@ -18,7 +18,7 @@ from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.tag_cells import (
     build_cells,
     fishing_by_step,
-    slope_rows,
+    total_rows,
 )
 from mfcl_jax.model.processes.tag_layout import Layout
 from mfcl_jax.model.processes.tag_meetings import Meetings, SolvedSlots, all_meetings, solved_places
@@ -65,7 +65,7 @@ def build_tags(context: Context) -> None:
         pooling_step=layout.release + layout.life + layout.first_step,
         every=every,
         evaluated=build_cells(context, layout, parts, batches, slots, only_recaptured=likelihood.sparse),
-        slope_rows=slope_rows(context, layout, reporting, batches.place[slots.batch]),
+        total_rows=total_rows(context, layout, reporting, batches.place[slots.batch]),
         summed_minimum=np.bincount(every.fishery, every.minimum * counts_in_cell, len(recapture_group)),
         weight=settings.weight,
         by_age=settings.by_age,
