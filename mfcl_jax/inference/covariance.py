@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.linalg import blas, lapack
 
-SMALLEST_PIVOT = 1e-10
+SMALLEST_PIVOT = 1e-12
 """Curvature below this share of a parameter's own cannot be told from rounding."""
 FLAT = 0.01
 """Curvature too slight to matter, of either sign: it takes a step of 10 to change the objective by 0.5."""

@@ -31,7 +31,7 @@ class Linearised:
 
     @classmethod
     def of(cls, model: Assembly, vector: np.ndarray, measure: Measure) -> "Linearised":
-        quantities = Quantities(model.objective, measure)
+        quantities = Quantities(model.stated_objective, measure)
         layout = quantities.layout()
         outputs = sum(rows.size for rows in jax.tree.leaves(layout))
         if not outputs:
@@ -46,7 +46,7 @@ class Linearised:
 
 @dataclass(frozen=True)
 class Analysis:
-    """The Hessian in the coordinates of `vector`, and what follows from it for the standard measures."""
+    """The Hessian of the stated objective at `vector`, and what follows from it for the standard measures."""
 
     vector: Float[np.ndarray, " free"]
     hessian: Float[np.ndarray, "free free"]
@@ -59,12 +59,13 @@ class Analysis:
 def analyse(model: Assembly, values: Mapping[str, np.ndarray], tick: derivatives.Tick = lambda *_: None) -> Analysis:
     if not model.n_parameters:
         raise InputError("the model estimates no parameter, so it has no Hessian")
-    vector = model.to_vector(values)
-    # Compiling keeps one core busy, so the two programs are compiled, and run, side by side.
+    # At a minimum, errors are the same in any coordinates. The stated ones need no solve, and cost half as much.
+    vector = model.stated_vector(values)
+    # Compiling keeps one core busy, so the two programs are compiled side by side.
     pool = ThreadPoolExecutor(1)
     pending = pool.submit(Linearised.of, model, vector, Standard.of(model))
     pool.shutdown(wait=False)
-    gradient, hessian = derivatives.hessian(model.objective, vector, tick)
+    gradient, hessian = derivatives.hessian(model.stated_objective, vector, tick)
     if (broken := (~np.isfinite(hessian)).sum(0)).any():
         names = name_entries(model, np.flatnonzero(broken == broken.max()))
         raise InputError(f"the Hessian cannot be computed at these estimates; look at {', '.join(names[:5])}")

@@ -1,6 +1,6 @@
 """Sets of parameter elements, in few words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 
 import numpy as np
@@ -13,7 +13,7 @@ INVOLVED = 0.3
 
 
 def name_elements(model: Assembly, chosen: Mapping[str, np.ndarray]) -> tuple[str, ...]:
-    """The elements that are true in each parameter's mask, with runs joined: "natural_mortality.at_age (age 7 to 9)"."""
+    """The true elements of each parameter's mask, with runs joined: "growth.early_offsets (age 2 to 4)"."""
     return tuple(line for name, mask in chosen.items() for line in _runs(model.parameters[name], np.asarray(mask)))
 
 
@@ -59,9 +59,16 @@ def _runs(parameter: Parameter, mask: np.ndarray) -> list[str]:
     *leading, (axis, labels) = parameter.axes.items()
     lines = []
     for row in np.argwhere(mask.any(-1)):
-        indices = np.flatnonzero(mask[tuple(row)]).tolist()
-        runs = [[i for _, i in run] for _, run in groupby(enumerate(indices), lambda pair: pair[1] - pair[0])]
         place = "".join(f"{name} {values[i]}, " for (name, values), i in zip(leading, row, strict=True))
-        spans = [f"{labels[run[0]]} to {labels[run[-1]]}" if len(run) > 1 else f"{labels[run[0]]}" for run in runs]
-        lines += [f"{parameter.name} ({place}{axis} {span})" for span in spans]
+        lines += [f"{parameter.name} ({place}{axis} {span})" for span in _spans(labels, mask[tuple(row)])]
     return lines
+
+
+def _spans(labels: tuple, chosen: np.ndarray) -> Iterator[str]:
+    """Neighbours are joined if they are numbers, dates, or numbered parts of one thing, such as "2 of fishery 5"."""
+    parts = [str(label).partition(" of ") for label in labels]
+    keys = [index if " " in head else owner for index, (head, _, owner) in enumerate(parts)]
+    for (wanted, _), indices in groupby(range(len(labels)), lambda index: (chosen[index], keys[index])):
+        first, *rest = indices
+        if wanted:
+            yield f"{parts[first][0]} to {labels[rest[-1]]}" if rest else str(labels[first])

@@ -103,6 +103,11 @@ class Fit:
         """Whether the Hessian has been computed already."""
         return self._analysis is not None or (self.folder is not None and (self.folder / HESSIAN).exists())
 
+    @property
+    def has_posterior(self) -> bool:
+        """Whether the run folder holds a posterior."""
+        return self.folder is not None and (self.folder / "posterior.nc").exists()
+
     def uncertainty(self, level: float = LEVEL, *, force: bool = False, progress: bool = True) -> Uncertainty:
         """Standard errors, correlations and intervals of probability `level`, from the exact Hessian.
 

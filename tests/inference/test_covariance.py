@@ -11,13 +11,15 @@ def bowl(vector):
     return jnp.sum(jnp.exp(vector[1:] * vector[:-1]))
 
 
-def test_the_hessian_is_the_closed_form_even_when_memory_allows_only_single_rows(monkeypatch):
+def test_the_hessian_is_the_closed_form_in_single_rows_and_in_batches_of_any_size(monkeypatch):
     x = rng.normal(size=11)
     term = np.exp(x[1:] * x[:-1])
     diagonal = np.append(term * x[1:] ** 2, 0) + np.append(0, term * x[:-1] ** 2)
     beside = np.diag(term * (1 + x[1:] * x[:-1]), 1)
-    for memory in (derivatives.CPU_MEMORY, 1):
-        monkeypatch.setattr(derivatives, "CPU_MEMORY", memory)
+    monkeypatch.setattr(derivatives, "GPU_BATCH", 4)
+    for batched, memory in ((False, np.inf), (True, np.inf), (True, 1)):
+        monkeypatch.setattr(derivatives, "on_gpu", lambda batched=batched: batched)
+        monkeypatch.setattr(derivatives, "_memory", lambda memory=memory: memory)
         ticks = []
         gradient, hessian = derivatives.hessian(bowl, x, lambda *tick, ticks=ticks: ticks.append(tick))
         np.testing.assert_allclose(hessian, np.diag(diagonal) + beside + beside.T, rtol=1e-13)

@@ -1,0 +1,34 @@
+"""A helper process: it loads one compiled program from its standard input, and runs it on whatever follows."""
+
+import os
+import pickle
+import signal
+import sys
+from contextlib import suppress
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load
+
+
+def serve() -> None:
+    # The parent deals with an interruption. If it dies, the input ends.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    # JAX links to LAPACK when it first lowers a routine, and loading a compiled program does not count.
+    jax.jit(jnp.linalg.inv).lower(np.eye(2))
+    serialised, fixed = pickle.load(requests)
+    program, fixed = deserialize_and_load(*serialised, execution_devices=jax.devices()[:1]), jax.device_put(fixed)
+    reply = None
+    while True:
+        pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
+        replies.flush()
+        reply = jax.device_get(program(fixed, pickle.load(requests)))
+
+
+if __name__ == "__main__":
+    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+        serve()
+    os._exit(0)  # Nothing is left to flush, and a closed pipe would make a tidy exit complain.
