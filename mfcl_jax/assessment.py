@@ -13,7 +13,7 @@ from mfcl_jax.formats import read_dataset
 from mfcl_jax.formats.model_file import read_model_file, with_settings
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.build import Builder
-from mfcl_jax.model.phases import early_models
+from mfcl_jax.model.phases import check_restarts, early_models
 
 if TYPE_CHECKING:
     from mfcl_jax.results.fit import Fit
@@ -83,6 +83,7 @@ def load(
     try:
         model = Model(spec, dataset, builders)
         early_models(model)
+        check_restarts(model)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     model.checksums = {

@@ -13,7 +13,7 @@ from mfcl_jax.inference.lbfgs import descend
 from mfcl_jax.inference.line_search import Point
 from mfcl_jax.inference.preconditioner import measure
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.phases import early_models
+from mfcl_jax.model.phases import check_restarts, early_models, scaled
 
 START_MARGIN = 1e-4
 FIRST_COLUMNS = 400
@@ -57,13 +57,27 @@ def first_state(model: Assembly) -> FitState:
 def minimise(model: Assembly, state: FitState, observe: Observer = lambda _: None) -> FitState:
     """Run the phases that remain. Every phase uses the same compiled objective, and holds parameters by a mask."""
     phase_of, early = model.per_free(lambda parameter: parameter.phase), early_models(model)
+    check_restarts(model)
     last = model.last_phase
     limit = state.evaluations + model.spec.fit.max_evaluations
     for phase in sorted({*phase_of.tolist(), *early, last}):
         if phase >= state.phase and state.evaluations < limit:
             search = _Search(model if phase == last else early.get(phase, model), replace(state, phase=phase), observe)
             state = search.run(phase_of <= phase, limit, final=phase == last)
+    for factors in model.spec.fit.restarts:
+        if state.evaluations < limit:
+            state = _restart(model, state, factors, limit, observe)
     return state
+
+
+def _restart(model: Assembly, best: FitState, factors: dict[str, float], limit: int, observe: Observer) -> FitState:
+    """Descend from a displaced start. Checkpoints keep the best point so far, and not the trial."""
+    start = replace(best, vector=scaled(model, best.vector, factors, START_MARGIN))
+    search = _Search(model, start, lambda now: observe(replace(now, vector=best.vector)))
+    trial = search.run(np.ones(model.n_parameters, bool), limit, final=True)
+    as_converged = trial.max_gradient <= max(model.spec.fit.tolerance, best.max_gradient)
+    better = trial.objective < best.objective and as_converged
+    return trial if better else replace(best, evaluations=trial.evaluations, seconds=trial.seconds)
 
 
 class _Search:

@@ -60,7 +60,9 @@ class Assembly:
 
     @property
     def last_phase(self) -> int:
-        return int(self.per_free(lambda parameter: parameter.phase).max(initial=1))
+        """It has every parameter free, and the model as written, so it follows any phase with settings of its own."""
+        freeing = int(self.per_free(lambda parameter: parameter.phase).max(initial=1))
+        return max([freeing, *(early.phase + 1 for early in self.spec.fit.phases)])
 
     @property
     def start(self) -> dict[str, np.ndarray]:

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from mfcl_jax.spec.base import Section
 
 
 class Phase(Section):
-    """Settings that hold during one phase only. The last phase always uses the model as written."""
+    """Settings that hold during one phase only. A phase with the model as written always follows."""
 
     phase: int = Field(ge=1, description="The phase's number")
     settings: dict[str, Any] = Field(
@@ -23,3 +23,6 @@ class Fitting(Section):
     max_evaluations: int = Field(100_000, ge=1, description="The most values and gradients that a fit may compute")
     phased: bool = Field(True, description="Free the parameters phase by phase. Starts near the mode do without")
     phases: tuple[Phase, ...] = Field((), description="Settings that differ in early phases")
+    restarts: tuple[dict[str, PositiveFloat], ...] = Field(
+        (), description="After the last phase, fit again with these estimates multiplied, and keep the best minimum"
+    )

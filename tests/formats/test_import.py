@@ -36,8 +36,14 @@ def test_a_parameter_enters_in_the_first_phase_that_frees_it(tmp_path):
 
 
 def test_a_weight_that_differs_in_an_early_phase_is_kept_for_it(tmp_path):
-    [phase] = imported(tmp_path)["fit"]["phases"]
-    assert (phase["phase"], list(phase["settings"].values())) == (1, [100])
+    phases = imported(tmp_path)["fit"]["phases"]
+    assert [list(phase["settings"].values()).count(100) for phase in phases] == [1] + [0] * (len(phases) - 1)
+
+
+def test_every_phase_is_first_fitted_without_cutting_the_spread_of_length(tmp_path):
+    settings = imported(tmp_path)
+    assert settings["lengths"]["truncate_spread"]
+    assert {phase["settings"]["lengths.truncate_spread"] for phase in settings["fit"]["phases"]} == {False}
 
 
 def test_an_imported_folder_stands_alone(tmp_path):

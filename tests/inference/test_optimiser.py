@@ -1,3 +1,4 @@
+import equinox as eqx
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
@@ -49,8 +50,9 @@ def test_a_fit_that_stops_short_names_its_steepest_parameter():
 
 
 def test_an_early_phase_has_its_own_settings_and_the_last_does_not():
-    model = model_with(phases=[{"phase": 1, "settings": {"catch.weight": 1e-3}}])
-    early = early_models(model)[1].evaluate()[1]["catch"]
+    model = model_with(phases=[{"phase": 3, "settings": {"catch.weight": 1e-3}}])
+    early = early_models(model)[3].evaluate()[1]["catch"]
+    assert model.last_phase == 4
     assert early == pytest.approx(model.evaluate()[1]["catch"] * 1e-3 / 50)
     assert model.fit(progress=False).objective == pytest.approx(model_with().fit(progress=False).objective, abs=1e-6)
 
@@ -58,7 +60,6 @@ def test_an_early_phase_has_its_own_settings_and_the_last_does_not():
 @pytest.mark.parametrize(
     ("phase", "cause"),
     [
-        ({"phase": 3}, "expected a phase before the last"),
         ({"phase": 1, "settings": {"catch.wieght": 1}}, "did you mean 'weight'"),
         ({"phase": 1, "settings": {"growth.rate": {"start": 0.2}}}, "change which of growth.rate is estimated"),
     ],
@@ -82,3 +83,20 @@ def test_the_line_search_descends_where_the_value_is_all_rounding():
 
     _, found = search(evaluate, evaluate(np.zeros(1)), np.array([4e-9]), longest=1.0)
     assert found.vector[0] == pytest.approx(1e-9)
+
+
+class TwoWells(eqx.Module):
+    x: float
+
+    def __call__(self, prediction):
+        return {"known": (self.x - 1) ** 2 * (self.x - 3) ** 2 - self.x / 2}
+
+
+def test_restarts_keep_the_deepest_minimum():
+    def wells(context):
+        context.add_term("known", TwoWells(context.parameters.add("x", start=0.8)))
+
+    shallow, _, deep = np.sort((np.poly1d([1, 1, 3, 3], r=True) - np.poly1d([0.5, 0])).deriv().roots)
+    for restarts, expected in (([], shallow), ([{"x": 3}, {"x": 0.3}], deep)):
+        fit = tiny_model({"wells": wells}, fit={"tolerance": 1e-7, "restarts": restarts}).fit(progress=False)
+        assert fit.values["x"] == pytest.approx(expected)

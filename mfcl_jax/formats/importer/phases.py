@@ -43,14 +43,24 @@ def add_phases(stages: Sequence[Settings]) -> list[str]:
     for parameter, stage in zip(free[-1], first, strict=True):
         parameter.setting["phase"] = starts.index(stage) + 1
     model, overrides = validate(final, "the imported model"), []
-    for phase, start in enumerate(starts[:-1], 1):
+    # Beyond a truncated spread of length, a fish costs a constant and exerts no pull, which makes many local minima.
+    # Every parameter is therefore first fitted with the whole normal curve.
+    smooth = {f"{key}.truncate_spread": False for key, table in tables(final) if table.get("truncate_spread")}
+    for phase, start in enumerate(starts, 1):
+        changes: dict[str, Any] = {}
         # An early stage need not be a valid model, nor its weights suit the last one's structure.
         with suppress(InputError):
-            if changes := dict(_weight_changes(validate(stages[start], "a phase"), model)):
-                with_settings(model, changes)
-                overrides.append({"phase": phase, "settings": changes})
+            if phase < len(starts):
+                weights = dict(_weight_changes(validate(stages[start], "a phase"), model))
+                with_settings(model, weights)
+                changes = weights
+        if changes or smooth:
+            overrides.append({"phase": phase, "settings": changes | smooth})
     if overrides:
         final.setdefault("fit", {})["phases"] = overrides
+    if "age_lengths.truncate_spread" in smooth and any(parameter.key == "growth.sd" for parameter in free[-1]):
+        # An aged fish beyond the cut costs the most. Coming down from a wide spread finds minima that keep it inside.
+        final["fit"]["restarts"] = [{"growth.sd": 1.5}, {"growth.sd": 1.2}]
     fixed = {f"{key}.{name}" for key, table in tables(final) for name in table} - {p.key for p in free[-1]}
     held = sorted(fixed & {parameter.key for stage in free for parameter in stage})
     return [f"{key} is estimated only in early phases of the script; here it is never estimated" for key in held]
