@@ -152,7 +152,7 @@ class Numbers:
             valid &= values == np.round(values)
         if not valid.all():
             kind = "a whole number" if whole else "a number"
-            raise self.unexpected(start + int(valid.argmin()), f"{kind}{_range(low, high)} for {what}")
+            raise self.unexpected(start + int(valid.argmin()), f"{kind}{describe_range(low, high)} for {what}")
         return values.reshape(shape).copy()
 
     def finish(self, last: str) -> None:
@@ -189,7 +189,7 @@ def _number(word: str) -> float:
         return math.nan
 
 
-def _range(low: float, high: float) -> str:
+def describe_range(low: float, high: float) -> str:
     if low <= -(2**31):
         return ""
     return f" of {low:.10g} or more" if high >= 2**31 else f" from {low:.10g} to {high:,.10g}"
