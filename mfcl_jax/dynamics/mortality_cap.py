@@ -17,7 +17,9 @@ class MortalityCap(eqx.Module):
 
         Above the limit, exp(-Z) goes on along its tangent, so that some finite mortality takes any catch.
         """
-        beyond = (1 - jnp.exp(-self.limit) * (1 - (demanded - self.limit))) / jnp.maximum(demanded, self.limit)
+        beyond = (1 - jnp.exp(jnp.negative(self.limit)) * (1 - (demanded - self.limit))) / jnp.maximum(
+            demanded, self.limit
+        )
         return jnp.where(demanded > self.limit, beyond, mean_survival(demanded))
 
     def applied(self, demanded: Array) -> Array:
