@@ -1,6 +1,6 @@
 """Process-wide settings of JAX. They pass through the environment, because `--help` should not wait to import it.
 
-Apart from 64-bit floats, each yields to a value that the user has set, and has no effect once JAX has computed anything.
+Apart from 64-bit floats, each yields to a value that the user has set, and comes too late once JAX has computed.
 """
 
 import ctypes

@@ -84,7 +84,7 @@ class _Search:
     """One phase: rounds of L-BFGS, each in variables fitted to the curvature where it starts."""
 
     def __init__(self, model: Assembly, state: FitState, observe: Observer) -> None:
-        self.began, self.first, self.observe = time.perf_counter(), state, observe
+        self.began, self.model, self.first, self.observe = time.perf_counter(), model, state, observe
         self.evaluator, self.tolerance = Evaluator(model.objective), model.spec.fit.tolerance
         self.point = Point(state.vector, *self.evaluator(state.vector))
         self.local = model.per_free(lambda parameter: parameter.local).astype(bool)
@@ -101,19 +101,26 @@ class _Search:
             # Measuring again pays once the search has cost about as much as the measurement did.
             round_ends = self.evaluator.evaluations + (max(len(dense), 100) if final else EARLY_EVALUATIONS)
             recent = deque([self.point.value], maxlen=20)
-            for point in descend(self.evaluator, self.point, preconditioner):
+            for point in descend(self.evaluator, self.point, preconditioner, rescale=not self.local[diagonal].all()):
                 self.point = point
                 self._report()
                 levelled = not final and len(recent) == recent.maxlen and recent[0] - point.value < EARLY_GAIN
                 if levelled or self._finished(limit) or self.evaluator.evaluations >= round_ends:
                     break
                 recent.append(point.value)
+            self._unfold()
             if not final:
                 break
             after = self.state()
             gained = before.objective - after.objective > 1e-4 or after.max_gradient < before.max_gradient / 2
             stalls = 0 if gained else stalls + 1
         return self._report()
+
+    def _unfold(self) -> None:
+        """Go back to the nearest copy of the point. Far out among the folds of shares, every gradient looks small."""
+        vector = np.where(self.active, scaled(self.model, self.point.vector, {}, 0.0), self.point.vector)
+        if np.abs(vector - self.point.vector).max() > 1e-3:
+            self.point = Point(vector, *self.evaluator(vector))
 
     def _dense_entries(self, columns: int) -> np.ndarray:
         """Whole parameters, smallest first, since a few numbers such as growth bear on everything."""
