@@ -7,6 +7,8 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/mfcl-jax example build/demo --force
 	$(BIN)/mfcl-jax fit build/demo/model.toml --out build/demo/run --force
+	$(BIN)/mfcl-jax hessian build/demo/run
+	$(BIN)/mfcl-jax report build/demo/run
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist loadfile
