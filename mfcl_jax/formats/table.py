@@ -108,7 +108,8 @@ def read_table(source: TableSource, required: Columns, optional: Columns | None 
     """Read a table that has the `required` columns, in any order and letter case, below any title.
 
     Punctuation in a heading counts as an underscore, so "Weight (kg)" is `weight_kg`. Empty rows are skipped, and so
-    are comments, which start with `#`. A data frame is read as the file that it would be saved as.
+    are comments, which start with `#`, and an `optional` column with no values. A data frame is read as the file that
+    it would be saved as.
     """
     if isinstance(source, pd.DataFrame):
         name, text = "the table", source.to_csv(index=source.index.name not in (None, *source), lineterminator="\n")
@@ -138,6 +139,9 @@ def read_table(source: TableSource, required: Columns, optional: Columns | None 
             hint = "; with decimal commas, separate cells by semicolons" * (separator == "," and len(cells) > width)
             raise InputError(f"{name}, line {line}: found {len(cells)} cells, expected {width}{hint}")
     columns = {column: np.array([cells[place] for _, cells in body], object) for column, place in places.items()}
+    for column in optional or ():
+        if column in columns and all(cell.lower() in MISSING for cell in columns[column]):
+            del columns[column]
     return Table(
         source=name,
         cells=columns,

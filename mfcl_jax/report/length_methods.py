@@ -33,7 +33,7 @@ def _pooled_lengths(result: LengthAnalysis, counts: Axes, line: Axes) -> None:
     counts.legend()
     line.scatter(sample["cut_off"], sample["excess"], 4 + 50 * sample["count"] / sample["count"].max(), color=GREY)
     line.plot(sample["cut_off"], sample["line"], color=BLUE)
-    line.set(xlabel="Cut-off length", ylabel="Mean length above the cut-off, less the cut-off", ylim=(0, None))
+    line.set(xlabel="Cut-off length", ylabel="Mean length beyond the cut-off", ylim=(0, None))
 
 
 def _pooled_ages(result: LengthAnalysis, curve: Axes, vulnerability: Axes) -> None:

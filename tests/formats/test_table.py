@@ -84,3 +84,8 @@ def test_rows_with_missing_values_are_left_out_with_a_warning():
 def test_a_row_that_looks_like_a_comment_is_left_out_with_a_warning(tmp_path):
     with pytest.warns(InputWarning, match="start with #, the first at line 2"):
         assert read(tmp_path, "sample,length,count\n#1,41,2\n2,42,3\n") == [[42], [3]]
+
+
+def test_an_optional_column_with_no_values_is_not_there():
+    frame = pd.DataFrame({"length": [41], "count": [2], "year": [np.nan]})
+    assert "year" not in read_table(frame, COLUMNS, {"year": ()})
