@@ -109,7 +109,7 @@ def finish(figure: Figure, *, x: Any = None, from_zero: bool = True, whole_x: bo
         if whole_x:
             axes.locator_params(axis="x", integer=True)
         if from_zero and axes.get_yscale() == "linear":
-            axes.set_ylim(0, 1.06 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
+            axes.set_ylim(0, 1.06 * axes.dataLim.ymax if 0 < axes.dataLim.ymax < np.inf else 1)
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
     if entries:
@@ -149,9 +149,12 @@ def _grow(figure: Figure, inches: float) -> None:
 def line(axes: Axes, x: Any, band: Band, colour: str = BLUE, label: str | None = None) -> None:
     axes.plot(x, band.estimate, color=colour, linewidth=1.5, label=label)
     if np.isfinite(band.upper).any():
-        # An interval that is far wider than the estimate must not flatten it.
-        upper = np.minimum(band.upper, 4 * np.nanmax(band.estimate))
+        # An interval that is far wider than the estimate runs off the top of the panel, so as not to flatten it.
+        limits, highest = axes.dataLim.frozen(), 2.5 * np.nanmax(band.estimate)
+        upper = np.minimum(band.upper, 100 * highest)
         axes.fill_between(x, band.lower, upper, color=colour, alpha=0.2, linewidth=0, label="95% interval")
+        axes.dataLim.set(limits)
+        axes.update_datalim([(x[0], min(np.nanmax(upper), highest))])
 
 
 def points(axes: Axes, x: Any, band: Band, colour: str = BLUE, label: str | None = None) -> None:

@@ -125,11 +125,13 @@ def test_the_figures_draw_the_data_and_the_runs_own_numbers(contents, fit):
     data, saved = fit.model.data, pd.read_csv(fit.folder / "population.csv")
     observed = catches.catches(contents).axes[2].lines[0].get_ydata()
     np.testing.assert_array_equal(observed, data.incidents.catch[data.incidents.fishery == 2])
-    spawning, _, _, recruits = (axes.lines[0].get_ydata() for axes in status.stock_trends(contents).axes)
+    spawning, depletion, _, recruits = (axes.lines[0].get_ydata() for axes in status.stock_trends(contents).axes)
     np.testing.assert_allclose(spawning, saved.groupby(["year", "month"])["spawning_biomass"].sum())
     np.testing.assert_allclose(recruits, saved.groupby("year")["recruitment"].sum())
     unfished, fished = (line.get_ydata() for line in population.fishery_impact(contents).axes[-1].lines)
-    assert fished[-1] / unfished[-1] == pytest.approx(fit.status["estimate"]["depletion_latest"])
+    assert depletion[-1] == pytest.approx(fit.status["estimate"]["depletion_latest"])
+    np.testing.assert_allclose(fished, saved.groupby("year")["spawning_biomass"].sum() / 4)
+    np.testing.assert_allclose(unfished, (spawning / depletion).reshape(-1, 4).mean(axis=1))
 
 
 def test_the_yield_curve_peaks_at_msy(contents, fit):
