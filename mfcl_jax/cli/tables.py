@@ -28,5 +28,5 @@ def for_json(values: "Mapping[Any, Any] | pd.Series") -> dict[str, Any]:
     return {str(name): float(value) if math.isfinite(value) else None for name, value in values.items()}
 
 
-def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
+def records(table: "pd.DataFrame | pd.Series") -> list[dict[str, Any]]:
     return [for_json(row) for _, row in table.reset_index().iterrows()]

@@ -70,7 +70,7 @@ class Table:
         if missing.any():
             message = f"left out {missing.sum()} rows that lack {what}, the first at line {self.lines[missing][0]}"
             warnings.warn(f"{self.source}: {message}", InputWarning, stacklevel=2)
-        return self.take(~missing)
+        return self.take(np.flatnonzero(~missing))
 
     def numbers(
         self,

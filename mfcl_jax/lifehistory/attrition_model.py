@@ -3,6 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.biology.smooth import bend_above_zero
@@ -56,7 +57,7 @@ class Attrition(eqx.Module):
         return jax.lax.scan(remove, self.tagged, (self.group[: self.excluded], self.recaptures[: self.excluded]))[0]
 
     @eqx.filter_jit
-    def derivatives(self, vector: Float[Array, " rate"]) -> tuple[Array, Array, Array, Array]:
+    def derivatives(self, vector: Float[np.ndarray, " rate"]) -> tuple[Array, Array, Array, Array]:
         """The objective, its gradient and Hessian, and the expected recaptures, for the log rates in one row."""
 
         def gradient(vector: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -64,4 +65,4 @@ class Attrition(eqx.Module):
             return slope, (value, slope)
 
         hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(vector)
-        return value, slope, hessian, self.expected(vector.reshape(2, -1))
+        return value, slope, hessian, self.expected(jnp.reshape(vector, (2, -1)))

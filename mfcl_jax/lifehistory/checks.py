@@ -43,5 +43,5 @@ def checked_array(name: str, values: ArrayLike, high: float = math.inf) -> np.nd
     if not array.size:
         raise InputError(f"{name}: found no values")
     valid = np.isfinite(array) & (array >= 0) & (array <= high)
-    check_within(0, high, **{name: float(array.flat[valid.argmin()])})
+    check_within(0, high, whole=False, **{name: float(array.flat[valid.argmin()])})
     return array

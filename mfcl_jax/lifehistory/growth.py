@@ -10,7 +10,7 @@ from mfcl_jax.biology.growth import VonBertalanffy
 
 def growth_curve(first_length: ArrayLike, linf: ArrayLike, k: ArrayLike, n_ages: int = 2) -> VonBertalanffy:
     """Length against the years since a fish had `first_length`."""
-    last_length = linf - jnp.subtract(linf, first_length) * jnp.exp(-k * (n_ages - 1))
+    last_length = jnp.subtract(first_length, linf) * jnp.exp(k * (1 - n_ages)) + linf
     return VonBertalanffy(jnp.asarray(first_length), last_length, jnp.asarray(k), n_ages)
 
 

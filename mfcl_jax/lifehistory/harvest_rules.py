@@ -105,14 +105,9 @@ def evaluate_rule(
     departures = draw_departures(variation, replicates, history + years, stock.traits.max_age, seed)
     errors = lognormal(np.random.default_rng(seed).standard_normal((replicates, history + years)), index_sd)
     vulnerable = np.asarray(stock._dynamics.fishing) * np.asarray(stock._dynamics.weight)
-    trial = _Trial(
-        stock._dynamics,
-        rule or TrendRule(),
-        *jax.device_put(
-            (vulnerable / (vulnerable @ np.asarray(initial_numbers(stock, 0.0))), initial_fishing, max_fishing)
-        ),
-        history,
-    )
+    per_fish = vulnerable / (vulnerable @ np.asarray(initial_numbers(stock, 0.0)))
+    per_fish, first_rate, highest_rate = jax.device_put((per_fish, float(initial_fishing), float(max_fishing)))
+    trial = _Trial(stock._dynamics, rule or TrendRule(), per_fish, first_rate, highest_rate, history)
     try:
         path, index, limit = trial.run(initial_numbers(stock, initial_fishing), departures, errors)
     except jax.errors.JAXTypeError as error:
@@ -135,7 +130,7 @@ class _Trial(eqx.Module):
     history: int = eqx.field(static=True)
 
     @eqx.filter_jit
-    def run(self, numbers: Array, departures: Departures, errors: Array) -> tuple[Year, Array, Array]:
+    def run(self, numbers: Array, departures: Departures, errors: Any) -> tuple[Year, Array, Array]:
         return jax.vmap(self._replicate, (None, 0))(numbers, (departures, errors))
 
     def _replicate(self, numbers: Array, chance: tuple[Departures, Array]) -> tuple[Year, Array, Array]:

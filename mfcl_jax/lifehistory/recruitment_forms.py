@@ -21,7 +21,7 @@ class Ricker(eqx.Module):
     steepness: Float[Array, ""]
 
     def __call__(self, spawning: ArrayLike) -> Array:
-        return spawning * (5 * self.steepness) ** (1.25 * (1 - spawning))
+        return (5 * self.steepness) ** (1.25 * (1 - spawning)) * spawning
 
 
 class Cushing(eqx.Module):

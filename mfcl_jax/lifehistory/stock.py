@@ -40,7 +40,7 @@ class Stock:
     def __init__(self, **traits: Any) -> None:
         self.traits: Traits = validate(traits, "Stock", Traits)
         given = self.traits
-        numbers = {name: np.array(value, float) for name, value in given if isinstance(value, float)}
+        numbers: dict[str, Any] = {name: np.array(value, float) for name, value in given if isinstance(value, float)}
         numbers["a50"] = np.array(given.t0 + years_to_grow(0, given.l50, given.linf, given.k))
         numbers["m_at_linf"], numbers["m_exponent"] = map(np.array, self._mortality_at_length())
         at_age = jax.device_get(_schedules(numbers, given.max_age))
@@ -56,7 +56,7 @@ class Stock:
         rest = [numbers[name] for name in ("virgin_biomass", "mortality_dependence", "fecundity_dependence")]
         self._dynamics: Dynamics = jax.device_put(
             Dynamics(selectivity, at_age["m"], weight, mature * weight, curve, *rest)
-        )  # type: ignore[arg-type]
+        )
 
     def recruits(self, spawning_biomass: ArrayLike) -> np.ndarray:
         """The fish of age 1 that come from those tonnes of spawning biomass."""

@@ -70,7 +70,7 @@ class Dynamics(YieldAnalysis):
 
         def surplus(log_density: Array) -> Array:
             density = jnp.exp(log_density)
-            each = biomass_per_recruit(fishing_mortality * self.fishing, self.natural_at(density), self.spawning_output)
+            each = biomass_per_recruit(self.fishing * fishing_mortality, self.natural_at(density), self.spawning_output)
             return self.recruits_at(density) * each / (density * self.virgin_biomass) - 1
 
         least = jnp.array(math.log(VANISHING))
@@ -83,7 +83,7 @@ class Dynamics(YieldAnalysis):
     def __call__(self, multiplier: Float[ArrayLike, ""]) -> Equilibrium:
         density, persists = self.density(multiplier)
         fishing, natural, recruits = (
-            multiplier * self.fishing,
+            self.fishing * multiplier,
             self.natural_at(density),
             persists * self.recruits_at(density),
         )
@@ -95,7 +95,7 @@ class Dynamics(YieldAnalysis):
         density, persists = self.density(fishing_mortality)
         # The survivors at an age are the biomass per recruit, if only fish of that age weigh anything.
         survivors = jax.vmap(biomass_per_recruit, (None, None, 0))(
-            fishing_mortality * self.fishing, self.natural_at(density), jnp.eye(len(self.weight))
+            self.fishing * fishing_mortality, self.natural_at(density), jnp.eye(len(self.weight))
         )
         return persists * self.recruits_at(density) * survivors
 
@@ -103,7 +103,7 @@ class Dynamics(YieldAnalysis):
     def leslie_matrix(self, fishing_mortality: ArrayLike) -> Float[Array, "to_age from_age"]:
         """One year's change in numbers at vanishing density (Leslie 1945)."""
         recruits = self.recruits_at(VANISHING) / (VANISHING * self.virgin_biomass) * self.spawning_output
-        return grow_older(jnp.diag(jnp.exp(-self.natural_at(0.0) - fishing_mortality * self.fishing)), recruits).T
+        return grow_older(jnp.diag(jnp.exp(-self.natural_at(0.0) - self.fishing * fishing_mortality)), recruits).T
 
     def advance(
         self, numbers: AtAge, departures: Departures, fishing_mortality: Callable[[AtAge], Scalar]

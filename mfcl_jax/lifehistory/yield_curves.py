@@ -88,7 +88,7 @@ class YieldCurves(eqx.Module):
         return jnp.where(jnp.arange(len(present)) >= first_class, fishing, 0.0)
 
     def yield_at(self, cohort: Cohort, multiplier: ArrayLike = 1.0, first_class: ArrayLike = 0) -> Scalar:
-        return self.per_kg * cohort.yield_at(self.fishing(cohort, multiplier, first_class), self.formula)
+        return cohort.yield_at(self.fishing(cohort, multiplier, first_class), self.formula) * self.per_kg
 
     def surface(self, cohort: Cohort) -> Float[Array, "multiplier age"]:
         by_class = jax.vmap(lambda multiplier, first: self.yield_at(cohort, multiplier, first), (None, 0))
@@ -111,7 +111,7 @@ class YieldCurves(eqx.Module):
             "yield_per_recruit": yields[0],
             "spawning_potential_ratio": ratios[0],
             "best_yield_per_recruit": yields[best],
-            "best_first_weight": self.per_kg * cohort.weight[best],
+            "best_first_weight": cohort.weight[best] * self.per_kg,
             "best_first_class": best + 1.0,
             "best_gain": jnp.where(best > 0, yields[best] / yields[0] - 1, 0.0),
             "best_spawning_potential_ratio": ratios[best],

@@ -1,5 +1,7 @@
 """The figure of the length-only methods (Kell and others, Figures 1 to 3)."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +15,7 @@ REFERENCES = {"l50": ("$L_{50}$", RED), "lopt": ("$L_{opt}$", GREEN), "linf": (r
 
 def lengths_figure(result: LengthAnalysis) -> Figure:
     """The pooled sample and its Powell-Wetherall plot; then its catch curve and the years, where there are any."""
-    rows = [_pooled_lengths]
+    rows: list[Callable[[LengthAnalysis, Axes, Axes], None]] = [_pooled_lengths]
     if result.ages is not None:
         rows.append(_pooled_ages)
     if len(result.estimates) > 1:
