@@ -26,6 +26,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
 GREY, PALE = "#666666", "#cccccc"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, "#333333", "#aaaaaa")
 DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2.4, "markeredgewidth": 0, "color": GREY}
+LARGE_DOTS: dict[str, Any] = {**DOTS, "markersize": 3.2}
 LONGEST_LABEL = 28
 # Inches. A fixed layout, since solving for one takes seconds with 40 panels.
 LEFT, RIGHT, BOTTOM, TOP, ACROSS, DOWN, LEGEND_ROW = 0.85, 0.2, 0.58, 0.32, 0.55, 0.55, 0.22

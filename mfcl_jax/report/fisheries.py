@@ -11,9 +11,9 @@ from mfcl_jax.model.processes.catchability import sharing
 from mfcl_jax.report.contents import Contents, NothingToShow
 from mfcl_jax.report.drawing import (
     BLUE,
-    DOTS,
     GREEN,
     GREY,
+    LARGE_DOTS,
     ORANGE,
     PINK,
     RED,
@@ -146,7 +146,7 @@ def catch_rates(contents: Contents) -> Figure:
     for axes, rows in fisheries:
         yearly = rows.groupby("year")[["observed", "predicted"]].mean()
         yearly /= yearly.mean()
-        axes.plot(yearly.index, yearly["observed"], **DOTS | {"markersize": 3.2}, label="Catch rate")
+        axes.plot(yearly.index, yearly["observed"], **LARGE_DOTS, label="Catch rate")
         axes.plot(*broken(yearly.index, yearly["predicted"]), color=BLUE, label="Exploitable stock")
     return over_time(figure, contents)
 

@@ -29,7 +29,11 @@ def _quantiles(draws: xr.DataArray) -> Band:
 
 
 def _headlines(draws: xr.Dataset) -> dict[str, str]:
-    return {name: title for name, title in HEADLINES.items() if draws[name].notnull().any()}
+    """Those that have values, and vary by more than rounding error."""
+    shown = {name: title for name, title in HEADLINES.items() if draws[name].std() > 1e-9 * draws[name].mean()}
+    if not shown:
+        raise NothingToShow("no status quantity varies among the draws")
+    return shown
 
 
 def share_of_draws(beyond: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
@@ -102,7 +106,7 @@ def posterior_status(contents: Contents) -> Figure:
     shown = _headlines(draws)
     figure, all_axes = panels(list(shown.values()))
     for axes, name in zip(all_axes, shown, strict=True):
-        values, delta = draws[name].to_numpy(), contents.fit.status.loc[name, ["estimate", "lower", "upper"]]
+        values, delta = draws[name].to_numpy(), contents.fit.status.loc[name, ["estimate", "lower", "upper"]].to_numpy()
         tallest = axes.hist(values[np.isfinite(values)], 30, color=GREEN, alpha=0.3)[0].max()  # type: ignore[union-attr]
         for height, (middle, *ends), colour, label in (
             (1.25 * tallest, _quantiles(draws[name]), GREEN, "NUTS"),

@@ -44,7 +44,7 @@ def _plots(contents: Contents) -> Iterator[tuple[str, Callable[[Axes], None]]]:
         if isinstance(term, ParameterPrior) and len(elements := np.asarray(term.elements)):
             parameter = model.parameters[term.parameter]
             estimate = Band(*(np.ravel(values)[elements] for values in contents.parameter(term.parameter)))
-            sampled = None
+            sampled: Any = None
             if draws is not None and term.parameter in draws:
                 sampled = draws[term.parameter].to_numpy().reshape(-1, parameter.start.size)[:, elements]
             title = parameter.describe(elements[0]) if len(elements) == 1 else term.parameter

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mfcl_jax.report.contents import Contents, NothingToShow
 from mfcl_jax.report.drawing import (
     BLUE,
-    DOTS,
+    LARGE_DOTS,
     PALE,
     RED,
     broken,
@@ -94,7 +94,7 @@ def mean_sizes(contents: Contents, measure: Measure = "length") -> Figure:
 def _means(axes: Axes, rows: pd.DataFrame, of: str, by: str) -> None:
     fish = rows[["observed", "predicted"]]
     means = fish.mul(rows[of], axis=0).groupby(rows[by]).sum() / fish.groupby(rows[by]).sum()
-    axes.plot(means.index, means["observed"], **DOTS | {"markersize": 3.2}, label="Observed")
+    axes.plot(means.index, means["observed"], **LARGE_DOTS, label="Observed")
     predicted = broken(means.index, means["predicted"]) if by == "year" else (means.index, means["predicted"])
     axes.plot(*predicted, ".-", color=BLUE, linewidth=1.1, markersize=2, label="Predicted")
 

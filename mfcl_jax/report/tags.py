@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mfcl_jax.report.contents import Contents, NothingToShow
-from mfcl_jax.report.drawing import BLUE, DOTS, GREY, finish, fishery_label, panels, residuals
+from mfcl_jax.report.drawing import BLUE, GREY, LARGE_DOTS, finish, fishery_label, panels, residuals
 
 
 def _mixed(contents: Contents) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def _mixed(contents: Contents) -> pd.DataFrame:
 
 def _totals(axes: Axes, rows: pd.DataFrame, by: str) -> None:
     totals = rows.groupby(by)[["observed", "predicted"]].sum()
-    axes.plot(totals.index, totals["observed"], **DOTS | {"markersize": 3.2}, label="Observed")
+    axes.plot(totals.index, totals["observed"], **LARGE_DOTS, label="Observed")
     axes.plot(totals.index, totals["predicted"], color=BLUE, linewidth=1, label="Predicted")
 
 
@@ -44,7 +44,7 @@ def tag_returns_by_fishery(contents: Contents) -> Figure:
     group_of = context.groups(context.spec.tags.recapture_groups, "tags.recapture_groups")
     shown = {}
     for group, rows in table.groupby(group_of[table["fishery"] - 1]):
-        first, *others = np.flatnonzero(group_of == group) + 1
+        first, *others = (np.flatnonzero(group_of == group) + 1).tolist()
         if rows[["observed", "predicted"]].sum().max() >= 1:
             shown[first] = fishery_label(contents, first) + (f" +{len(others)}" if others else ""), rows
     if not shown:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -41,7 +42,7 @@ def project(fit: Fit, file: str | Path | None = None, *, from_posterior: bool = 
     for number, values in enumerate(_posterior_values(fit, scenario.simulations)):
         own = projection if projection.draws is None else replace(projection, draws=projection.draws[number, None])
         futures.append(_project(own, fit.model.engine, on_device(values)))
-    return _labelled(fit.model, Future(*map(np.concatenate, zip(*futures, strict=True))), scenario)
+    return _labelled(fit.model, jax.tree.map(lambda *parts: np.concatenate(parts), *futures), scenario)
 
 
 def _posterior_values(fit: Fit, count: int) -> Iterator[Mapping[str, np.ndarray]]:
@@ -61,8 +62,8 @@ def run_projection(model: Assembly, values: Values, scenario: Scenario) -> xr.Da
     `risk` is the share of simulations below the limit in each period, and `risk_ever` the share that are ever below it.
     """
     projection = on_device(build_projection(model, scenario))
-    future: Any = _project(projection, model.engine, on_device({**model.start, **values}))
-    return _labelled(model, Future(*(np.asarray(array) for array in future)), scenario)  # type: ignore[arg-type]
+    future = _project(projection, model.engine, on_device({**model.start, **values}))
+    return _labelled(model, jax.tree.map(np.asarray, future), scenario)
 
 
 def projection_tables(future: xr.Dataset) -> dict[str, pd.DataFrame]:
