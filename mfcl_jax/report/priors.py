@@ -27,7 +27,7 @@ def priors(contents: Contents) -> Figure:
     """Each prior beside its estimate, with the estimate's 95% interval and its posterior if there are any.
 
     An estimate that only repeats its prior has learnt nothing from the data. For a parameter of many elements, the
-    bars hold 95% of each one's prior.
+    bars hold 95% of each one's prior. A posterior is drawn as tall as its prior.
     """
     plots = list(_plots(contents))
     if not plots:
@@ -82,7 +82,8 @@ def _density(grid: np.ndarray, density: np.ndarray, estimate: Band, sampled: Any
     value, lower, upper = np.ravel(estimate)
     axes.fill_between(grid, density, color=ORANGE, alpha=0.35, linewidth=0, label="Prior")
     if sampled is not None:
-        axes.hist(np.ravel(sampled), 25, density=True, histtype="step", color=GREEN, linewidth=1.3, label="Posterior")
+        counts, edges = np.histogram(sampled, 25)
+        axes.stairs(counts * density.max() / counts.max(), edges, color=GREEN, linewidth=1.3, label="Posterior")
     axes.axvline(value, color=BLUE, label="Estimate")
     axes.plot([lower, upper], [0.5, 0.5], "|-", color=BLUE, transform=axes.get_xaxis_transform())
     axes.xaxis.set_major_formatter(FuncFormatter(short_number))
