@@ -22,6 +22,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfcl_jax.formats.model_file import read_model_file, with_settings, write_model_file
+
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = Path(os.environ.get("MFCL_JAX_REFERENCE", ROOT.parent / "shared" / "reference"))
 RESULTS = ROOT / "benchmarks" / "assessments.json"
@@ -37,6 +39,8 @@ IMPORTED = {
     "skipjack-2025": 1.7,
 }
 """MULTIFAN-CL's CPU seconds for a gradient; docs/benchmarks.md says how they were obtained."""
+NOT_IN_INI = {"skipjack-2025": {"growth.rate": 0.3}}
+"""Fixed values that the published run had, but its ini file and script do not give."""
 NATIVE = ("example", "yellowfin-2017")
 Figures = dict[str, Any]
 
@@ -75,7 +79,14 @@ class Case:
         command(
             "import", frq, start, *(f"{key}={path}" for key, path in options.items() if path), "--out", out, "--force"
         )
-        return [out / "model.toml"]
+        model = out / "model.toml"
+        if from_ini and self.name in NOT_IN_INI:
+            write_model_file(model, with_settings(read_model_file(model), NOT_IN_INI[self.name]))
+        return [model]
+
+    def constant(self) -> float:
+        """MULTIFAN-CL's penalty on recruitment deviations that polynomials have replaced. Only a par file has it."""
+        return read_model_file(str(self.model()[0])).recruitment.objective_offset
 
     def expected(self) -> Figures:
         if self.name == "example":
@@ -107,7 +118,8 @@ class Case:
                 "multiplier_error": status["f_multiplier_at_msy"] / expected["f_multiplier_at_msy"] - 1,
             }
         if self.script.exists():
-            figures["objective_gap"] = summary["objective"] - expected["objective"]
+            missing = self.constant() - summary["components"].get("objective_offset", 0)
+            figures["objective_gap"] = summary["objective"] + missing - expected["objective"]
         return figures
 
 
