@@ -58,11 +58,14 @@ class FreeSelectivity(eqx.Module):
     increasing: Bool[ArrayLike, " curve"]
     smoothed: bool = eqx.field(static=True)
 
-    def __call__(self, schedules: Schedules) -> Float[Array, "curve age"]:
+    def coefficients(self) -> Float[Array, "curve age"]:
         # A norm is unchanged by what it is scaled by; this scale keeps the powers in range.
         largest = jax.lax.stop_gradient(self.shares.max(axis=1))
         peak = largest * jnp.sum((self.shares / largest[:, None]) ** PEAK_POWER, axis=1) ** (1 / PEAK_POWER)
-        values = jnp.einsum("cas,cs->ca", self.to_ages, self.shares) / jnp.where(self.increasing, 1.0, peak)[:, None]
+        return jnp.einsum("cas,cs->ca", self.to_ages, self.shares) / jnp.where(self.increasing, 1.0, peak)[:, None]
+
+    def __call__(self, schedules: Schedules) -> Float[Array, "curve age"]:
+        values = self.coefficients()
         if self.smoothed:
             values = values @ length_overlap(schedules.mean_length[0], schedules.sd_length[0]).T
         return jnp.log(values + 1e-100)

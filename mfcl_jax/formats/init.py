@@ -33,6 +33,7 @@ def init_model(
     header = read_frq(frq)
     data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
     settings = _biology(read_ini(ini, Shape.of(header))) | {"catch": {"conditioned_on": _sources(data, conditioned_on)}}
+    settings["selectivity"] = {"penalties": {"coefficient_steps": 10.0}}
     if indices := _index_fisheries(data):
         settings["indices"] = {"fisheries": indices}
     elif conditioned_on == "catch":

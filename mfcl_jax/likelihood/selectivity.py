@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from mfcl_jax.dynamics.prediction import Prediction
-from mfcl_jax.dynamics.selectivity_forms import SplineSelectivity, log_mean
+from mfcl_jax.dynamics.selectivity_forms import FreeSelectivity, SplineSelectivity, log_mean
 
 #: Added to selectivity before its logarithm is smoothed, so that ages that are hardly caught do not count.
 LOG_OFFSET = 0.1
@@ -28,6 +28,19 @@ class Smoothness(eqx.Module):
         second = jnp.diff(jnp.log(LOG_OFFSET + at_age) if self.of_log else at_age, n=2, axis=1)
         third = jnp.diff(second, axis=1)
         return {"selectivity_smoothness": (second**2).sum(1) @ self.second + (third**2).sum(1) @ self.third}
+
+
+class CoefficientSteps(eqx.Module):
+    """Squared steps between a free curve's coefficients, before they are smoothed by length.
+
+    Smoothing hides a zigzag in the coefficients of old fish from the data, and from D.11 too. This determines them.
+    """
+
+    curves: FreeSelectivity
+    weight: Float[ArrayLike, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {"selectivity_steps": self.weight * (jnp.diff(self.curves.coefficients(), axis=1) ** 2).sum()}
 
 
 class Decline(eqx.Module):

@@ -116,6 +116,9 @@ class SelectivityPenalties(Section):
     third_differences: PerFishery[NonNegativeFloat] = Field(
         PerFishery[NonNegativeFloat].of(DIFFERENCE_PENALTY), description="Weight on squared third differences over age"
     )
+    coefficient_steps: NonNegativeFloat = Field(
+        0.0, description="Weight on squared steps between each free curve's coefficients, which settles unfished ages"
+    )
     differences_of: Literal["selectivity", "log"] = Field(
         "selectivity", description='With "log", the differences are of log(0.1 + selectivity)'
     )

@@ -50,6 +50,13 @@ def test_length_smoothing_is_an_average_even_if_fish_do_not_grow(mean):
     assert_allclose(weights.sum(axis=1), 1, atol=1e-8)
 
 
+def test_steps_between_free_coefficients_are_penalised_before_smoothing():
+    zigzag = np.array([1, 4, 8, 3, 6, 1, 2.0])
+    group = {"fisheries": [1, 2, 3, 4, 5], "coefficients": {"start": zigzag.tolist()}}
+    _, _, penalties = selecting(group, penalties={"coefficient_steps": 10})()
+    assert_allclose(penalties["selectivity_steps"], 10 * (np.diff(zigzag / 8) ** 2).sum())
+
+
 def test_free_curves_keep_their_shape_within_zero_and_one_and_have_no_free_scale():
     dome, rise = np.array([1, 4, 8, 3, 2, 1, 1.0]), np.array([0, 1, 1, 3, 4, 5, 5.0])
     model = selecting(

@@ -9,8 +9,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from mfcl_jax.dynamics.selectivity import LengthToAge, Selectivity
+from mfcl_jax.dynamics.selectivity_forms import FreeSelectivity
 from mfcl_jax.errors import InputError
-from mfcl_jax.likelihood.selectivity import Decline, Dome, Smoothness
+from mfcl_jax.likelihood.selectivity import CoefficientSteps, Decline, Dome, Smoothness
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.selectivity_forms import BUILDERS, Stack
 from mfcl_jax.model.processes.selectivity_layout import Curve, Group, curves_of, incident_curves, selectivity_groups
@@ -32,6 +33,7 @@ def build_selectivity(context: Context) -> Selectivity:
     forms = tuple(BUILDERS[stack.groups[0].settings.form](stack) for stack in stacks)
     rows = selectivity_rows(context)
     _add_shape_penalties(context, rows)
+    _add_step_penalty(context, forms)
     _add_decline_penalty(context, rows, forms[0])
     ranges = [rows.curves[curve].ages for curve in rows.curve]
     selected = np.array([[ages.first <= age <= ages.last for age in context.ages] for ages in ranges])
@@ -92,6 +94,15 @@ def _add_shape_penalties(context: Context, rows: Rows) -> None:
             dome[row, curve.ages.last_distinct - 1 :] += curve.weight("dome_penalty", fishery)
     if dome.any():
         context.add_term("selectivity.dome", Dome(dome))
+
+
+def _add_step_penalty(context: Context, forms: tuple[Any, ...]) -> None:
+    if weight := context.spec.selectivity.penalties.coefficient_steps:
+        free = [form for form in forms if isinstance(form, FreeSelectivity)]
+        if not free:
+            raise InputError("selectivity.penalties.coefficient_steps: it has no effect without a free curve")
+        for number, form in enumerate(free, 1):
+            context.add_term(f"selectivity.steps.{number}", CoefficientSteps(form, weight))
 
 
 def _add_decline_penalty(context: Context, rows: Rows, first_form: Any) -> None:
