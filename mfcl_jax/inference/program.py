@@ -4,6 +4,7 @@ XLA runs one call at a time in a process. So helper processes are sent the progr
 nothing, import none of the user's code, and give the same bits as this process would.
 """
 
+import math
 import os
 import pickle
 import subprocess
@@ -13,10 +14,10 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from queue import SimpleQueue
-from threading import Lock, Thread, Timer
+from threading import Lock, Thread
 from typing import Any, Self
 
 import equinox as eqx
@@ -30,6 +31,8 @@ SECONDS_ALONE = 2.0
 MOST_PROCESSES = 8
 
 _BROKEN = (EOFError, OSError, ValueError, pickle.UnpicklingError)
+_SET_ASIDE: list[float] = []
+_CONFIGURING = Lock()
 _RUNNING = Lock()
 """Two calls at once in one process can deadlock XLA."""
 
@@ -59,7 +62,7 @@ class Program:
         self._idle: SimpleQueue[Callable[[list], list]] = SimpleQueue()
         self._idle.put(self._run_here)
         self._helpers: list[subprocess.Popen] = []
-        self._worked, self._closed, self._starting = 0.0, False, Lock()
+        self._worked, self._called, self._closed, self._starting = 0.0, False, False, Lock()
 
     @property
     def scratch_bytes(self) -> int:
@@ -76,9 +79,6 @@ class Program:
     def map(self, items: Iterable[Any]) -> Iterator[Any]:
         """Results in order. Only a few are held at once."""
         pool, pending = ThreadPoolExecutor(self._processes), deque[Future]()
-        starter = Timer(max(SECONDS_ALONE - self._worked, 0), self._start_helpers)
-        starter.daemon = True
-        starter.start()
         try:
             for item in items:
                 pending.append(pool.submit(self, item))
@@ -87,7 +87,6 @@ class Program:
             while pending:
                 yield pending.popleft().result()
         finally:
-            starter.cancel()
             pool.shutdown(wait=False, cancel_futures=True)
 
     def __enter__(self) -> Self:
@@ -105,15 +104,18 @@ class Program:
 
     def _run_here(self, arrays: list) -> list:
         with _RUNNING:
-            began = time.perf_counter()
+            began = time.process_time()
             result = jax.device_get(jax.tree.leaves(self._compiled(self._fixed, arrays)))
-            self._worked += time.perf_counter() - began
+            self._worked += time.process_time() - began
+        if self._worked > SECONDS_ALONE:
+            self._start_helpers()
         return result
 
     def _start_helpers(self) -> None:
         with self._starting:
-            if self._helpers or self._closed:
+            if self._called or self._closed:
                 return
+            self._called = True
             if isinstance(self._serialised, Exception):
                 return self._warn(self._serialised)
             command = [sys.executable, "-P", "-m", "mfcl_jax.inference.worker"]
@@ -156,9 +158,14 @@ def _compile(layout: tuple, shapes: tuple, _device: Any, shared: bool) -> tuple[
         tree = jax.tree.unflatten(structure, [next(remaining) if leaf is None else leaf for leaf in others])
         return function(tree, jax.tree.unflatten(varying_structure, varying))
 
-    compiled = jax.jit(flat).lower(*map(list, shapes)).compile()
+    # A program that was read from JAX's persistent cache is serialised without its machine code. So a shared one has
+    # a name of its own, under which nothing is ever written there.
+    flat.__name__ = "shared" if shared else "unshared"
+    lowered = jax.jit(flat).lower(*map(list, shapes))
     if not shared:
-        return compiled, None
+        return lowered.compile(), None
+    with _nothing_cached():
+        compiled = lowered.compile()
     try:
         # This must come before the first run, after which XLA cannot serialise a program that sorts.
         program, arguments, result = serialize(compiled)
@@ -166,6 +173,20 @@ def _compile(layout: tuple, shapes: tuple, _device: Any, shared: bool) -> tuple[
         return compiled, error
     # A helper knows none of our classes, so it is told that the result is a plain list.
     return compiled, (program, arguments, jax.tree.structure([0] * result.num_leaves))
+
+
+@contextmanager
+def _nothing_cached() -> Iterator[None]:
+    """The setting is the whole process's, so the last thread to leave restores what the first one found."""
+    name = "jax_persistent_cache_min_compile_time_secs"
+    with _CONFIGURING:
+        _SET_ASIDE.append(getattr(jax.config, name))
+        jax.config.update(name, math.inf)
+    try:
+        yield
+    finally:
+        with _CONFIGURING:
+            jax.config.update(name, _SET_ASIDE.pop())
 
 
 def _ask(helper: Any, request: Any) -> Any:

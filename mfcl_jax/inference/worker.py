@@ -19,8 +19,9 @@ def serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     # JAX links to LAPACK when it first lowers a routine, and loading a compiled program does not count.
     jax.jit(jnp.linalg.inv).lower(np.eye(2))
-    serialised, fixed = pickle.load(requests)
-    program, fixed = deserialize_and_load(*serialised, execution_devices=jax.devices()[:1]), jax.device_put(fixed)
+    (code, arguments, result), fixed = pickle.load(requests)
+    program = deserialize_and_load(code, arguments, result, execution_devices=jax.devices()[:1])
+    fixed = jax.device_put(fixed)
     reply = None
     while True:
         pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)

@@ -32,8 +32,14 @@ class AgeLengthFit(eqx.Module):
     truncated: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        chances = self.age_given_length(prediction).ravel()[self.cell]
-        return {"age_length": -self.counts @ jnp.log(chances + LEAST_CHANCE)}
+        return {"age_length": -self.counts @ self._log_chances(prediction)}
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " row"]:
+        row = self.cell // prediction.numbers.shape[-1]
+        return jnp.bincount(row, -self.counts * self._log_chances(prediction), length=len(self.sample))
+
+    def _log_chances(self, prediction: Prediction) -> Float[Array, " cell"]:
+        return jnp.log(self.age_given_length(prediction).ravel()[self.cell] + LEAST_CHANCE)
 
     def age_given_length(self, prediction: Prediction) -> Float[Array, "row age"]:
         # This width leaves exp(-z^2 / 2) / sd, the scale on which the floor under the density is defined.

@@ -33,4 +33,10 @@ class CatchLikelihood(eqx.Module):
         return prediction.catch if self.added is None else prediction.catch + self.added(prediction.schedules.weight)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        return {"catch": jnp.dot(self.weight, (jnp.log1p(self.predicted(prediction)) - self.log_observed) ** 2)}
+        return {"catch": jnp.dot(self.weight, self._squares(prediction))}
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " incident"]:
+        return self._squares(prediction) * self.weight
+
+    def _squares(self, prediction: Prediction) -> Float[Array, " incident"]:
+        return (jnp.log1p(self.predicted(prediction)) - self.log_observed) ** 2

@@ -40,6 +40,9 @@ class IndexLikelihood(eqx.Module):
         return jnp.where(self.concentrated, estimated, self.sd**2)[self.series] * self.relative_variance
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {"index": self.pointwise(prediction).sum()}
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " observation"]:
         residual = self.log_observed - self.log_predicted(prediction)
         variance = self.variance(residual)
-        return {"index": 0.5 * (jnp.log(variance) + residual**2 / variance).sum()}
+        return 0.5 * (jnp.log(variance) + residual**2 / variance)

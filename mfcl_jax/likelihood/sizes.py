@@ -1,7 +1,7 @@
 """Negative log-likelihoods of length and weight samples.
 
 Each takes predicted proportions by sample and bin. What depends on the data alone is worked out when the model is
-built, and kept in `constant`.
+built, and kept in `constant`. `by_sample` gives each sample's part, without that constant.
 """
 
 from typing import Literal
@@ -49,8 +49,14 @@ class RobustNormal(eqx.Module):
     constant: Float[Array, ""]
 
     def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
+        return self.constant - self._log_density(predicted).sum()
+
+    def by_sample(self, predicted: Proportions, fitted: BinRange) -> Float[Array, " sample"]:
+        return -self._log_density(predicted).sum(1)
+
+    def _log_density(self, predicted: Proportions) -> Float[Array, "sample bin"]:
         misfit = self.precision * (self.observed - predicted) ** 2
-        return self.constant - jnp.log(jnp.exp(-misfit) + FLAT_TAIL).sum()
+        return jnp.log(jnp.exp(-misfit) + FLAT_TAIL)
 
 
 class RobustChiSquare(eqx.Module):
@@ -63,6 +69,12 @@ class RobustChiSquare(eqx.Module):
     log_variance: bool = eqx.field(static=True)
 
     def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
+        return self._by_bin(predicted, fitted).sum()
+
+    def by_sample(self, predicted: Proportions, fitted: BinRange) -> Float[Array, " sample"]:
+        return self._by_bin(predicted, fitted).sum(1)
+
+    def _by_bin(self, predicted: Proportions, fitted: BinRange) -> Float[Array, "sample bin"]:
         from_observed = self.variance_from == "observed"
         variance = self.floor[:, None] + (self.observed if from_observed else predicted)
         misfit = (self.observed - predicted) ** 2 / (2 * variance)
@@ -70,7 +82,7 @@ class RobustChiSquare(eqx.Module):
         by_bin = -self.effective_size[:, None] * jnp.log(jnp.exp(-misfit) + tail)
         if self.log_variance:
             by_bin += 0.5 * jnp.log(variance)
-        return jnp.where(fitted.contains(predicted.shape[1]), by_bin, 0).sum()
+        return jnp.where(fitted.contains(predicted.shape[1]), by_bin, 0)
 
 
 class OccupiedBins(eqx.Module):
@@ -82,6 +94,9 @@ class OccupiedBins(eqx.Module):
     def pick(self, values: Float[Array, "sample bin"]) -> Float[Array, " cell"]:
         return values.ravel().at[self.index].get(mode="promise_in_bounds", indices_are_sorted=True, unique_indices=True)
 
+    def add_up(self, by_cell: Float[Array, " cell"], shape: tuple[int, ...]) -> Float[Array, " sample"]:
+        return jnp.bincount(self.index // shape[1], by_cell, length=shape[0])
+
 
 class Multinomial(eqx.Module):
     """The multinomial, without its constant, of samples scaled to their effective sizes."""
@@ -90,7 +105,13 @@ class Multinomial(eqx.Module):
     effective_size: Float[Array, " sample"]
 
     def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
-        return -self.occupied.counts @ jnp.log(self.occupied.pick(predicted) + MULTINOMIAL_FLOOR)
+        return -self.occupied.counts @ self._log_chances(predicted)
+
+    def by_sample(self, predicted: Proportions, fitted: BinRange) -> Float[Array, " sample"]:
+        return self.occupied.add_up(-self.occupied.counts * self._log_chances(predicted), predicted.shape)
+
+    def _log_chances(self, predicted: Proportions) -> Float[Array, " cell"]:
+        return jnp.log(self.occupied.pick(predicted) + MULTINOMIAL_FLOOR)
 
 
 class DirichletMultinomial(eqx.Module):
@@ -119,6 +140,14 @@ class DirichletMultinomial(eqx.Module):
         return self.maximum_size * (1 + concentration) / (self.maximum_size + concentration)
 
     def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
+        by_sample, by_bin = self._parts(predicted, fitted)
+        return self.constant + by_sample.sum() - by_bin.sum()
+
+    def by_sample(self, predicted: Proportions, fitted: BinRange) -> Float[Array, " sample"]:
+        by_sample, by_bin = self._parts(predicted, fitted)
+        return by_sample - self.occupied.add_up(by_bin, predicted.shape)
+
+    def _parts(self, predicted: Proportions, fitted: BinRange) -> tuple[Float[Array, " sample"], Float[Array, " cell"]]:
         n_bins, is_sample = predicted.shape[1], fitted.last >= fitted.first
         floored, concentration = predicted + self.floor, self.sample_concentration
         in_range = jnp.where(is_sample, jnp.where(fitted.contains(n_bins), floored, 0).sum(axis=1), 1)
@@ -126,7 +155,7 @@ class DirichletMultinomial(eqx.Module):
         by_sample = log_rising_factorial(concentration, self.maximum_size)
         by_sample -= self.effective_size * jnp.log(in_range / (1 + n_bins * self.floor) + LEAST_SHARE_IN_RANGE)
         by_bin = log_rising_factorial(alpha, self.occupied.counts)
-        return self.constant + jnp.where(is_sample, by_sample, 0).sum() - by_bin.sum()
+        return jnp.where(is_sample, by_sample, 0), by_bin
 
 
 SizeLikelihood = RobustNormal | RobustChiSquare | Multinomial | DirichletMultinomial
@@ -144,6 +173,9 @@ class SizeFit(eqx.Module):
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         predicted = self.as_fitted(self.compositions(prediction))
         return {self.compositions.measure: self.likelihood(predicted, self.fitted)}
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " sample"]:
+        return self.likelihood.by_sample(self.as_fitted(self.compositions(prediction)), self.fitted)
 
     def as_fitted(self, proportions: Proportions) -> Proportions:
         return self.fitted.pool(proportions) if self.pooled else proportions

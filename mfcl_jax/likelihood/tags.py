@@ -102,6 +102,16 @@ class TagTerm(eqx.Module):
         """Observed and expected recaptures in `every` cell. Unless they are fitted by age, there is one column."""
         return self._counts(self.population(prediction, self.reporting.rates), self._mortality(prediction), self.every)
 
+    def pointwise(self, prediction: Prediction) -> Float[Array, " cell"]:
+        """The part of the `tags` component in `every` cell."""
+        (observed, expected), cells = self.counts(prediction), self.every
+        dispersion = take(take(self.dispersion, self.dispersion_of), cells.fishery)[:, None]
+        expected += cells.minimum[:, None]
+        parts = self.likelihood.slope(dispersion) * expected + self.likelihood.remainder(observed, expected, dispersion)
+        if self.by_age:
+            parts = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], parts, 0)
+        return self.weight * parts.sum(1)
+
     def _mortality(self, prediction: Prediction) -> Float[Array, "fishery step age"]:
         intensity = jnp.where(self.fishing.fished.T, take(prediction.intensity, self.fishing.incident.T), 0)
         return intensity[..., None] * take(prediction.selectivity.at_age, self.fishing.selectivity_row.T)

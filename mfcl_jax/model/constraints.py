@@ -67,13 +67,17 @@ class Simplex:
     def spread(self, free: Any) -> Any:
         return _extend(free, -1)
 
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `spread`, for values less their mean."""
+        return _reduce(values, -1)
+
     def constrain(self, free: Array) -> Array:
         squares = (self.spread(free) + (free.shape[-1] + 1) ** -0.5) ** 2
         return squares / squares.sum(-1, keepdims=True)
 
     def unconstrain(self, values: np.ndarray, margin: float) -> np.ndarray:
         roots = np.maximum(np.sqrt(values), margin)
-        return _reduce(roots * values.shape[-1] ** 0.5 / roots.sum(-1, keepdims=True), -1)
+        return self.gather(roots * values.shape[-1] ** 0.5 / roots.sum(-1, keepdims=True))
 
     def violation(self, values: np.ndarray) -> str | None:
         if values.min() < 0 or np.abs(values.sum(-1) - 1).max() > 1e-3:

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,15 @@ from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference import diagnosis
 from mfcl_jax.inference.delta_method import Analysis
+from mfcl_jax.inference.geometry import Geometry, find_geometry
 from mfcl_jax.inference.optimiser import FitState
+from mfcl_jax.inference.progress import progress_line
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import labelled, run_folder
 from mfcl_jax.results.checkpoint import fingerprint
-from mfcl_jax.results.hessian_file import HESSIAN
+from mfcl_jax.results.hessian_file import HESSIAN, estimates_key
+from mfcl_jax.results.posterior import POSTERIOR, Posterior
+from mfcl_jax.results.sampling import checked, sample_posterior
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, save_analysis, saved_or_computed
 
@@ -31,6 +36,7 @@ class Fit:
     summary: Summary
     folder: Path | None = None
     _analysis: Analysis | None = field(default=None, init=False)
+    _posterior: Posterior | None = field(default=None, init=False)
 
     @classmethod
     def at(cls, model: Assembly, values: Mapping[str, np.ndarray], state: FitState, gradient: np.ndarray) -> "Fit":
@@ -105,8 +111,17 @@ class Fit:
 
     @property
     def has_posterior(self) -> bool:
-        """Whether the run folder holds a posterior."""
-        return self.folder is not None and (self.folder / "posterior.nc").exists()
+        """Whether the posterior has been sampled already."""
+        return self._posterior is not None or (self.folder is not None and (self.folder / POSTERIOR).exists())
+
+    @property
+    def posterior(self) -> Posterior:
+        """The draws that `sample` made, now or earlier."""
+        if self._posterior is None:
+            if self.folder is None or not self.has_posterior:
+                raise InputError("the posterior has not been sampled; call sample() first")
+            self._posterior = Posterior.read(self.folder / POSTERIOR, estimates_key(self.model, self.values))
+        return self._posterior
 
     def uncertainty(self, level: float = LEVEL, *, force: bool = False, progress: bool = True) -> Uncertainty:
         """Standard errors, correlations and intervals of probability `level`, from the exact Hessian.
@@ -121,6 +136,24 @@ class Fit:
             self.__dict__.pop("status", None)
         return Uncertainty(self.model, self._analysis, level)
 
+    def sample(self, *, resume: bool = False, force: bool = False, progress: bool = True, **settings: Any) -> Posterior:
+        """Draw from the posterior by NUTS, until the status quantities have converged or a limit is reached.
+
+        `settings` are those of `spec.sampling.Sampling`, such as `chains` and `seed`. With a run folder, the chains are
+        saved as they go: `resume` goes on with them, and `force` starts afresh.
+        """
+        geometry, sampling = partial(self.geometry, progress=progress), checked(settings)
+        self._posterior = sample_posterior(
+            self.model, self.values, self.folder, geometry, sampling, resume, force, progress
+        )
+        return self._posterior
+
+    def geometry(self, *, progress: bool = True) -> Geometry:
+        """The posterior density, its mode and a root of its covariance there, for any sampler."""
+        analysis = self.uncertainty(progress=progress).analysis
+        with progress_line(progress, "Measuring the curvature of the posterior"):
+            return find_geometry(self.model, self.values, analysis)
+
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write a run folder. One that already holds anything is refused, unless `force` is given."""
         folder = Path(folder)
@@ -133,6 +166,8 @@ class Fit:
         run_folder.write_results(folder, self.model, self.values, self.summary, tables)
         if self._analysis is not None:
             save_analysis(self.model, self.values, self._analysis, folder)
+        if self._posterior is not None:
+            self._posterior.write(folder / POSTERIOR)
         self.folder = folder
 
     def __repr__(self) -> str:

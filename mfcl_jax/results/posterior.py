@@ -1,0 +1,179 @@
+"""Draws from the posterior, laid out for ArviZ, with a verdict on them."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mfcl_jax import __version__
+from mfcl_jax.advice.status import QUANTITIES
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats.atomic import replacing
+from mfcl_jax.inference import convergence
+from mfcl_jax.inference.density import WEAK_SD, without_priors
+from mfcl_jax.inference.findings import listed
+from mfcl_jax.inference.naming import name_elements, name_entries
+from mfcl_jax.inference.nuts import MAX_DEPTH
+from mfcl_jax.inference.sampler import Draws
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.results import labelled
+
+POSTERIOR = "posterior.nc"
+BY_DRAW = ("chain", "draw")
+DOUBTFUL_R_HAT = 1.05
+
+
+@dataclass(eq=False, repr=False)
+class Posterior:
+    """What `Fit.sample` returns. Check `converged` before using its numbers.
+
+    `data` has ArviZ's groups. The attributes of its `sample_stats` record how the chains were run and what they lack.
+    """
+
+    data: xr.DataTree
+
+    @classmethod
+    def of(cls, model: Assembly, draws: Draws, layout: Any, weak: np.ndarray, notes: Mapping[str, Any]) -> "Posterior":
+        chains, count = draws.outputs.shape[:2]
+        indices = {"chain": np.arange(chains), "draw": np.arange(count)}
+        regions = np.arange(1, len(model.data.regions) + 1)
+        coordinates: dict[str, Any] = {**indices, **labelled.times(model), "region": regions}
+        variables = {
+            name: ((*BY_DRAW, *axes), draws.outputs[..., rows])
+            for group, axes in (("status", ()), ("population", ("time", "region")), ("series", ("time",)))
+            for name, rows in layout[group].items()
+        }
+        elements = []
+        for name, rows in layout["parameters"].items():
+            parameter = model.parameters[name]
+            # Two parameters may have an axis of one name with different labels.
+            axes = {f"{name}.{axis.replace(' ', '_')}": list(labels) for axis, labels in parameter.axes.items()}
+            coordinates |= axes
+            variables[name] = ((*BY_DRAW, *axes), draws.outputs[..., rows])
+            elements += [(rows.flat[i], parameter, i) for i in np.flatnonzero(parameter.estimated).tolist()]
+
+        r_hat = convergence.diagnose(draws.outputs[..., [row for row, *_ in elements]], sizes=False).r_hat.fillna(1)
+        _, parameter, element = elements[int(r_hat.argmax())]
+        attributes = {
+            **notes,
+            "inference_library": "mfcl-jax",
+            "inference_library_version": __version__,
+            "tuning_steps": draws.warmup,
+            "gradients": draws.gradients,
+            "worst_r_hat": r_hat.max(),
+            "worst_parameter": parameter.describe(element),
+            "weak_priors": json.dumps(name_entries(model, np.flatnonzero(weak))),
+            "uniform_priors": json.dumps(name_elements(model, without_priors(model))),
+        }
+        statistics = xr.Dataset({name: (BY_DRAW, x) for name, x in draws.statistics.items()}, indices, attributes)
+        return cls(xr.DataTree.from_dict({"posterior": xr.Dataset(variables, coordinates), "sample_stats": statistics}))
+
+    @classmethod
+    def read(cls, path: Path, estimates: str) -> "Posterior":
+        again = "sample again with --force"
+        try:
+            with xr.open_datatree(path, engine="h5netcdf") as data:
+                posterior = cls(data.load())
+            current = posterior.notes["estimates"] == estimates
+        except (OSError, ValueError, KeyError):
+            raise InputError(f"{path}: it is damaged, or was not written by mfcl-jax; {again}") from None
+        if not current:
+            raise InputError(f"{path}: it is from other estimates, another model or another release; {again}")
+        return posterior
+
+    def write(self, path: Path) -> None:
+        with replacing(path) as temporary:
+            self.data.to_netcdf(temporary, engine="h5netcdf")
+
+    @property
+    def draws(self) -> xr.Dataset:
+        """The group `posterior`."""
+        return self.data.children["posterior"].to_dataset()
+
+    @property
+    def statistics(self) -> xr.Dataset:
+        """The group `sample_stats`."""
+        return self.data.children["sample_stats"].to_dataset()
+
+    @property
+    def notes(self) -> dict[Any, Any]:
+        return self.statistics.attrs
+
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        """The status quantities, with central 95% intervals and diagnostics. Draws with no MSY are left out of it."""
+        draws = np.stack([self.draws[name].values for name in QUANTITIES], axis=-1)
+        pooled = draws.reshape(-1, len(QUANTITIES))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # A quantity may have no value in any draw.
+            lower, median, upper = np.nanquantile(pooled, [0.025, 0.5, 0.975], axis=0)
+            columns = {"mean": np.nanmean(pooled, 0), "median": median, "std_error": np.nanstd(pooled, 0, ddof=1)}
+        table = pd.DataFrame({**columns, "lower": lower, "upper": upper}).join(convergence.diagnose(draws))
+        return table.set_axis(pd.Index(QUANTITIES, name="quantity"))
+
+    @property
+    def weak_priors(self) -> list[str]:
+        """The elements that were given a weak prior, because nothing else kept them finite."""
+        return json.loads(self.notes["weak_priors"])
+
+    @property
+    def uniform_priors(self) -> list[str]:
+        """The elements that have only their bounds for a prior."""
+        return json.loads(self.notes["uniform_priors"])
+
+    @property
+    def converged(self) -> bool:
+        return not self._failures()
+
+    @property
+    def message(self) -> str:
+        """Whether the draws can be trusted, what to try if not, and which priors were assumed."""
+        statistics, status, notes = self.statistics, self.status, self.notes
+        chains, count = statistics["diverging"].shape
+        lines = [
+            f"{'Converged' if self.converged else 'Not converged'}: {chains} chains of {count:,} draws, "
+            f"with {int(statistics['diverging'].sum())} divergences.",
+            f"For the status quantities, R-hat is at most {status.r_hat.max():.3f}, and the effective sample size at "
+            f"least {status.ess_bulk.min():.0f} in the middle and {status.ess_tail.min():.0f} in the tails.",
+            *self._failures(),
+            f"The worst R-hat of any parameter is {notes['worst_r_hat']:.3f}, for {notes['worst_parameter']}.",
+        ]
+        if notes["worst_r_hat"] > DOUBTFUL_R_HAT:
+            lines[-1] += " Do not rely on its own interval."
+        if deepest := float((statistics["tree_depth"] >= MAX_DEPTH).mean()):
+            lines += [f"{deepest:.1%} of trees reached the greatest depth, which is slow but no bias."]
+        if (missing := float(self.draws["msy"].isnull().mean())) > 0:
+            lines += [f"{missing:.1%} of draws have no MSY, and are left out of whatever rests on it."]
+        if self.weak_priors:
+            heading = f"Flat, so given a normal prior about the estimate, with a standard deviation of {WEAK_SD:g}:"
+            lines += [heading, *listed(self.weak_priors)]
+        if self.uniform_priors:
+            lines += [
+                "With no prior or penalty of their own, so uniform:",
+                *listed(self.uniform_priors),
+            ]
+        return "\n".join(lines)
+
+    def _failures(self) -> list[str]:
+        failures, statistics = convergence.shortfalls(self.status), self.statistics
+        if (np.ptp(statistics["lp"].values, axis=1) == 0).any():
+            failures += ["A chain never moved."]
+        if failures:
+            failures += ["Try: --resume with a larger --max-draws."]
+        if (share := float(statistics["diverging"].mean())) > convergence.DIVERGENT_SHARE:
+            failures += [
+                f"{share:.1%} of draws diverged, above {convergence.DIVERGENT_SHARE:.0%}, so part of the posterior may "
+                "have been missed. Try: a higher --target-acceptance, or priors on poorly determined parameters."
+            ]
+        return failures
+
+    def __repr__(self) -> str:
+        chains, count = self.statistics["diverging"].shape
+        return f"<Posterior: {chains} chains of {count} draws, {'' if self.converged else 'not '}converged>"

@@ -1,0 +1,168 @@
+"""A run of the sampler from start to finish, with its progress, its checkpoints and its file."""
+
+import json
+import shutil
+import time
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array
+from pydantic import ValidationError
+
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats.atomic import make_folder, replacing
+from mfcl_jax.inference.density import Density
+from mfcl_jax.inference.geometry import Geometry
+from mfcl_jax.inference.metric import Columns, Form, LowRank, cheaper_root, choose_form
+from mfcl_jax.inference.nuts import Target
+from mfcl_jax.inference.program import Program
+from mfcl_jax.inference.progress import progress_line
+from mfcl_jax.inference.quantities import Quantities, Standard
+from mfcl_jax.inference.sampler import Round, Sampler
+from mfcl_jax.model.assembly import Assembly, on_device
+from mfcl_jax.model.chart import Chart
+from mfcl_jax.model.engine import Engine
+from mfcl_jax.results.hessian_file import estimates_key
+from mfcl_jax.results.posterior import POSTERIOR, Posterior
+from mfcl_jax.results.run_folder import UNFINISHED
+from mfcl_jax.spec.sampling import Sampling
+
+
+class Checkpoints:
+    """A file for the geometry, and one for each round. With no folder, nothing is kept."""
+
+    def __init__(self, run: Path | None) -> None:
+        self.folder = None if run is None else run / UNFINISHED / "sampling"
+
+    @property
+    def exist(self) -> bool:
+        return self.folder is not None and self.folder.exists()
+
+    def load(self, number: int | str) -> Round | None:
+        if self.folder is None or not (path := self.folder / f"{number}.npz").exists():
+            return None
+        try:
+            with path.open("rb") as file:
+                return dict(np.load(file, allow_pickle=False))
+        except (OSError, EOFError, ValueError, TypeError, zipfile.BadZipFile):
+            raise InputError(f"{path}: it is damaged; start afresh with --force") from None
+
+    def save(self, number: int | str, result: Mapping[str, Any]) -> None:
+        if self.folder is not None:
+            make_folder(self.folder)
+            with replacing(self.folder / f"{number}.npz") as temporary:
+                np.savez(temporary, **result)
+
+    def clear(self) -> None:
+        if self.folder is not None and self.exist:
+            shutil.rmtree(self.folder)
+            if not any(self.folder.parent.iterdir()):
+                self.folder.parent.rmdir()
+
+
+class Reported(eqx.Module):
+    """The standard measures that a posterior keeps."""
+
+    standard: Standard
+    estimated: tuple[str, ...] = eqx.field(static=True)
+
+    def __call__(self, engine: Engine, prediction: Prediction) -> dict[str, dict[str, Array]]:
+        groups = self.standard(engine, prediction)
+        # The whole stock's totals follow from the regions', and a series cannot have a status quantity's name.
+        series = {
+            f"{name}_by_time" if name in groups["status"] else name: values
+            for name, values in groups["series"].items()
+            if name not in groups["population"]
+        }
+        return {
+            "parameters": {name: prediction.parameters[name] for name in self.estimated},
+            "status": groups["status"],
+            "population": groups["population"],
+            "series": series,
+        }
+
+
+def checked(settings: Mapping[str, Any]) -> Sampling:
+    try:
+        sampling = Sampling.model_validate(dict(settings))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        found = "".join(f"{key}: found {fault['input']!r}; " for key in fault["loc"])
+        raise InputError(found + fault["msg"].removeprefix("Value error, ")) from None
+    if "min_draws" in settings and sampling.min_draws > sampling.max_draws:
+        raise InputError(f"min_draws: found {sampling.min_draws}, expected at most max_draws, {sampling.max_draws}")
+    return sampling
+
+
+def sample_posterior(
+    model: Assembly,
+    values: Mapping[str, np.ndarray],
+    folder: Path | None,
+    geometry: Callable[[], Geometry],
+    settings: Sampling,
+    resume: bool,
+    force: bool,
+    progress: bool,
+) -> Posterior:
+    began, key, checkpoints = time.perf_counter(), estimates_key(model, values), Checkpoints(folder)
+    if resume and (force or folder is None):
+        raise InputError("sampling is resumed from its run folder, and without force")
+    if folder is not None and (checkpoints.exist or (folder / POSTERIOR).exists()) and not force:
+        if not resume:
+            raise InputError(f"{folder}: it has been sampled; give --resume to go on, or --force to start afresh")
+        if not checkpoints.exist:
+            return Posterior.read(folder / POSTERIOR, key)
+    if force:
+        checkpoints.clear()
+
+    form = settings.metric or choose_form(model.anchored.astype(bool))
+    target = _target(model, geometry, form, checkpoints, {"estimates": key, **settings.of_the_chains()})
+    estimated = tuple(name for name, parameter in model.parameters.items() if parameter.phase.any())
+    quantities = Quantities(target.density.objective, Reported(Standard.of(model), estimated))
+    with progress_line(progress, f"Compiling the sampler, with a {form.replace('_', '-')} metric") as show:
+        layout = quantities.layout()
+        with Program(Quantities.__call__, quantities, target.centre, processes=1) as measure:
+            watched = [int(row) for row in layout["status"].values()]
+            draws = Sampler(target, settings, checkpoints, show).run(measure, watched)
+    notes = {"estimates": key, "metric": form, "seconds": time.perf_counter() - began, "seed": settings.seed}
+    posterior = Posterior.of(model, draws, layout, np.asarray(target.density.weak_precision) > 0, notes)
+    if folder is not None:
+        posterior.write(folder / POSTERIOR)
+        if posterior.converged:
+            checkpoints.clear()
+    return posterior
+
+
+def _target(
+    model: Assembly, find: Callable[[], Geometry], form: Form, checkpoints: Checkpoints, identity: dict[str, Any]
+) -> Target:
+    """Found once and saved, so that resumed chains go on in exactly the same variables."""
+    saved = checkpoints.load("geometry")
+    if saved is None:
+        geometry = find()
+        root = cheaper_root(geometry.root, model.anchored.astype(bool), form)
+        target = Target(geometry.density, geometry.centre, root)  # type: ignore[arg-type]
+        arrays = {f"array{number}": leaf for number, leaf in enumerate(jax.tree.leaves(_found(target)))}
+        checkpoints.save("geometry", {"identity": json.dumps(identity), **arrays})
+        return on_device(target)
+    for name, was in json.loads(str(saved.pop("identity"))).items():
+        if was != identity[name]:
+            change = "other estimates" if name == "estimates" else f"{name} = {was}, not {identity[name]}"
+            raise InputError(f"{checkpoints.folder}: these chains have {change}; match that, or give --force")
+    chart = Chart.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
+    blank: Any = np.zeros(0)
+    target = Target(Density.of(model, chart), blank, (LowRank if form == "low_rank" else Columns)(*[blank] * 3))
+    found = jax.tree.unflatten(jax.tree.structure(_found(target)), [saved[f"array{n}"] for n in range(len(saved))])
+    return on_device(eqx.tree_at(_found, target, found))
+
+
+def _found(target: Target) -> tuple:
+    """The parts of a target that do not follow from the model alone."""
+    density = target.density
+    return density.chart.charts, density.weak_centre, density.weak_precision, target.centre, target.root
