@@ -30,7 +30,7 @@ def write_example(folder: Path, force: bool = False) -> Path:
         with replacing(folder / source.name) as temporary:
             temporary.write_bytes(source.read_bytes())
     document = tomlkit.parse(shipped(f"models/{NAME}.toml").read_text(encoding="utf-8"))
-    files: dict[str, str] = document["data"]  # type: ignore[assignment]
+    files: dict[str, str] = document["data"]
     files.update({kind: Path(name).name for kind, name in files.items()})
     write_text(model_file, tomlkit.dumps(document))
     return model_file

@@ -5,6 +5,7 @@ import pickle
 import signal
 import sys
 from contextlib import suppress
+from functools import partial
 
 import jax
 import jax.numpy as jnp

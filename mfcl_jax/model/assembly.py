@@ -117,5 +117,5 @@ def _evaluate(engine: Engine, fitting: Engine, values: Values) -> tuple[Predicti
 
 
 @eqx.filter_jit
-def _values(objective: Objective, vector: Array) -> dict[str, Array]:
+def _values(objective: Objective, vector: Any) -> dict[str, Array]:
     return objective.predict(vector).parameters

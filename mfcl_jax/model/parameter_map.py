@@ -62,7 +62,7 @@ class Block(eqx.Module):
         pick = len(free) + np.arange(size)
         pick[free] = np.arange(len(free))
         plain = len(free) in (0, size) or parameter.constraint is not None
-        folds = Folds(lower, upper) if np.isfinite([lower, upper]).any() else None  # type: ignore[arg-type]
+        folds = Folds(lower, upper) if np.isfinite([lower, upper]).any() else None
         picked: Any = None if plain else pick[parameter.source]
         return cls(parameter.start, picked, folds, len(free), parameter.log, parameter.constraint)  # type: ignore[arg-type]
 
