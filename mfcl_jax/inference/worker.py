@@ -5,7 +5,6 @@ import pickle
 import signal
 import sys
 from contextlib import suppress
-from functools import partial
 
 import jax
 import jax.numpy as jnp
