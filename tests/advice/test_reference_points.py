@@ -13,7 +13,7 @@ from mfcl_jax.errors import InputWarning
 from mfcl_jax.formats.importer.assessment import import_assessment
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.model.parameters import bind
-from tests.test_agreement import ALL, cases
+from tests.test_agreement import ALL
 
 
 @eqx.filter_jit
@@ -22,7 +22,7 @@ def measure(status, engine, values):
     return status(bound, prediction), status.unfished(bound, prediction).spawning_biomass
 
 
-@cases(ALL)
+@pytest.mark.parametrize("name", ALL)
 def test_msy_its_multiplier_and_unfished_biomass_agree(reference, tmp_path, name):
     folder = reference / name
     with warnings.catch_warnings():
