@@ -21,7 +21,7 @@ _HEIGHTS = np.where(np.abs(SAMPLE_SCORES) >= 1, 2.0, 1.0) * np.exp(-(SAMPLE_SCOR
 SAMPLE_WEIGHTS = _HEIGHTS / (1 + _HEIGHTS.sum())
 #: The half-width, in standard deviations of length, over which the corners of the interpolation are rounded.
 CORNER = 0.01
-#: The least growth in cm from one age class to the next that the interpolation divides by.
+#: The least growth in cm from one age class to the next that the interpolation divides by. Its corner is rounded too.
 LEAST_GROWTH = 1e-4
 #: The power of the norm that stands in for a curve's highest value, which has no derivative at a tie.
 PEAK_POWER = 64
@@ -34,7 +34,8 @@ def length_overlap(mean: Float[Array, " age"], sd: Float[Array, " age"]) -> Floa
     climbs one ramp for each step in age. An optimum of the growth parameters can sit on the corner of a ramp, where
     the gradient would never reach zero, so the corners are rounded.
     """
-    growth = jnp.maximum(jnp.diff(mean), LEAST_GROWTH)
+    rise = jnp.maximum(jnp.diff(mean), 0.0)
+    growth = jnp.where(rise >= 2 * LEAST_GROWTH, rise, LEAST_GROWTH + rise**2 / (4 * LEAST_GROWTH))
     knots = mean[0] + jnp.pad(jnp.cumsum(growth), (1, 0))
     lengths = mean[:, None] + sd[:, None] * SAMPLE_SCORES[None, :]
     beyond, corner = lengths[:, :, None] - knots[None, None, :], CORNER * sd[:, None, None]

@@ -21,7 +21,7 @@ MAX_COLUMNS = 6000
 EARLY_EVALUATIONS = 300
 EARLY_GAIN = 1.0
 """An early phase only prepares the next, so it ends when 20 steps gain less than this."""
-MAX_STALLS = 3
+MAX_STALLS = 2
 
 
 @dataclass(frozen=True)

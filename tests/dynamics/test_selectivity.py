@@ -43,6 +43,15 @@ def test_length_smoothing_has_no_corner_where_a_sampled_length_meets_a_mean_leng
     assert_allclose(slope(10 - 1e-8), slope(10 + 1e-8), atol=1e-7)
 
 
+@pytest.mark.parametrize("gap", [1e-4, 2e-4])
+def test_length_smoothing_has_no_corner_where_two_mean_lengths_all_but_meet(gap):
+    def smoothed(gap):
+        return length_overlap(10 * AGE + (gap - 10) * (AGE > 4), np.full(AGES, 7.3))[3] @ np.sin(AGE)
+
+    slope = jax.jit(jax.grad(smoothed))
+    assert_allclose(slope(gap - 1e-9), slope(gap + 1e-9), atol=1e-4)
+
+
 @pytest.mark.parametrize("mean", [np.minimum(10 * AGE, 40), 10 * AGE + 12 * (AGE % 2)], ids=["level", "shrinking"])
 def test_length_smoothing_is_an_average_even_if_fish_do_not_grow(mean):
     weights = np.asarray(jax.jit(length_overlap)(mean, np.full(AGES, 5.0)))
