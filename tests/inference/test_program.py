@@ -19,6 +19,7 @@ def solve(matrix, right):
     return Solved(jnp.linalg.inv(matrix) @ jnp.sort(right["side"]))
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_helper_process_gives_the_same_bits_and_its_death_loses_nothing(monkeypatch):
     monkeypatch.setattr(program, "cores", lambda: 2)
     sides = [{"side": side} for side in np.random.default_rng(0).normal(size=(20, 2))]
