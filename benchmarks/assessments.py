@@ -155,9 +155,9 @@ def tables(results: dict[str, Figures]) -> dict[str, str]:
         except (KeyError, TypeError):
             return ""
 
+    convergence = {"Largest gradient": "{max_gradient:.1e}".format_map, "Evaluations": "{evaluations:,}".format_map}
     work = {
-        "Largest gradient": "{max_gradient:.1e}".format_map,
-        "Evaluations": "{evaluations:,}".format_map,
+        **convergence,
         "Wall, s": "{wall_seconds:.0f}".format_map,
         "CPU, s": "{cpu_seconds:.0f}".format_map,
         "Peak memory, GB": "{peak_gb:.1f}".format_map,
@@ -189,7 +189,7 @@ def tables(results: dict[str, Figures]) -> dict[str, str]:
         "agreement": table("evaluate", agreement),
         "gradients": table("gradient", gradients),
         "fits": table("fit", {**work, **gap, **series}),
-        "refits": table("refit", {**work, **gap, **biomass}),
+        "refits": table("refit", {**convergence, **gap, **biomass}),
     }
 
 
