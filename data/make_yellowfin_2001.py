@@ -17,7 +17,7 @@ import pandas as pd
 
 from mfcl_jax import data as observed
 from mfcl_jax.formats.dataset import write_dataset
-from mfcl_jax.formats.model_file import read_model_file
+from mfcl_jax.formats.model_file import read_model_file, with_settings
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.studies.simulation.dataset import predict, simulate
 
@@ -242,7 +242,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=HERE / "yellowfin-2001")
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
-    model = Assembly(read_model_file(MODEL), design(rng))
+    # Recaptures are drawn for each age, so that each has a fitting length at release.
+    model = Assembly(with_settings(read_model_file(MODEL), {"tags.by_age": True}), design(rng))
     values = true_values(model, rng)
     data = simulate(model, values, seed=int(rng.integers(2**32)))
     data = replace(data, incidents=replace(data.incidents, catch=data.incidents.catch.round(1)))

@@ -34,6 +34,8 @@ def init_model(
     data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
     settings = _biology(read_ini(ini, Shape.of(header))) | {"catch": {"conditioned_on": _sources(data, conditioned_on)}}
     settings["selectivity"] = {"penalties": {"coefficient_steps": 10.0}}
+    if data.tags is not None:
+        settings["tags"] = {"by_age": False, "pooling": {"after_periods": 3 * data.calendar.periods_per_year}}
     if indices := _index_fisheries(data):
         settings["indices"] = {"fisheries": indices}
     elif conditioned_on == "catch":
