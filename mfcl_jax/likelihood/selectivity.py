@@ -40,7 +40,7 @@ class CoefficientSteps(eqx.Module):
     weight: Float[ArrayLike, ""]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        return {"selectivity_steps": self.weight * (jnp.diff(self.curves.coefficients(), axis=1) ** 2).sum()}
+        return {"selectivity_steps": jnp.sum(self.weight * jnp.diff(self.curves.coefficients(), axis=1) ** 2)}
 
 
 class Decline(eqx.Module):
