@@ -16,6 +16,7 @@ from mfcl_jax.formats.model_file import validate
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.biology import build_biology
 from mfcl_jax.model.processes.effort import build_effort
+from tests.flagging import with_flags
 from tests.small import small_settings
 from tests.stocks import at_start
 
@@ -31,14 +32,6 @@ def opened(folder):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         return open_runs(max(folder.glob("*.frq")), max(folder.glob("*.par")))[0]
-
-
-def with_flags(run, **switches):
-    flags = run.flags.copy()
-    for name, value in switches.items():
-        kind, number = name.split("_")
-        flags.block(kind)[int(number)] = value
-    return replace(run, flags=flags, refusals=[], warnings=[])
 
 
 def built(run):

@@ -15,6 +15,7 @@ from mfcl_jax.formats.model_file import validate
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.parameters import bind
 from mfcl_jax.model.processes.tags import build_tags
+from tests.flagging import with_flags
 from tests.small import small_settings
 
 CASES = ["skipjack-2019", "skipjack-2025"]
@@ -25,14 +26,6 @@ def opened(folder):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         return open_runs(folder / "skj.frq", max(folder.glob("*.par")), folder / "skj.tag")[0]
-
-
-def with_flags(run, **switches):
-    flags = run.flags.copy()
-    for name, value in switches.items():
-        kind, number = name.split("_")
-        flags.block(kind)[int(number)] = value
-    return replace(run, flags=flags, refusals=[], warnings=[])
 
 
 def built(run):
