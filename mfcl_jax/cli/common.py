@@ -26,6 +26,13 @@ Device = Annotated[Processor, Option(help="Where to compute.")]
 OutRun = Annotated[Path, Option("--out", metavar="RUN", help="The run folder to write.")]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler, such as tcp://host:8786.")
+]
+Workers = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="How many fits run at once on this machine. By default, one for each core."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 

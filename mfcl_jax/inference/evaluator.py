@@ -1,6 +1,5 @@
 """The compiled value and gradient, called from the host."""
 
-import os
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -25,10 +24,6 @@ class Evaluator:
         self.evaluations += 1
         value, gradient = self._compiled(vector, self._arrays)
         return float(value), np.asarray(gradient)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 _ARRAY = object()

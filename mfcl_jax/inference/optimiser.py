@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,10 +39,10 @@ class FitState:
 Observer = Callable[[FitState], None]
 
 
-def first_state(model: Assembly) -> FitState:
+def first_state(model: Assembly, start: Mapping[str, np.ndarray] | None = None) -> FitState:
     """The starting values, or those with every catch taken exactly, whichever fit better."""
     began = time.perf_counter()
-    evaluator, vector = Evaluator(model.objective), model.to_vector(margin=START_MARGIN)
+    evaluator, vector = Evaluator(model.objective), model.to_vector(start, START_MARGIN)
     candidates = [vector, np.where(model.anchored, 0.0, vector)] if model.anchored.any() else [vector]
     usable = [point for x in candidates if (point := Point(x, *evaluator(x))).finite]
     if not usable:
@@ -50,7 +50,7 @@ def first_state(model: Assembly) -> FitState:
         what = f"{', '.join(broken)} cannot" if broken else "the gradient cannot"
         raise InputError(f"{what} be computed at the starting values; try others, such as a larger mean recruitment")
     best = min(usable, key=lambda point: point.value)
-    phase = 1 if model.spec.fit.phased else model.last_phase
+    phase = 1 if model.spec.fit.phased and start is None else model.last_phase
     return FitState(best.vector, phase, evaluations=evaluator.evaluations, seconds=time.perf_counter() - began)
 
 

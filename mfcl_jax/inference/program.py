@@ -24,7 +24,7 @@ import equinox as eqx
 import jax
 from jax.experimental.serialize_executable import serialize
 
-from mfcl_jax.inference.evaluator import cores
+from mfcl_jax.inference.helpers import cores
 
 SECONDS_ALONE = 2.0
 """A helper takes about this long to start, so none is called for until this process has worked as long."""

@@ -8,6 +8,7 @@ from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.optimiser import FitState, first_state, minimise
 from mfcl_jax.inference.progress import progress_line
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.engine import Values
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.checkpoint import Checkpoint, fingerprint
 from mfcl_jax.results.fit import Fit
@@ -25,7 +26,10 @@ def evaluate_model(model: Assembly, folder: Path | None, force: bool) -> Fit:
     return fit
 
 
-def fit_model(model: Assembly, folder: Path | None, resume: bool, force: bool, progress: bool) -> Fit:
+def fit_model(
+    model: Assembly, folder: Path | None, resume: bool, force: bool, progress: bool, start: Values | None = None
+) -> Fit:
+    """A fit from `start`, in place of the model's own starting values, skips the early phases."""
     if resume and (force or folder is None):
         raise InputError("a fit is resumed from its run folder, and without force")
     began, state, checkpoint = time.perf_counter(), None, None
@@ -51,7 +55,7 @@ def fit_model(model: Assembly, folder: Path | None, resume: bool, force: bool, p
                 f"{now.max_gradient:.1e}  {now.evaluations:,} evaluations  {now.seconds:.0f} s"
             )
 
-        state = minimise(model, state or first_state(model), observe)
+        state = minimise(model, state or first_state(model, start), observe)
         fit = Fit.at(model, model.to_values(state.vector), state, Evaluator(model.objective)(state.vector)[1])
     fit.summary.seconds = earlier_seconds + time.perf_counter() - began
     if folder is not None:

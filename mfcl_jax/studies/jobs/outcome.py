@@ -1,0 +1,95 @@
+"""How a job ended, and the record of that in its folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from mfcl_jax.formats.atomic import write_text
+from mfcl_jax.results import run_folder
+from mfcl_jax.results.fit import Fit
+from mfcl_jax.results.summary import Summary
+from mfcl_jax.studies.jobs.job import Job
+
+RECORD = "job.json"
+
+
+class JobRecord(BaseModel):
+    """`fit` and `steps` are the job's keys; `steps` is empty until it has finished. `sample` is how it was sampled."""
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+    fit: str
+    steps: str = ""
+    sample: Mapping[str, Any] | None = None
+    error: str | None = None
+    problem: str | None = None
+    measured: Any = None
+    cpu_seconds: float = 0.0
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """A record that is missing or damaged matches no job."""
+        try:
+            return cls.model_validate_json((folder / RECORD).read_bytes())
+        except (OSError, ValidationError):
+            return cls(fit="")
+
+    def write(self, folder: Path) -> None:
+        write_text(folder / RECORD, self.model_dump_json(indent=2) + "\n")
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A job's run folder. `reused` says that it was kept from an earlier run of the study."""
+
+    job: Job
+    folder: Path
+    record: JobRecord
+    reused: bool
+
+    @property
+    def name(self) -> str:
+        return self.job.name
+
+    @property
+    def error(self) -> str | None:
+        """Why it failed, if it did. Then its folder has no results."""
+        return self.record.error
+
+    @property
+    def problem(self) -> str | None:
+        """In one line, why its numbers should not be used, if they should not."""
+        return self.record.problem if self.error is None else f"failed: {self.error.splitlines()[0]}"
+
+    @property
+    def measured(self) -> Any:
+        return self.record.measured
+
+    @property
+    def cpu_seconds(self) -> float:
+        return self.record.cpu_seconds
+
+    @cached_property
+    def summary(self) -> Summary | None:
+        return None if self.error else run_folder.read_summary(self.folder)
+
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        return pd.read_csv(self.folder / "status.csv", index_col="quantity", float_precision="round_trip")
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        return pd.read_csv(self.folder / "population.csv", float_precision="round_trip")
+
+    def open(self) -> Fit:
+        return saved_fit(self.job, self.folder)
+
+
+def saved_fit(job: Job, folder: Path) -> Fit:
+    model, summary = job.model(), run_folder.read_summary(folder)
+    return Fit(model, run_folder.read_estimates(folder, model), summary, folder)
