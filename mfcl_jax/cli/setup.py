@@ -15,21 +15,28 @@ class Conditioning(StrEnum):
     CATCH = "catch"
 
 
+class Example(StrEnum):
+    YELLOWFIN = "yellowfin-2001"
+    TWO_REGIONS = "two-regions"
+
+
 Frq = Annotated[Path, Argument(metavar="FRQ", help="Catch, effort and size samples.")]
 Tag = Annotated[Path | None, Option(metavar="FILE", help="Tag releases and recaptures.")]
 AgeLength = Annotated[Path | None, Option(metavar="FILE", help="Aged fish by length.")]
 
 
 def example(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")], force: Force = False
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
+    name: Annotated[Example, Option(help="Which example.")] = Example.YELLOWFIN,
+    force: Force = False,
 ) -> None:
-    """Write the 2001 yellowfin model, with simulated data.
+    """Write a model with simulated data: yellowfin as in the 2001 paper, or a small stock in CSV tables.
 
-    Example: mfcl-jax example m
+    Example: mfcl-jax example m --name two-regions
     """
     from mfcl_jax.formats.example import write_example
 
-    print(f"Wrote {write_example(folder, force)}")
+    print(f"Wrote {write_example(folder, force, name.value)}")
 
 
 def init(

@@ -1,7 +1,7 @@
 """How time, space, the fleet and fish size are divided."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -31,6 +31,11 @@ class Bins:
     @property
     def edges(self) -> Float[np.ndarray, " bin+1"]:
         return self.first + self.width * np.arange(self.count + 1.0)
+
+    def holding(self, sizes: Float[np.ndarray, " fish"]) -> Int[np.ndarray, " fish"]:
+        """The bin of each size, or -1 outside them all. A size on an edge is in the bin above, whatever the rounding."""
+        position = np.floor((np.clip(sizes, -1, self.edges[-1]) - self.first) / self.width + 1e-7)
+        return np.where((position >= 0) & (position < self.count), position, -1).astype(int)
 
     @property
     def midpoints(self) -> Float[np.ndarray, " bin"]:
@@ -87,11 +92,15 @@ class Regions(Record):
 
 @dataclass(frozen=True, eq=False)
 class Fisheries(Record):
-    """Each fishery's region, and whether its catch is in tonnes (otherwise in fish)."""
+    """Each fishery's region, and whether its catch is in tonnes (otherwise in fish).
+
+    Where `is_index`, the data hold an index of abundance in place of a catch, with an effort of 1.
+    """
 
     names: tuple[str, ...]
     region: Int[np.ndarray, " fishery"]
     catch_in_weight: Bool[np.ndarray, " fishery"]
+    is_index: Bool[np.ndarray, " fishery"] = field(default_factory=lambda: np.zeros(0, bool))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", tuple(self.names))
@@ -99,6 +108,9 @@ class Fisheries(Record):
             raise InputError("there must be at least one fishery")
         self._freeze("region", int, (len(self),))
         self._freeze("catch_in_weight", bool, (len(self),))
+        if not np.any(self.is_index):
+            object.__setattr__(self, "is_index", np.zeros(len(self), bool))
+        self._freeze("is_index", bool, (len(self),))
 
     def __len__(self) -> int:
         return len(self.names)

@@ -14,9 +14,19 @@ from mfcl_jax.formats.text import FilePath
 
 
 def read_dataset(
-    frq: FilePath, tag: FilePath | None = None, age_length: FilePath | None = None, labels: FilePath | None = None
+    frq: FilePath | None = None,
+    tag: FilePath | None = None,
+    age_length: FilePath | None = None,
+    labels: FilePath | None = None,
+    *,
+    age_classes: int | None = None,
+    **tables: FilePath,
 ) -> Dataset:
-    """Read a .frq file with its .tag, .age_length and labels files, where given."""
+    """Read the files that a model's `[data]` names: tables, or a .frq file and those that go with it."""
+    if frq is None:
+        from mfcl_jax.formats.tables.reading import read_tables
+
+        return read_tables(tables, age_classes)
     return complete_dataset(read_frq(frq), frq, tag, age_length, labels)
 
 
@@ -46,7 +56,25 @@ def labels_beside(frq: FilePath) -> Path | None:
 
 
 def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
-    """Write the data's files into an existing folder. Returns their paths, as the arguments of `read_dataset`."""
+    """Write files that hold the data exactly into an existing folder. Returns the arguments of `read_dataset`."""
+    if beyond_multifan(data):
+        from mfcl_jax.formats.tables.writing import write_tables
+
+        return write_tables(Path(folder), data)
+    return write_multifan(folder, stem, data)
+
+
+def beyond_multifan(data: Dataset) -> list[str]:
+    """What the data hold for which MULTIFAN-CL's files have no place."""
+    found = {
+        "the names of regions": any(name != str(number) for number, name in enumerate(data.regions.names, 1)),
+        "which fisheries are indices": data.fisheries.is_index.any(),
+        "regions with no movement dates": len(data.regions) > 1 and not data.calendar.movement_weeks,
+    }
+    return [what for what, present in found.items() if present]
+
+
+def write_multifan(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
     paths = {"frq": Path(folder, f"{stem}.frq"), "labels": Path(folder, "labels.tmp")}
     write_frq(paths["frq"], data)
     write_labels(paths["labels"], data.fisheries.names)

@@ -1,4 +1,4 @@
-"""The example that ships with the package: the 2001 yellowfin model, and data simulated from it."""
+"""The examples that ship with the package: each is a model, and data simulated from it."""
 
 from pathlib import Path
 
@@ -7,8 +7,6 @@ import tomlkit
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder, replacing, write_text
 
-NAME = "yellowfin-2001"
-
 
 def shipped(relative: str) -> Path:
     """A file of `models` or `data`. A wheel carries copies inside the package; a checkout has them beside it."""
@@ -16,10 +14,10 @@ def shipped(relative: str) -> Path:
     return (package / "shipped" if (package / "shipped").is_dir() else package.parent) / relative
 
 
-def write_example(folder: Path, force: bool = False) -> Path:
+def write_example(folder: Path, force: bool = False, name: str = "yellowfin-2001") -> Path:
     """Copy the model file, the data and their true values into `folder`. Returns the model file."""
     sources, model_file = (
-        sorted(path for path in shipped(f"data/{NAME}").iterdir() if path.is_file()),
+        sorted(path for path in shipped(f"data/{name}").iterdir() if path.is_file()),
         folder / "model.toml",
     )
     taken = [path for path in (model_file, *(folder / source.name for source in sources)) if path.exists()]
@@ -29,8 +27,8 @@ def write_example(folder: Path, force: bool = False) -> Path:
     for source in sources:
         with replacing(folder / source.name) as temporary:
             temporary.write_bytes(source.read_bytes())
-    document = tomlkit.parse(shipped(f"models/{NAME}.toml").read_text(encoding="utf-8"))
+    document = tomlkit.parse(shipped(f"models/{name}.toml").read_text(encoding="utf-8"))
     files: dict[str, str] = document["data"]
-    files.update({kind: Path(name).name for kind, name in files.items()})
+    files.update({kind: Path(path).name for kind, path in files.items()})
     write_text(model_file, tomlkit.dumps(document))
     return model_file

@@ -4,14 +4,16 @@ import csv
 import io
 import math
 import re
+import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.cells import MISSING, SPREADSHEET_ERROR, decimal_mark, is_number, label_in, readings
 from mfcl_jax.formats.text import FilePath, describe_range, read_text
 
 TableSource = FilePath | pd.DataFrame
@@ -20,19 +22,10 @@ Columns = Mapping[str, Sequence[str]]
 Rows = Iterator[tuple[int, list[str]]]
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-MISSING = frozenset(("", "na", "n/a", "#n/a", "<na>", "null"))
 HEADER_WITHIN = 100
 """The header must be among this many rows that are not empty."""
-
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
-# A number with a decimal point, and one with a decimal comma. Either may group its thousands.
-_NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{grouping} '\u2019]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?",
-        re.ASCII | re.IGNORECASE,
-    )
-    for mark, grouping in ((".", ","), (",", "."))
-}
+MOST_LINES = 3_000_000
+MOST_CELLS = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -55,8 +48,16 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def where(self, row: int) -> str:
+        return f"{self.source}, line {self.lines[row]}"
+
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.source}, line {self.lines[row]}: {cause}")
+        return InputError(f"{self.where(row)}: {cause}")
+
+    def unexpected(self, row: int, column: str, expected: str) -> InputError:
+        cell = self.cells[column][row]
+        found = repr(cell[:40]) if cell else "an empty cell"
+        return self.error(row, f"found {found}, expected {expected} for {self.headings[column]}")
 
     def take(self, rows: np.ndarray) -> "Table":
         return replace(self, cells={name: cells[rows] for name, cells in self.cells.items()}, lines=self.lines[rows])
@@ -80,58 +81,88 @@ class Table:
         *,
         positive: bool = False,
         whole: bool = False,
+        missing: bool = False,
     ) -> np.ndarray:
-        """The column's values, each of which must be a finite number from `low` to `high`."""
-        values = np.array([self._number(row, cell) for row, cell in enumerate(self.cells[column])])
+        """The column's values: finite numbers from `low` to `high`. With `missing`, NaN stands for a gap or for -1."""
+        code, rows, distinct = _distinct(self.cells[column])
+        values = np.array([self._number(row, cell) for row, cell in zip(rows, distinct, strict=True)])
         valid = np.isfinite(values) & (values >= low) & (values <= high) & ((values > 0) | (not positive))
         if whole:
             valid &= values == np.round(values)
+        if missing:
+            gap = (values == -1) | np.array([cell.lower() in MISSING for cell in distinct], bool)
+            valid, values = valid | gap, np.where(gap, np.nan, values)
         if not valid.all():
-            cell = self.cells[column][row := int(valid.argmin())]
             kind = f"a {'positive ' * positive}{'whole ' * whole}number{describe_range(low, high)}"
-            found = repr(cell[:40]) if cell else "an empty cell"
-            raise self.error(row, f"found {found}, expected {kind} for {self.headings[column]}")
-        return values
+            raise self.unexpected(rows[valid.argmin()], column, kind)
+        return values[code]
+
+    def labels(self, column: str) -> np.ndarray:
+        """The column's text. `NA` is a name like any other, but an empty cell is not."""
+        code, rows, distinct = _distinct(self.cells[column])
+        labels = [label_in(cell) for cell in distinct]
+        if not all(labels):
+            raise self.unexpected(rows[labels.index("")], column, "a name")
+        return np.array(labels, object)[code]
 
     def _number(self, row: int, cell: str) -> float:
-        readings = {_value(cell, mark) for mark in self.decimal or ".," if _NUMBER[mark].fullmatch(cell)}
-        if len(readings) > 1:
+        values = readings(cell, self.decimal or ".,")
+        if len(values) > 1:
             raise self.error(
                 row,
-                f"found {cell!r}, which could be {min(readings):g} or {max(readings):g}; "
+                f"found {cell!r}, which could be {min(values):g} or {max(values):g}; "
                 "save the table with decimal points and no separators of thousands",
             )
-        return readings.pop() if readings else math.nan
+        return values.pop() if values else math.nan
 
 
-def read_table(source: TableSource, required: Columns, optional: Columns | None = None) -> Table:
+def _distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Long tables repeat a few values. Gives each cell's place among them, the first row of each, and the values."""
+    code, distinct = pd.factorize(cells)
+    return code, np.unique(code, return_index=True)[1], distinct
+
+
+def read_table(
+    source: TableSource,
+    required: Columns,
+    optional: Columns | None = None,
+    *,
+    labels: Collection[str] = (),
+    frame_name: str = "the table",
+    may_be_empty: bool = False,
+) -> Table:
     """Read a table that has the `required` columns, in any order and letter case, below any title.
 
     Punctuation in a heading counts as an underscore, so "Weight (kg)" is `weight_kg`. Empty rows are skipped, and so
     are comments, which start with `#`, and an `optional` column with no values. A data frame is read as the file that
-    it would be saved as.
+    it would be saved as. The columns in `labels` hold text, which says nothing about the decimal mark.
     """
     if isinstance(source, pd.DataFrame):
-        name, text = "the table", source.to_csv(index=source.index.name not in (None, *source), lineterminator="\n")
+        named_index = all(level not in (None, *source) for level in source.index.names)
+        name, text = frame_name, source.to_csv(index=named_index, lineterminator="\n")
     else:
         name, text = str(source), read_text(source)
+    if text.count("\n") > MOST_LINES or max(map(text.count, SEPARATORS[:-1])) > MOST_CELLS:
+        raise InputError(f"{name}: the table is larger than the limit of {MOST_LINES:,} lines or {MOST_CELLS:,} cells")
+    wanted = {**required, **(optional or {})}
     text = re.sub("[\u00a0\u2009\u202f]", " ", text).replace("\u2212", "-").replace("\u200b", "")
     try:
-        separator, header_line, header, rows = _find_header(name, text, required)
+        separator, header_line, header, rows = _find_header(name, text, required, wanted)
         body = _data_rows(name, header, rows)
     except csv.Error as error:
         raise InputError(f"{name}: cannot be read as a table: {error}") from None
-    if not body:
+    if not body and not may_be_empty:
         raise InputError(f"{name}, line {header_line}: found no rows below the header")
 
     places = {}
-    for column, found in _places(header, {**required, **(optional or {})}).items():
+    for column, found in _places(header, wanted).items():
         if len(found) > 1:
             twice = " and ".join(repr(header[place]) for place in found)
             raise InputError(f"{name}, line {header_line}: found the columns {twice}, expected only one for {column}")
         places[column] = found[0]
-    if text.split("\n", body[-1][0] - 1)[-1].count('"') % 2 and text.rstrip().count("\n") >= body[-1][0]:
-        raise InputError(f"{name}, line {body[-1][0]}: found a quotation mark that is never closed")
+    last = body[-1][0] if body else header_line
+    if '"' in text and text.split("\n", last - 1)[-1].count('"') % 2 and text.rstrip().count("\n") >= last:
+        raise InputError(f"{name}, line {last}: found a quotation mark that is never closed")
     width = max(place for place, heading in enumerate(header, 1) if heading)
     for line, cells in body:
         # Cells that are out of step with the header would give wrong numbers, so no row may be long or short.
@@ -142,15 +173,20 @@ def read_table(source: TableSource, required: Columns, optional: Columns | None 
     for column in optional or ():
         if column in columns and all(cell.lower() in MISSING for cell in columns[column]):
             del columns[column]
+    lines = np.array([line for line, _ in body], int)
+    numbers = (
+        (lines[row], cell)
+        for column, cells in columns.items()
+        if column not in labels
+        for row, cell in zip(*_distinct(cells)[1:], strict=True)
+    )
     return Table(
         source=name,
         cells=columns,
-        lines=np.array([line for line, _ in body]),
-        headings={column: _plain(header[place]) for column, place in places.items()},
+        lines=lines,
+        headings={column: plain_name(header[place]) for column, place in places.items()},
         unread=tuple(heading for place, heading in enumerate(header) if heading and place not in places.values()),
-        decimal=_decimal_mark(
-            name, [(line, cells[place]) for line, cells in body for place in places.values()], separator
-        ),
+        decimal=decimal_mark(name, numbers, separator),
     )
 
 
@@ -161,18 +197,22 @@ def _rows(text: str, separator: str) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
     for cells in reader:
-        if any(cells := [cell.strip() for cell in cells]):
+        if any(cells := [sys.intern(cell.strip()) for cell in cells]):
             yield line, cells
         line = reader.line_num + 1
 
 
-def _find_header(name: str, text: str, required: Columns) -> tuple[str, int, list[str], Rows]:
+def _find_header(name: str, text: str, required: Columns, wanted: Columns) -> tuple[str, int, list[str], Rows]:
     """The separator, the header's line and cells, and the rows that follow it.
 
     A title can hold the same words as the header, so a header must be followed by a row with a number in it.
+    The separator is the first that gives the most of the `wanted` columns.
     """
     nearest: tuple[int, int, list[str]] | None = None
+    headers: dict[str, tuple[int, list[str]]] = {}
     for separator in SEPARATORS:
+        if headers and separator == " ":
+            break
         rows, found = _rows(text, separator), None
         for _, (line, cells) in zip(range(HEADER_WITHIN), rows, strict=False):
             count = len(_places(cells, required))
@@ -183,7 +223,11 @@ def _find_header(name: str, text: str, required: Columns) -> tuple[str, int, lis
             if nearest is None or count > nearest[0]:
                 nearest = count, line, cells
         if found:
-            return separator, *found, (row for row in _rows(text, separator) if row[0] > found[0])
+            headers[separator] = found
+    if headers:
+        separator = max(headers, key=lambda one: len(_places(headers[one][1], wanted)))
+        header_line, header = headers[separator]
+        return separator, header_line, header, (row for row in _rows(text, separator) if row[0] > header_line)
     if nearest is None:
         raise InputError(f"{name}: the file is empty, expected a table with the columns {', '.join(required)}")
     _, line, cells = nearest
@@ -196,13 +240,13 @@ def _find_header(name: str, text: str, required: Columns) -> tuple[str, int, lis
     )
 
 
-def _plain(heading: str) -> str:
+def plain_name(heading: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", heading.lower()))
 
 
 def _places(header: list[str], columns: Columns) -> dict[str, list[int]]:
     """Where each of the columns is, if it is there."""
-    plain = [_plain(heading).replace("_", "") for heading in header]
+    plain = [plain_name(heading).replace("_", "") for heading in header]
     places = {
         column: [
             place for place, heading in enumerate(plain) if heading in {n.replace("_", "") for n in (column, *others)}
@@ -218,7 +262,7 @@ def _data_rows(name: str, header: list[str], rows: Rows) -> list[tuple[int, list
     for line, cells in rows:
         if cells == header or all(cell.lower() in MISSING for cell in cells):
             continue
-        if not cells[0].startswith("#") or _SPREADSHEET_ERROR.fullmatch(cells[0]):
+        if not cells[0].startswith("#") or SPREADSHEET_ERROR.fullmatch(cells[0]):
             body.append((line, cells))
         elif len(cells) == len(header) and _has_number(cells):
             like_data.append(line)
@@ -229,27 +273,4 @@ def _data_rows(name: str, header: list[str], rows: Rows) -> list[tuple[int, list
 
 
 def _has_number(cells: list[str]) -> bool:
-    return any(pattern.fullmatch(cell) for cell in cells for pattern in _NUMBER.values())
-
-
-def _decimal_mark(name: str, cells: list[tuple[int, str]], separator: str) -> str | None:
-    """A cell such as 0,25 or 1,234.5 shows the mark. Failing that, 1.234 is read as is usual with that separator."""
-    shown: dict[str, tuple[int, str]] = {}
-    unclear = set()
-    for line, cell in cells:
-        marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-        if len(marks) == 1:
-            shown.setdefault(marks[0], (line, cell))
-        elif marks:
-            unclear |= set(cell) & {".", ","}
-    if len(shown) == 2:
-        (first_line, first), (line, cell) = shown.values()
-        raise InputError(
-            f"{name}, line {line}: found {cell!r}, but {first!r} at line {first_line}; expected one decimal mark"
-        )
-    usual = "," if separator == ";" else "."
-    return next(iter(shown), usual if unclear <= {usual} else None)
-
-
-def _value(cell: str, mark: str) -> float:
-    return float(re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(",", "."))
+    return any(map(is_number, cells))

@@ -1,19 +1,43 @@
 """Settings that name the data and divide the stock into ages."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mfcl_jax.spec.base import Section
 
 
-class DataFiles(Section):
-    """The data files, relative to the model file or to the folder given as `--data`."""
+MULTIFAN_FILES = ("frq", "tag", "age_length", "labels")
+REQUIRED_TABLES = ("structure", "fisheries", "catch")
 
-    frq: str = Field(description="Catch, effort and size samples")
+
+class DataFiles(Section):
+    """CSV tables or MULTIFAN-CL's files, relative to the model file or to the folder given as `--data`."""
+
+    structure: str | None = Field(None, description="Table of the calendar and the size bins")
+    regions: str | None = Field(None, description="Table of the regions' areas and neighbours")
+    fisheries: str | None = Field(None, description="Table of each fishery's region and unit")
+    catch: str | None = Field(None, description="Table of catch and effort")
+    indices: str | None = Field(None, description="Table of abundance indices")
+    lengths: str | None = Field(None, description="Table of length samples")
+    weights: str | None = Field(None, description="Table of weight samples")
+    ages: str | None = Field(None, description="Table of aged fish by length")
+    releases: str | None = Field(None, description="Table of tag releases")
+    recaptures: str | None = Field(None, description="Table of tag recaptures")
+    frq: str | None = Field(None, description="Catch, effort and size samples")
     tag: str | None = Field(None, description="Tag releases and recaptures")
     age_length: str | None = Field(None, description="Aged fish by length")
     labels: str | None = Field(None, description="The names of the fisheries")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [kind for kind, name in self if name is not None]
+        tables = [kind for kind in given if kind not in MULTIFAN_FILES]
+        if tables and len(tables) < len(given):
+            raise ValueError(f"found {given[-1]} and {tables[0]}, expected MULTIFAN-CL's files or tables, but not both")
+        if lacking := [kind for kind in (REQUIRED_TABLES if tables else ("frq",)) if kind not in given]:
+            raise ValueError(f"found no {lacking[0]}, expected frq, or else the tables {', '.join(REQUIRED_TABLES)}")
+        return self
 
 
 class Population(Section):

@@ -18,7 +18,13 @@ FEWEST_TO_CONCENTRATE = 3
 
 def index_fisheries(context: Context) -> Bool[np.ndarray, " fishery"]:
     listed = context.spec.indices.fisheries
-    return context.groups([[fishery] for fishery in listed], "indices.fisheries") < len(listed)
+    is_index = context.groups([[fishery] for fishery in listed], "indices.fisheries") < len(listed)
+    for row in np.flatnonzero(context.data.fisheries.is_index & ~is_index)[:1]:
+        raise InputError(
+            f"indices.fisheries: expected {context.data.fisheries.names[row]!r} among them, since the data give it an "
+            "index and no catch; to discount an index, give it a large indices.sd"
+        )
+    return is_index
 
 
 def build_indices(context: Context) -> None:

@@ -1,0 +1,130 @@
+"""The tables `catch` and `indices`, whose rows are the fishing incidents to which all samples belong."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from mfcl_jax.data import Fisheries, Incidents
+from mfcl_jax.data.structure import WEEKS_PER_MONTH
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats import limits
+from mfcl_jax.formats.table import Table
+from mfcl_jax.formats.tables.layout import first_rows, look_up, warn
+from mfcl_jax.formats.tables.structure import Structure
+
+LARGEST_AMOUNT = 1e30
+LONGEST_HISTORY = 500
+
+
+@dataclass(frozen=True)
+class Fishing:
+    """The fisheries and their incidents. `usual_month` stands in for a column of months, if one may be left out."""
+
+    fisheries: Fisheries
+    incidents: Incidents
+    usual_month: int | None
+
+    def incident_of(self, table: Table, *, by_month: bool = False) -> Int[np.ndarray, " row"]:
+        """The incident that each row was taken from. With `by_month`, any of the month's incidents will do."""
+        known = self.incidents
+        fishery = look_up(table, "fishery", self.fisheries.names, "the fisheries that have a catch or an index")
+        year, month, week = dates_of(table, self.usual_month)
+        weekly = "week" in table
+        keys = pd.Index(_key(known.year, known.month, known.week * weekly, known.fishery))
+        wanted = _key(year, month, week * weekly, fishery)
+        distinct = np.flatnonzero(~keys.duplicated())
+        found = keys[distinct].get_indexer(pd.Index(wanted))
+        for row in np.flatnonzero(found < 0)[:1]:
+            when = f"{year[row]}, month {month[row]}" + f", week {week[row]}" * weekly
+            source = "indices" if self.fisheries.is_index[fishery[row]] else "catch"
+            raise table.error(
+                row,
+                f"{self.fisheries.names[fishery[row]]!r} has no row in the table {source} for {when}; "
+                "give this row the date of the one that it belongs to, or add one there",
+            )
+        for row in np.flatnonzero(keys.duplicated(keep=False)[distinct[found]] & (not by_month))[:1]:
+            raise table.error(row, "this fishery has several rows of catch in that month; expected a column named week")
+        return distinct[found]
+
+
+def _key(year: np.ndarray, month: np.ndarray, week: np.ndarray, fishery: np.ndarray) -> np.ndarray:
+    return ((year * 13 + month) * (WEEKS_PER_MONTH + 1) + week) * (limits.FISHERIES + 1) + fishery
+
+
+def dates_of(table: Table, usual_month: int | None) -> Int[np.ndarray, "3 row"]:
+    """The year, month and week of each row."""
+    if "month" not in table and usual_month is None and len(table):
+        raise InputError(f"{table.source}: expected a column named month, since the data are not simply by year")
+    ones = np.ones(len(table))
+    year = table.numbers("year", 1, limits.YEAR, whole=True)
+    month = table.numbers("month", 1, 12, whole=True) if "month" in table else ones * (usual_month or 1)
+    week = table.numbers("week", 1, WEEKS_PER_MONTH, whole=True) if "week" in table else ones
+    return np.array([year, month, week], int)
+
+
+def read_fishing(catch: Table, indices: Table | None, listed: Table, fisheries: Fisheries, stock: Structure) -> Fishing:
+    """A fishery that is `listed` but has no rows is left out, with a warning."""
+    usual_month: int | None = stock.first_month if stock.periods_per_year == 1 else None
+    if (dates_of(catch, usual_month)[1] != usual_month).any():
+        usual_month = None
+    rows = _rows(catch, fisheries, usual_month).assign(**_catch_columns(catch))
+    is_index = np.zeros(len(fisheries), bool)
+    if indices is not None:
+        more = _rows(indices, fisheries, usual_month).assign(**_index_columns(indices))
+        for row in np.flatnonzero(more.fishery.isin(rows.fishery))[:1]:
+            cause = f"{fisheries.names[more.fishery[row]]!r} has a catch too, but an index removes no fish"
+            raise indices.error(row, f"{cause}; list the index under a name of its own in the table fisheries")
+        is_index[more.fishery] = True
+        rows = pd.concat([rows, more])
+    used, rows["fishery"] = np.unique(rows.fishery, return_inverse=True)
+    for row in np.setdiff1d(range(len(fisheries)), used):
+        moved = ", and the numbers of those after it go down by one" * bool(row < used[-1])
+        warn(f"{listed.where(row)}: {fisheries.names[row]!r} has no catch and no index, so it is left out{moved}")
+        if moved and any(name.isdecimal() for name in fisheries.names[row:]):
+            raise listed.error(row, "a fishery with no rows cannot be left out while later ones are named by number")
+    fisheries = replace(
+        fisheries,
+        names=tuple(fisheries.names[row] for row in used),
+        region=fisheries.region[used],
+        catch_in_weight=fisheries.catch_in_weight[used],
+        is_index=is_index[used],
+    )
+    rows = rows.sort_values(["year", "month", "week", "fishery"])
+    return Fishing(fisheries, Incidents(**{str(name): rows[name].to_numpy() for name in rows}), usual_month)
+
+
+def _rows(table: Table, fisheries: Fisheries, usual_month: int | None) -> pd.DataFrame:
+    if len(table) > limits.INCIDENTS:
+        raise table.error(limits.INCIDENTS, f"found {len(table):,} rows, above the limit of {limits.INCIDENTS:,}")
+    fishery = look_up(table, "fishery", fisheries.names, "the table fisheries")
+    year, month, week = dates_of(table, usual_month)
+    first = first_rows(_key(year, month, week, fishery))
+    for row in np.flatnonzero(first != np.arange(len(table)))[:1]:
+        what = f"{fisheries.names[fishery[row]]!r} in {year[row]}, month {month[row]}"
+        raise table.error(row, f"{what} appears twice, first at line {table.lines[first[row]]}")
+    if np.ptp(year) > LONGEST_HISTORY:
+        row = int(np.abs(year - np.median(year)).argmax())
+        raise table.unexpected(row, "year", f"a date within {LONGEST_HISTORY} years of the others")
+    return pd.DataFrame({"year": year, "month": month, "week": week, "fishery": fishery})
+
+
+def _catch_columns(table: Table) -> dict[str, np.ndarray | float]:
+    amounts = {name: table.numbers(name, 0, missing=True) for name in ("catch", "effort", "precision") if name in table}
+    for name, values in amounts.items():
+        for row in np.flatnonzero(values > LARGEST_AMOUNT)[:1]:
+            raise table.unexpected(row, name, f"at most {LARGEST_AMOUNT:g}")
+    return {"catch": np.nan, "effort": np.nan, "precision": np.nan if "precision" in table.headings else 1.0, **amounts}
+
+
+def _index_columns(table: Table) -> dict[str, np.ndarray | float]:
+    """The model takes an index as a catch for each unit of effort, and its relative variance as the precision."""
+    index = table.numbers("index", positive=True, missing=True)
+    cv = table.numbers("cv", positive=True, missing=True) if "cv" in table else np.full(len(table), np.nan)
+    for row in np.flatnonzero(cv > 3)[:1]:
+        raise table.unexpected(row, "cv", "a fraction, such as 0.2 for 20%,")
+    has_cv = pd.Series(cv).groupby(table.labels("fishery")).transform("count").to_numpy() > 0
+    for row in np.flatnonzero(has_cv & np.isnan(cv) & ~np.isnan(index))[:1]:
+        raise table.unexpected(row, "cv", "a number, as in this index's other rows,")
+    return {"catch": index, "effort": 1.0, "precision": cv**2}

@@ -1,0 +1,133 @@
+"""The tables and their columns, and what their readers share."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.table import Table, TableSource, read_table
+from mfcl_jax.spec.base import suggest
+from mfcl_jax.spec.stock import REQUIRED_TABLES
+
+Sources = Mapping[str, TableSource]
+"""A file or a data frame for each table, by the table's name."""
+
+
+class Layout(NamedTuple):
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+LAYOUTS = {
+    "structure": Layout(("setting", "value")),
+    "regions": Layout(("region",), ("number", "area", "neighbours", "recruitment_months")),
+    "fisheries": Layout(("fishery", "unit"), ("number", "region")),
+    "catch": Layout(("fishery", "year", "catch"), ("month", "week", "effort", "precision")),
+    "indices": Layout(("fishery", "year", "index"), ("month", "week", "cv")),
+    "lengths": Layout(("fishery", "year", "length_cm"), ("month", "week", "count")),
+    "weights": Layout(("fishery", "year", "weight_kg"), ("month", "week", "count")),
+    "ages": Layout(("fishery", "year", "length_cm", "age_class"), ("month", "count", "sample", "sample_weight")),
+    "releases": Layout(("group", "year", "length_cm"), ("region", "month", "count")),
+    "recaptures": Layout(("group", "release_length_cm", "fishery", "year"), ("month", "count")),
+    "biology": Layout(("setting", "value")),
+}
+LABELS = ("setting", "region", "neighbours", "recruitment_months", "fishery", "unit", "sample", "group")
+NOTES = "notes"
+MOST_COUNTS = 50_000_000
+"""A table of samples becomes an array with a place for every bin, empty or not."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def find_tables(folder: Path) -> dict[str, Path]:
+    """The tables in a folder, by their file names in any letter case."""
+    try:
+        files = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".csv" and path.name[0] != ".")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read as a folder of tables: {error.strerror}") from None
+    found: dict[str, Path] = {}
+    for path in files:
+        name = path.stem.lower()
+        if name in found:
+            raise InputError(f"{folder}: found {found[name].name} and {path.name}, expected only one of them")
+        if name in LAYOUTS:
+            found[name] = path
+        elif not name.startswith("true-"):
+            warn(f"{path}: this file is not read; {suggest(name, list(LAYOUTS))}")
+    if lacking := [f"{name}.csv" for name in REQUIRED_TABLES if name not in found]:
+        raise InputError(f"{folder}: found no {' or '.join(lacking)}; `mfcl-jax example --name two-regions` shows each")
+    return {name: found[name] for name in LAYOUTS if name in found}
+
+
+def open_table(name: str, sources: Sources) -> Table:
+    required, optional = LAYOUTS[name]
+    table = read_table(
+        sources[name],
+        dict.fromkeys(required, ()),
+        dict.fromkeys((*optional, NOTES), ()),
+        labels=(*LABELS, NOTES),
+        frame_name=f"the frame {name!r}",
+        may_be_empty=name == "recaptures",
+    )
+    for heading in table.unread:
+        warn(f"{table.source}: the column {heading[:40]!r} is not read; {suggest(heading.lower(), (*optional, NOTES))}")
+    return table
+
+
+def look_up(table: Table, column: str, names: Sequence[str], listed_in: str) -> Int[np.ndarray, " row"]:
+    """The position among `names` of each row's label."""
+    labels = table.labels(column)
+    index = pd.Index(names, dtype=object).get_indexer(pd.Index(labels, dtype=object))
+    for row in np.flatnonzero(index < 0)[:1]:
+        label = labels[row][:80]
+        raise table.error(row, f"the {column} {label!r} is not in {listed_in}; {suggest(label, names):.300}")
+    return index
+
+
+def regions_of(table: Table, names: Sequence[str]) -> Int[np.ndarray, " row"]:
+    if "region" in table:
+        return look_up(table, "region", names, "the stock's regions")
+    if len(names) > 1:
+        raise InputError(f"{table.source}: expected a column named region, since there are {len(names)} regions")
+    return np.zeros(len(table), int)
+
+
+def counts_of(table: Table) -> np.ndarray:
+    """Without a column of counts, each row is one fish."""
+    if "count" in table.headings and "count" not in table and len(table):
+        raise table.error(0, "found no counts; fill them in, or remove the column if each row is one fish")
+    return table.numbers("count", 0, 1e15) if "count" in table else np.ones(len(table))
+
+
+def in_order(labels: np.ndarray) -> list[str]:
+    """The distinct labels: as numbers if they all are, and otherwise as text."""
+    distinct = sorted(set(labels))
+    return sorted(distinct, key=float) if all(label.isdecimal() for label in distinct) else distinct
+
+
+def first_rows(*keys: np.ndarray) -> Int[np.ndarray, " row"]:
+    """For each row, the first row that has the same keys."""
+    return pd.Series(np.arange(len(keys[0]))).groupby(list(keys)).transform("first").to_numpy()
+
+
+def require_constant(table: Table, first: np.ndarray, what: str, **columns: np.ndarray) -> None:
+    """The rows that make up one thing must agree on what describes it."""
+    for column, values in columns.items():
+        for row in np.flatnonzero(values != values[first])[:1]:
+            raise table.error(row, f"the {column} of this {what} differs from that at line {table.lines[first[row]]}")
+
+
+def tally(table: Table, shape: tuple[int, ...], places: tuple[np.ndarray, ...], counts: np.ndarray) -> np.ndarray:
+    if np.prod(shape, dtype=float) > MOST_COUNTS:
+        sizes = " x ".join(f"{size:,}" for size in shape)
+        raise InputError(f"{table.source}: found {sizes} samples and bins, above the limit of {MOST_COUNTS:,}")
+    total = np.zeros(shape)
+    np.add.at(total, places, counts)
+    return total

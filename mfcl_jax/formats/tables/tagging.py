@@ -1,0 +1,52 @@
+"""The tables `releases` and `recaptures`. A release group is the fish tagged in one region and month."""
+
+import numpy as np
+
+from mfcl_jax.data import Bins, Regions, TagRecaptures, TagReleases, Tags
+from mfcl_jax.formats import limits
+from mfcl_jax.formats.table import Table
+from mfcl_jax.formats.tables.fishing import Fishing, dates_of
+from mfcl_jax.formats.tables.layout import counts_of, in_order, look_up, regions_of, require_constant, tally, warn
+
+
+def read_tags(released: Table, recaptured: Table, bins: Bins, regions: Regions, fishing: Fishing) -> Tags:
+    names = in_order(released.labels("group"))
+    releases = _releases(released, names, bins, regions, fishing)
+
+    group = look_up(recaptured, "group", names, "the table releases")
+    length_bin, count = _length_bins(recaptured, "release_length_cm", bins), counts_of(recaptured)
+    incident, known = fishing.incident_of(recaptured, by_month=True), fishing.incidents
+    fishery, year, month = known.fishery[incident], known.year[incident], known.month[incident]
+    for row in np.flatnonzero(fishing.fisheries.is_index[fishery])[:1]:
+        raise recaptured.unexpected(row, "fishery", "one with a catch, since an index takes no fish,")
+    for row in np.flatnonzero(year * 12 + month < (releases.year * 12 + releases.month)[group])[:1]:
+        release = f"group {names[group[row]]!r} in {releases.year[group[row]]}, month {releases.month[group[row]]}"
+        cause = f"a recapture in {year[row]}, month {month[row]} comes before the release of {release}"
+        raise recaptured.error(row, cause)
+    surplus = np.bincount(group, count, len(names)) > releases.counts.sum(axis=1)
+    for row in np.flatnonzero(surplus[group])[:1]:
+        warn(f"{recaptured.where(row)}: group {names[group[row]]!r} has more recaptures than releases")
+    order = np.argsort(group, kind="stable")
+    return Tags(bins, releases, TagRecaptures(*np.array([group, length_bin, fishery, year, month, count])[:, order]))
+
+
+def _releases(table: Table, names: list[str], bins: Bins, regions: Regions, fishing: Fishing) -> TagReleases:
+    if len(names) > limits.TAG_GROUPS:
+        raise table.error(0, f"found {len(names):,} release groups, above the limit of {limits.TAG_GROUPS:,}")
+    group = look_up(table, "group", names, "the table releases")
+    first = np.unique(group, return_index=True)[1]
+    region, (year, month, _) = regions_of(table, regions.names), dates_of(table, fishing.usual_month)
+    require_constant(table, first[group], "group", region=region, year=year, month=month)
+    earliest, latest = fishing.incidents.year[[0, -1]]
+    for row in np.flatnonzero((year < earliest) | (year > latest))[:1]:
+        raise table.unexpected(row, "year", f"one of the years with fishing, {earliest} to {latest},")
+    places = group, _length_bins(table, "length_cm", bins)
+    counts = tally(table, (len(names), bins.count), places, counts_of(table))
+    return TagReleases(region[first], year[first], month[first], counts)
+
+
+def _length_bins(table: Table, column: str, bins: Bins) -> np.ndarray:
+    length_bin = bins.holding(table.numbers(column, 0))
+    for row in np.flatnonzero(length_bin < 0)[:1]:
+        raise table.unexpected(row, column, f"a length within the bins, {bins.first:g} to {bins.edges[-1]:g} cm,")
+    return length_bin
