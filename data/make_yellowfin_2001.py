@@ -7,13 +7,12 @@ roughly its biology, catches and depletion. No figure here is an estimate from r
 """
 
 import argparse
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from simulated_truth import write_truth
 
 from mfcl_jax import data as observed
 from mfcl_jax.formats.dataset import write_dataset
@@ -220,22 +219,6 @@ def fishing(model: Assembly, rng: np.random.Generator) -> dict:
     }
 
 
-def true_population(model: Assembly, values: dict[str, np.ndarray]) -> pd.DataFrame:
-    """The columns of a run's population.csv, and the biomass there would have been with no fishing."""
-    fished = predict(model, values)
-    unfished = predict(model, values | {"catchability.average": 1e-12 * values["catchability.average"]})
-    period, region = np.indices(fished.recruits.shape).reshape(2, -1)
-    columns = {
-        "recruitment": fished.recruits,
-        "total_biomass": fished.total_biomass,
-        "spawning_biomass": fished.spawning_biomass,
-        "unfished_total_biomass": unfished.total_biomass,
-        "unfished_spawning_biomass": unfished.spawning_biomass,
-    }
-    when = {"year": model.timeline.period_year[period], "month": model.timeline.period_month[period]}
-    return pd.DataFrame(when | {"region": region + 1} | {name: np.ravel(x).round(1) for name, x in columns.items()})
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=2001)
@@ -250,9 +233,8 @@ def main() -> None:
 
     options.out.mkdir(parents=True, exist_ok=True)
     write_dataset(options.out, "yft", data)
-    lines = ",\n".join(f'"{name}": {json.dumps(value.tolist())}' for name, value in values.items())
-    (options.out / "true-parameters.json").write_text(f"{{\n{lines}\n}}\n")
-    true_population(model, values).to_csv(options.out / "true-population.csv", index=False)
+    unfished = values | {"catchability.average": 1e-12 * values["catchability.average"]}
+    write_truth(options.out, model, values, predict(model, values), predict(model, unfished))
 
 
 if __name__ == "__main__":

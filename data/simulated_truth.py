@@ -1,0 +1,29 @@
+"""Writes the truth that a simulated data set came from, beside it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.model.assembly import Assembly
+
+
+def write_truth(
+    folder: Path, model: Assembly, values: dict[str, np.ndarray], fished: Prediction, unfished: Prediction
+) -> None:
+    """The parameters; and the columns of a run's population.csv, with the biomass there would have been unfished."""
+    lines = ",\n".join(f'"{name}": {json.dumps(value.tolist())}' for name, value in values.items())
+    (folder / "true-parameters.json").write_text(f"{{\n{lines}\n}}\n")
+    period, region = np.indices(fished.recruits.shape).reshape(2, -1)
+    columns = {
+        "recruitment": fished.recruits,
+        "total_biomass": fished.total_biomass,
+        "spawning_biomass": fished.spawning_biomass,
+        "unfished_total_biomass": unfished.total_biomass,
+        "unfished_spawning_biomass": unfished.spawning_biomass,
+    }
+    when = {"year": model.timeline.period_year[period], "month": model.timeline.period_month[period]}
+    table = pd.DataFrame(when | {"region": region + 1} | {name: np.ravel(x).round(1) for name, x in columns.items()})
+    table.to_csv(folder / "true-population.csv", index=False)
