@@ -1,12 +1,12 @@
 """Writes the truth that a simulated data set came from, beside it."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.formats.atomic import write_json
 from mfcl_jax.model.assembly import Assembly
 
 
@@ -14,8 +14,7 @@ def write_truth(
     folder: Path, model: Assembly, values: dict[str, np.ndarray], fished: Prediction, unfished: Prediction
 ) -> None:
     """The parameters; and the columns of a run's population.csv, with the biomass there would have been unfished."""
-    lines = ",\n".join(f'"{name}": {json.dumps(value.tolist())}' for name, value in values.items())
-    (folder / "true-parameters.json").write_text(f"{{\n{lines}\n}}\n")
+    write_json(folder / "true-parameters.json", values)
     period, region = np.indices(fished.recruits.shape).reshape(2, -1)
     columns = {
         "recruitment": fished.recruits,

@@ -12,10 +12,11 @@ import tomlkit
 from pydantic import ValidationError
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import write_text
+from mfcl_jax.formats.atomic import together, write_json, write_text
 from mfcl_jax.formats.text import FilePath, read_text
+from mfcl_jax.formats.versions import FORMAT_VERSION, check_version
 from mfcl_jax.spec.base import Estimate, PerFishery, Section
-from mfcl_jax.spec.model import FORMAT_VERSION, ModelSpec
+from mfcl_jax.spec.model import ModelSpec
 
 START_FILE = "start.json"
 LONGEST_INLINE_START = 60
@@ -24,18 +25,21 @@ LONGEST_INLINE_START = 60
 def read_model_file(path: FilePath) -> ModelSpec:
     path = Path(path)
     settings = read_toml(path)
-    version = settings.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"{path}: it has format version {version}, and this release reads up to {FORMAT_VERSION}")
     _fetch_starts(settings, path)
     return validate(settings, str(path))
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        settings = tomllib.loads(text)
+        list(tables(settings))  # Dotted keys can nest tables deeper than anything could later walk.
+    except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its tables or lists are nested too deeply") from None
+    check_version(path, settings.get("format_version"))
+    return settings
 
 
 def validate(settings: Mapping[str, Any], source: str, schema: Any = ModelSpec) -> Any:
@@ -137,11 +141,11 @@ def write_model_file(path: FilePath, spec: ModelSpec, header: str = "") -> None:
     for key, table in tables(settings):
         if isinstance(table.get("start"), list) and np.size(table["start"]) > LONGEST_INLINE_START:
             starts[key], table["start"] = table["start"], START_FILE
-    if starts:
-        entries = ",\n".join(f"{json.dumps(key)}: {json.dumps(start)}" for key, start in starts.items())
-        write_text(path.parent / START_FILE, f"{{\n{entries}\n}}\n")
     lines = [*_comment(header), *_table_lines(spec, settings, "", described=True)]
-    write_text(path, "\n".join(lines).lstrip("\n") + "\n")
+    with together():
+        if starts:
+            write_json(path.parent / START_FILE, starts)
+        write_text(path, "\n".join(lines).lstrip("\n") + "\n")
 
 
 def _comment(text: str) -> list[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import make_folder, replacing
+from mfcl_jax.formats.atomic import make_folder, replacing, together
 from mfcl_jax.formats.dataset import labels_beside
 from mfcl_jax.formats.model_file import validate, write_model_file
 from mfcl_jax.formats.text import FilePath
@@ -36,9 +36,10 @@ def write_model_folder(
         names = {key: f"data.{key}" for key in files}
     spec = validate({"title": Path(frq).stem, "data": names, **settings}, f"the model for {frq}")
     make_folder(folder)
-    for key, path in files.items():
-        if (folder / names[key]).resolve() != path.resolve():
-            with replacing(folder / names[key]) as copy:
-                shutil.copyfile(path, copy)
-    write_model_file(folder / MODEL_FILE, spec, header)
+    with together():
+        for key, path in files.items():
+            if (folder / names[key]).resolve() != path.resolve():
+                with replacing(folder / names[key]) as copy:
+                    shutil.copyfile(path, copy)
+        write_model_file(folder / MODEL_FILE, spec, header)
     return folder / MODEL_FILE

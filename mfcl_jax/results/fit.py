@@ -20,6 +20,7 @@ from mfcl_jax.inference.progress import progress_line
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import labelled, run_folder
 from mfcl_jax.results.checkpoint import fingerprint
+from mfcl_jax.results.display import card
 from mfcl_jax.results.hessian_file import HESSIAN, estimates_key
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
 from mfcl_jax.results.sampling import checked, sample_posterior
@@ -158,17 +159,25 @@ class Fit:
         """Write a run folder. One that already holds anything is refused, unless `force` is given."""
         folder = Path(folder)
         run_folder.claim(folder, force)
+        # Read now: they may lie in the very folder that is about to be replaced.
+        analysis = self.uncertainty().analysis if self.has_uncertainty else None
+        posterior = self.posterior if self.has_posterior else None
         tables = {
             "population.csv": labelled.population_table(self.population),
             "status.csv": self.status.reset_index(),
             "parameters.csv": labelled.parameter_table(self.model, self.values),
         }
         run_folder.write_results(folder, self.model, self.values, self.summary, tables)
-        if self._analysis is not None:
-            save_analysis(self.model, self.values, self._analysis, folder)
-        if self._posterior is not None:
-            self._posterior.write(folder / POSTERIOR)
+        if analysis is not None:
+            save_analysis(self.model, self.values, analysis, folder)
+        if posterior is not None:
+            posterior.write(folder / POSTERIOR)
         self.folder = folder
 
     def __repr__(self) -> str:
         return f"<Fit: objective {self.objective:.4f}, {'' if self.converged else 'not '}converged>"
+
+    def _repr_html_(self) -> str:
+        objective = {**self.components, "objective": self.objective}
+        tables: dict[str, Any] = {"Status": self.status.dropna(axis=1, how="all"), "Objective": objective}
+        return card(self.model.spec.title or "Fit", self.message, tables)

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -10,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from mfcl_jax import __version__
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.delta_method import Analysis, Groups
 from mfcl_jax.inference.findings import Finding
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results.checkpoint import fingerprint
+from mfcl_jax.results.stored import damaged, read_arrays, write_arrays
 
 HESSIAN = "hessian.npz"
 
 
 def estimates_key(model: Assembly, values: Mapping[str, np.ndarray]) -> str:
-    """Equal only for the same release, model, data and estimates."""
-    digest = hashlib.sha256(f"{__version__} {fingerprint(model)}".encode())
-    for name in model.parameters:
+    """Equal only for the same model, data and estimates. It is stored, so every release must give the same key."""
+    digest = hashlib.sha256(fingerprint(model).encode())
+    for name in sorted(model.parameters):
         digest.update(np.asarray(values[name], dtype=float).tobytes())
     return digest.hexdigest()
 
@@ -36,14 +35,14 @@ def write_analysis(path: Path, analysis: Analysis, key: str) -> None:
         for name, values in named.items()
     }
     arrays |= {name: getattr(analysis, name) for name in ("vector", "hessian", "status_correlation")}
-    np.savez(path, key=key, findings=json.dumps([asdict(finding) for finding in analysis.findings]), **arrays)
+    findings = json.dumps([asdict(finding) for finding in analysis.findings])
+    write_arrays(path, {"key": key, "findings": findings, **arrays})
 
 
 def read_analysis(path: Path, key: str) -> Analysis:
     again = "compute it again with `mfcl-jax hessian --force`"
+    saved = read_arrays(path, again)
     try:
-        with path.open("rb") as file:
-            saved = dict(np.load(file, allow_pickle=False))
         groups: dict[str, Groups] = {"estimates": {}, "std_errors": {}}
         for entry in filter(lambda entry: "/" in entry, saved):
             kind, group, name = entry.split("/", 2)
@@ -57,8 +56,8 @@ def read_analysis(path: Path, key: str) -> Analysis:
             **groups,
         )
         current = str(saved["key"]) == key
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
-        raise InputError(f"{path}: it is damaged, or was not written by mfcl-jax; {again}") from None
+    except (ValueError, KeyError, TypeError):
+        raise damaged(path, again) from None
     if not current:
-        raise InputError(f"{path}: it is from other estimates, another model or another release; {again}")
+        raise InputError(f"{path}: it is from other estimates or another model; {again}")
     return analysis

@@ -1,5 +1,6 @@
 """Draws from the posterior, laid out for ArviZ, with a verdict on them."""
 
+import io
 import json
 import warnings
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ from mfcl_jax import __version__
 from mfcl_jax.advice.status import QUANTITIES
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import replacing
+from mfcl_jax.formats.versions import FORMAT_VERSION, check_version
 from mfcl_jax.inference import convergence
 from mfcl_jax.inference.density import WEAK_SD, without_priors
 from mfcl_jax.inference.findings import listed
@@ -24,6 +26,8 @@ from mfcl_jax.inference.nuts import MAX_DEPTH
 from mfcl_jax.inference.sampler import Draws
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import labelled
+from mfcl_jax.results.display import card
+from mfcl_jax.results.stored import damaged
 
 POSTERIOR = "posterior.nc"
 BY_DRAW = ("chain", "draw")
@@ -81,16 +85,22 @@ class Posterior:
         try:
             with xr.open_datatree(path, engine="h5netcdf") as data:
                 posterior = cls(data.load())
-            current = posterior.notes["estimates"] == estimates
-        except (OSError, ValueError, KeyError):
-            raise InputError(f"{path}: it is damaged, or was not written by mfcl-jax; {again}") from None
-        if not current:
-            raise InputError(f"{path}: it is from other estimates, another model or another release; {again}")
+        except (OSError, ValueError, KeyError, RuntimeError):
+            raise damaged(path, again) from None
+        check_version(path, np.asarray(posterior.data.attrs.get("format_version")).tolist())
+        if not {"posterior", "sample_stats"} <= posterior.data.children.keys():
+            raise damaged(path, again)
+        if posterior.notes.get("estimates") != estimates:
+            raise InputError(f"{path}: it is from other estimates or another model; {again}")
         return posterior
 
     def write(self, path: Path) -> None:
+        # The file is made in memory, because HDF5 can crash the process when a disk fills.
+        content: Any = io.BytesIO()
+        self.data.attrs["format_version"] = FORMAT_VERSION
+        self.data.to_netcdf(content, engine="h5netcdf")
         with replacing(path) as temporary:
-            self.data.to_netcdf(temporary, engine="h5netcdf")
+            temporary.write_bytes(content.getbuffer())
 
     @property
     def draws(self) -> xr.Dataset:
@@ -177,3 +187,6 @@ class Posterior:
     def __repr__(self) -> str:
         chains, count = self.statistics["diverging"].shape
         return f"<Posterior: {chains} chains of {count} draws, {'' if self.converged else 'not '}converged>"
+
+    def _repr_html_(self) -> str:
+        return card("Posterior, with 95% intervals", self.message, {"Status": self.status})

@@ -3,11 +3,10 @@
 New results are written beside the old ones, under `unfinished`, and take their place only when they are whole.
 """
 
-import json
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,14 @@ from pydantic import ValidationError
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats import write_dataset
-from mfcl_jax.formats.atomic import make_folder, replacing, write_text
+from mfcl_jax.formats.atomic import PARTIAL, make_folder, replacing, write_text
 from mfcl_jax.formats.model_file import write_model_file
-from mfcl_jax.formats.text import read_text
-from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.results.summary import FORMAT_VERSION, Summary
+from mfcl_jax.results.stored import read_entries, write_entries
+from mfcl_jax.results.summary import Summary
 from mfcl_jax.spec.stock import DataFiles
+
+if TYPE_CHECKING:
+    from mfcl_jax.model.assembly import Assembly
 
 SUMMARY = "summary.json"
 ESTIMATES = "estimates.json"
@@ -33,26 +34,26 @@ DERIVED = ("hessian.npz", "posterior.nc", "report.html")
 def claim(folder: Path, force: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, expected a folder for the run")
-    if not force and folder.exists() and any(folder.iterdir()):
+    if not force and folder.exists() and any(not path.name.startswith(PARTIAL) for path in folder.iterdir()):
         hint = "--resume to go on with its fit, or " if (folder / UNFINISHED).exists() else ""
         raise InputError(f"{folder}: this folder is not empty; give {hint}--force to replace its results")
 
 
 def write_results(
     folder: Path,
-    model: Assembly,
+    model: "Assembly",
     values: Mapping[str, np.ndarray],
     summary: Summary,
     tables: Mapping[str, pd.DataFrame],
 ) -> None:
+    finish_replacing(folder)
     staged = folder / UNFINISHED / "results"
     shutil.rmtree(staged, ignore_errors=True)
     make_folder(staged / MODEL.parent)
     paths = write_dataset(staged / MODEL.parent, "data", model.data)
     files = DataFiles(**{kind: path.name for kind, path in paths.items()})
     write_model_file(staged / MODEL, model.spec.model_copy(update={"data": files}))
-    entries = ",\n".join(f"{json.dumps(name)}: {json.dumps(np.asarray(x).tolist())}" for name, x in values.items())
-    write_text(staged / ESTIMATES, f"{{\n{entries}\n}}\n")
+    write_entries(staged / ESTIMATES, values)
     for name, table in tables.items():
         write_csv(staged / name, table)
     write_text(staged / SUMMARY, summary.model_dump_json(indent=2) + "\n")
@@ -84,24 +85,12 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
         safe.rename(columns=as_text).to_csv(temporary, index=False, lineterminator="\n")
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
-    if not isinstance(content, dict):
-        raise InputError(f"{path}: expected a JSON object")
-    return content
-
-
 def read_summary(folder: Path) -> Summary:
     finish_replacing(folder)
     if not (folder / SUMMARY).exists():
         cause = "its fit has not finished; resume it" if (folder / UNFINISHED).exists() else f"it has no {SUMMARY}"
         raise InputError(f"{folder}: expected a run folder, but {cause}")
-    content = read_json(folder / SUMMARY)
-    if (version := content.get("format_version")) != FORMAT_VERSION:
-        raise InputError(f"{folder}: it has format version {version}, and this release reads {FORMAT_VERSION}")
+    content = read_entries(folder / SUMMARY)
     try:
         return Summary.model_validate(content)
     except ValidationError as error:
@@ -109,11 +98,16 @@ def read_summary(folder: Path) -> Summary:
         raise InputError(f"{folder / SUMMARY}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
 
 
-def read_estimates(folder: Path, model: Assembly) -> dict[str, np.ndarray]:
-    content = read_json(folder / ESTIMATES)
+def read_estimates(folder: Path, model: "Assembly") -> dict[str, np.ndarray]:
+    path, values = folder / ESTIMATES, {}
+    content = read_entries(path)
     for name in content.keys() ^ model.parameters.keys():
-        raise InputError(f"{folder / ESTIMATES}: the estimates and the model differ in the parameter {name}")
-    try:
-        return {name: np.array(content[name], dtype=float).reshape(p.shape) for name, p in model.parameters.items()}
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{folder / ESTIMATES}: the estimates do not fit the model: {error}") from None
+        raise InputError(f"{path}: the estimates and the model differ in the parameter {name}")
+    for name, parameter in model.parameters.items():
+        try:
+            values[name] = np.array(content[name], dtype=float).reshape(parameter.shape)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{path}: {name}: the estimates do not fit the model: {error}") from None
+        if np.isnan(values[name]).any():
+            raise InputError(f"{path}: {name}: found a missing value, expected a number")
+    return values

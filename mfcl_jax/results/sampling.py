@@ -3,7 +3,6 @@
 import json
 import shutil
 import time
-import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,10 @@ import numpy as np
 from jaxtyping import Array
 from pydantic import ValidationError
 
+from mfcl_jax import __version__
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import make_folder, replacing
+from mfcl_jax.formats.atomic import make_folder
 from mfcl_jax.inference.density import Density
 from mfcl_jax.inference.geometry import Geometry
 from mfcl_jax.inference.metric import Columns, Form, LowRank, cheaper_root, choose_form
@@ -31,6 +31,7 @@ from mfcl_jax.model.engine import Engine
 from mfcl_jax.results.hessian_file import estimates_key
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
 from mfcl_jax.results.run_folder import UNFINISHED
+from mfcl_jax.results.stored import read_arrays, write_arrays
 from mfcl_jax.spec.sampling import Sampling
 
 
@@ -47,17 +48,12 @@ class Checkpoints:
     def load(self, number: int | str) -> Round | None:
         if self.folder is None or not (path := self.folder / f"{number}.npz").exists():
             return None
-        try:
-            with path.open("rb") as file:
-                return dict(np.load(file, allow_pickle=False))
-        except (OSError, EOFError, ValueError, TypeError, zipfile.BadZipFile):
-            raise InputError(f"{path}: it is damaged; start afresh with --force") from None
+        return read_arrays(path, "start afresh with --force")
 
     def save(self, number: int | str, result: Mapping[str, Any]) -> None:
         if self.folder is not None:
             make_folder(self.folder)
-            with replacing(self.folder / f"{number}.npz") as temporary:
-                np.savez(temporary, **result)
+            write_arrays(self.folder / f"{number}.npz", result)
 
     def clear(self) -> None:
         if self.folder is not None and self.exist:
@@ -122,7 +118,8 @@ def sample_posterior(
         checkpoints.clear()
 
     form = settings.metric or choose_form(model.anchored.astype(bool))
-    target = _target(model, geometry, form, checkpoints, {"estimates": key, **settings.of_the_chains()})
+    identity = {"release": __version__, "estimates": key, **settings.of_the_chains()}
+    target = _target(model, geometry, form, checkpoints, identity)
     estimated = tuple(name for name, parameter in model.parameters.items() if parameter.phase.any())
     quantities = Quantities(target.density.objective, Reported(Standard.of(model), estimated))
     with progress_line(progress, f"Compiling the sampler, with a {form.replace('_', '-')} metric") as show:

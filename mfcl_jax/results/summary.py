@@ -6,13 +6,13 @@ from importlib.metadata import version
 from pydantic import BaseModel, Field
 
 from mfcl_jax import __version__
+from mfcl_jax.formats.versions import FORMAT_VERSION
 from mfcl_jax.spec.fit import Fitting
 
-FORMAT_VERSION = 1
 BOUNDS_LISTED = 10
 
 
-def _versions() -> dict[str, str]:
+def installed_versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("jax", "jaxlib", "equinox", "optax", "numpy")}
     return {"mfcl-jax": __version__, "python": platform.python_version(), **libraries}
 
@@ -35,7 +35,7 @@ class Summary(BaseModel):
     seconds: float
     largest_gradients: dict[str, float | None]
     at_bounds: list[str]
-    versions: dict[str, str] = Field(default_factory=_versions)
+    versions: dict[str, str] = Field(default_factory=installed_versions)
     checksums: dict[str, str]
     fingerprint: str
     builders: list[str]

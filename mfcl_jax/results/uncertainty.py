@@ -1,7 +1,6 @@
 """Standard errors, intervals and correlations, with names on their axes."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +17,7 @@ from numpy.typing import ArrayLike
 from mfcl_jax.advice.status import QUANTITIES
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import replacing
+from mfcl_jax.formats.atomic import together
 from mfcl_jax.inference.covariance import Covariance
 from mfcl_jax.inference.delta_method import Analysis, Linearised, analyse
 from mfcl_jax.inference.findings import Finding
@@ -28,6 +27,7 @@ from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.constraints import Simplex
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.results import labelled, run_folder
+from mfcl_jax.results.display import card
 from mfcl_jax.results.hessian_file import HESSIAN, estimates_key, read_analysis, write_analysis
 from mfcl_jax.spec.base import suggest
 
@@ -194,6 +194,9 @@ class Uncertainty:
     def __repr__(self) -> str:
         return f"<Uncertainty: {self.level:.0%} intervals, {'' if self.reliable else 'not '}reliable>"
 
+    def _repr_html_(self) -> str:
+        return card(f"Standard errors and {100 * self.level:g}% intervals", self.message, {"Status": self.status})
+
 
 class _Chosen(eqx.Module):
     """Standard measures by group and name, and the user's own."""
@@ -222,8 +225,7 @@ def saved_or_computed(
 
 def save_analysis(model: Assembly, values: Mapping[str, np.ndarray], analysis: Analysis, folder: Path) -> None:
     """No file is replaced until all are written, and the Hessian arrives last."""
-    with ExitStack() as staged:
-        hessian = staged.enter_context(replacing(folder / HESSIAN))
-        write_analysis(hessian, analysis, estimates_key(model, values))
+    with together():
         for name, table in Uncertainty(model, analysis).tables().items():
-            run_folder.write_csv(staged.enter_context(replacing(folder / name)), table)
+            run_folder.write_csv(folder / name, table)
+        write_analysis(folder / HESSIAN, analysis, estimates_key(model, values))

@@ -5,6 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 from mfcl_jax.formats.flags import COUNTS
+from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.formats.importer.table import flag_table
 
 MARKER = "<!-- Everything below is made from the flag table by `python -m mfcl_jax.formats.importer.migration`. -->"
@@ -26,4 +27,4 @@ def renewed(page: str) -> str:
 
 if __name__ == "__main__":
     path = Path(sys.argv[1])
-    path.write_text(renewed(path.read_text(encoding="utf-8")), encoding="utf-8", newline="\n")
+    write_text(path, renewed(path.read_text(encoding="utf-8")))
