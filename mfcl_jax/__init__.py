@@ -10,15 +10,27 @@ from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.runtime import configure
 
 if TYPE_CHECKING:
-    from mfcl_jax.assessment import Model, load, open_run
+    from mfcl_jax.assessment import Model
+    from mfcl_jax.benchmarking.suite import benchmark
+    from mfcl_jax.grids import run_grid
+    from mfcl_jax.loading import load, open_run
     from mfcl_jax.results.fit import Fit
+    from mfcl_jax.studies.grid.result import Grid
 
-__all__ = ["Fit", "InputError", "InputWarning", "Model", "load", "open_run"]
+__all__ = ["Fit", "Grid", "InputError", "InputWarning", "Model", "benchmark", "load", "open_run", "run_grid"]
 __version__ = "0.1.0"
 
 configure()
 
-_HOMES = {"Fit": "results.fit", "Model": "assessment", "load": "assessment", "open_run": "assessment"}
+_HOMES = {
+    "benchmark": "benchmarking.suite",
+    "Fit": "results.fit",
+    "Model": "assessment",
+    "load": "loading",
+    "open_run": "loading",
+    "Grid": "studies.grid.result",
+    "run_grid": "grids",
+}
 
 
 def __getattr__(name: str) -> Any:

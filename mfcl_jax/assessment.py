@@ -1,19 +1,12 @@
-"""Load a model, fit it, and open a saved run."""
+"""A model, and what can be done with it."""
 
-import hashlib
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jax
-
-from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats import read_dataset
-from mfcl_jax.formats.model_file import read_model_file, with_settings
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.build import Builder
-from mfcl_jax.model.phases import check_restarts, early_models
 
 if TYPE_CHECKING:
     from mfcl_jax.results.fit import Fit
@@ -56,74 +49,9 @@ class Model(Assembly):
         )
         return f"<Model {self.spec.title!r}: {sizes}>"
 
+    def _repr_html_(self) -> str:
+        from mfcl_jax.model.overview import data_overview, parameter_overview
+        from mfcl_jax.results.display import card
 
-def load(
-    path: FilePath,
-    data: FilePath | None = None,
-    *,
-    device: str | None = None,
-    builders: Mapping[str, Builder] | None = None,
-) -> Model:
-    """Read and check a model file and its data. Nothing is compiled until the model is used.
-
-    Args:
-        path: The model file.
-        data: The folder of its data files. By default they are found from the model file's folder.
-        device: "cpu" or "gpu", for the whole process. By default JAX chooses.
-        builders: Your own processes and terms, by name.
-    """
-    path = Path(path)
-    if device is not None:
-        _use_device(device)
-    spec = read_model_file(path)
-    if spec.data is None:
-        raise InputError(f"{path}: data.frq: this setting is required")
-    files = {kind: _find(name, path, data) for kind, name in spec.data if name is not None}
-    dataset = read_dataset(**files)
-    try:
-        model = Model(spec, dataset, builders)
-        early_models(model)
-        check_restarts(model)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    model.checksums = {
-        kind: hashlib.sha256(file.read_bytes()).hexdigest() for kind, file in {"model": path, **files}.items()
-    }
-    return model
-
-
-def open_run(folder: FilePath, *, device: str | None = None, builders: Mapping[str, Builder] | None = None) -> "Fit":
-    """Open a run folder. If it was fitted with `builders` of your own, pass them again."""
-    from mfcl_jax.results import run_folder
-    from mfcl_jax.results.fit import Fit
-
-    folder = Path(folder)
-    summary = run_folder.read_summary(folder)
-    if summary.builders != sorted(builders or {}):
-        raise InputError(f"{folder}: it was fitted with the builders {summary.builders}; pass those to open_run")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # They were given when it was fitted.
-        model = load(folder / run_folder.MODEL, device=device, builders=builders)
-    model.checksums = summary.checksums
-    return Fit(model, run_folder.read_estimates(folder, model), summary, folder)
-
-
-def _find(name: str, model_file: Path, folder: FilePath | None) -> Path:
-    """Under `folder`, a file is looked for by its path in the model file, and then by its bare name."""
-    if folder is None:
-        return model_file.parent / name
-    nested = Path(folder, name)
-    inside = not Path(name).is_absolute() and ".." not in Path(name).parts
-    return nested if inside and nested.exists() else Path(folder, Path(name).name)
-
-
-def _use_device(device: str) -> None:
-    if device not in ("cpu", "gpu"):
-        raise InputError(f"found the device {device!r}, expected 'cpu' or 'gpu'")
-    try:
-        jax.config.update("jax_default_device", jax.devices(device)[0])
-    except RuntimeError:
-        raise InputError(
-            "JAX finds no GPU. It needs an NVIDIA card that `nvidia-smi` lists, and its CUDA build: "
-            "pip install 'jax[cuda12]'"
-        ) from None
+        tables = {"Data": data_overview(self), "Parameters": parameter_overview(self)}
+        return card(self.spec.title or "Model", "", tables)

@@ -2,12 +2,24 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import Any, NoReturn
 
 import typer
 
-from mfcl_jax.cli import fitting, lengths, report, setup, steepness, tag_attrition, uncertainty, ypr
-from mfcl_jax.cli.common import BAD_INPUT
+from mfcl_jax.cli import (
+    benchmark,
+    diagnostics,
+    fitting,
+    grid,
+    lengths,
+    report,
+    setup,
+    steepness,
+    tag_attrition,
+    uncertainty,
+    ypr,
+)
+from mfcl_jax.cli.common import BAD_INPUT, INTERRUPTED
 from mfcl_jax.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -26,10 +38,12 @@ app.command()(fitting.evaluate)
 app.command()(fitting.fit)
 app.command()(uncertainty.hessian)
 app.command()(uncertainty.sample)
+app.add_typer(diagnostics.app, name="diagnose")
 app.command()(report.report)
 app.command()(report.export)
 app.command()(report.project)
-app.command()(fitting.benchmark)
+app.command()(grid.grid)
+app.command()(benchmark.benchmark)
 app.command()(steepness.steepness)
 app.command()(ypr.ypr)
 app.command()(tag_attrition.tag_attrition)
@@ -50,5 +64,17 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="mfcl-jax")
         except InputError as error:
-            print(f"error: {error}", file=sys.stderr)
-            sys.exit(BAD_INPUT)
+            _refuse(str(error))
+        except OSError as error:
+            _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        except MemoryError:
+            _refuse("there is not enough memory for these files and settings")
+        except SystemExit as stopped:
+            if stopped.code == INTERRUPTED:
+                print("Interrupted. What was saved is whole; --resume goes on with a fit or sample.", file=sys.stderr)
+            raise
+
+
+def _refuse(cause: str) -> NoReturn:
+    print(f"error: {cause}", file=sys.stderr)
+    sys.exit(BAD_INPUT)

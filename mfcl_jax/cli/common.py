@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+INTERRUPTED = 130
 
 
 class Processor(StrEnum):
@@ -34,6 +35,13 @@ Workers = Annotated[
     Option(metavar="N", min=1, help="How many fits run at once on this machine. By default, one for each core."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def use_device(device: Processor) -> None:
+    """For a command that loads no model."""
+    from mfcl_jax import devices
+
+    devices.use_device(device)
 
 
 def print_rows(rows: Mapping[str, Any], as_json: bool = False) -> None:

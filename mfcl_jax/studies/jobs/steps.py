@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mfcl_jax.assessment import use_device
+from mfcl_jax.devices import use_device
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.atomic import make_folder
 from mfcl_jax.inference.helpers import limit_cores
