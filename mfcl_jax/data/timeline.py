@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from mfcl_jax.data.dataset import Dataset
 from mfcl_jax.data.structure import WEEKS_PER_MONTH, WEEKS_PER_YEAR, Calendar
@@ -43,6 +43,11 @@ class Timeline:
     @property
     def n_periods(self) -> int:
         return len(self.first_step)
+
+    @property
+    def begins_interval(self) -> Bool[np.ndarray, " step"]:
+        """The steps in which fish move or recruit."""
+        return (self.movement >= 0) | np.isin(np.arange(self.n_steps), self.first_step)
 
     @classmethod
     def of(cls, data: Dataset, move_in_first_step: bool = True) -> "Timeline":

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats import limits
 from mfcl_jax.formats.shell import Command, Lines, trace
 from mfcl_jax.formats.shell_words import UNKNOWN
 from mfcl_jax.formats.text import FilePath, read_text
@@ -47,7 +48,13 @@ def read_doitall(path: FilePath) -> list[Phase]:
         found = script.last
     if not found:
         raise InputError(f"{path}: found no call of MULTIFAN-CL that fits a model, expected a doitall script")
+    _check_count(path, found)
     return found
+
+
+def _check_count(where: FilePath, phases: list[Phase]) -> None:
+    if len(phases) > limits.PHASES:
+        raise InputError(f"{where}: found {len(phases):,} phases, expected at most {limits.PHASES}")
 
 
 class _Script:
@@ -100,6 +107,7 @@ class _Script:
             name = source.replace(UNKNOWN, "?")
             warnings.warn(f"{where}: no call writes {name}, so {origin} stands for it", InputWarning, stacklevel=2)
         self.last = self.history[result] = [*self.history.get(source, self.last), switches]
+        _check_count(where, self.last)
 
     def _options(self, command: Command, where: str, options: tuple[str, ...]) -> Phase:
         if "-file" in options:

@@ -12,6 +12,7 @@ from mfcl_jax.formats import limits
 from mfcl_jax.formats.text import FilePath, Numbers, format_block, format_row, write_lines
 
 MISSING = -1
+LONGEST_USUAL_GAP = 20  # years
 ROUNDING = 1e-9  # Reweighted samples in published files hold counts such as -2e-20.
 
 
@@ -69,6 +70,7 @@ def read_frq(path: FilePath) -> Frq:
     rows = {"incidents": starts[:, 0], "fisheries": np.zeros(n_fisheries, int)}
     with file.locating(rows):
         incidents = Incidents(*table.T)
+    _check_years(file, incidents.year, starts[:, 0])
     lengths, weights = (_samples(file, layout, starts[:, 1 + kind]) for kind, layout in enumerate(layouts))
     if lengths is None:
         raise file.error("the file has no length bins; the model needs them even without length samples", 0)
@@ -163,6 +165,18 @@ def _explain_record(file: Numbers, start: int, n_fisheries: int) -> None:
     file.position = start
     for name, high in (("year", limits.YEAR), ("month", 12), ("week", 4), ("fishery", n_fisheries)):
         file.integer(f"the {name} of a fishing incident", 1, high)
+
+
+def _check_years(file: Numbers, years: np.ndarray, starts: np.ndarray) -> None:
+    """The model runs from the first incident to the last, so one mistyped year would add decades to it."""
+    if years[-1] - years[0] >= limits.YEARS:
+        stray = 0 if np.median(years) > (years[0] + years[-1]) / 2 else -1
+        cause = f"found incidents from {years[0]} to {years[-1]}, expected them to span at most {limits.YEARS:,} years"
+        raise file.error(cause, int(starts[stray]))
+    for row in np.flatnonzero(np.diff(years) > LONGEST_USUAL_GAP)[:1]:
+        cause = f"there is no fishing between {years[row]} and {years[row + 1]}; is a year mistyped?"
+        stray = row if 2 * row < len(years) - 1 else row + 1
+        warnings.warn(f"{file.where(starts[stray])}: {cause}", InputWarning, stacklevel=3)
 
 
 def _samples(file: Numbers, layout: _Sizes, starts: np.ndarray) -> SizeSamples | None:

@@ -1,9 +1,10 @@
 """labels.tmp: the name of each fishery, one to a line."""
 
 import re
+import warnings
 from collections.abc import Sequence
 
-from mfcl_jax.errors import InputError
+from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.text import FilePath, read_text, write_lines
 
 
@@ -16,7 +17,17 @@ def read_labels(path: FilePath, fisheries: int) -> tuple[str, ...]:
     labels = [line for line in lines if line and not line.startswith("#")]
     if len(labels) < fisheries:
         raise InputError(f"{path}: found {len(labels)} labels, expected one for each of the {fisheries} fisheries")
-    return tuple(re.sub(rf"^0*{number}\.\s*", "", label) or label for number, label in enumerate(labels[:fisheries], 1))
+    names, misnumbered = [], ""
+    for fishery, label in enumerate(labels[:fisheries], 1):
+        numbered = re.match(r"([0-9]{1,4})\.\s*", label)
+        if numbered and int(numbered[1]) == fishery:
+            label = label[numbered.end() :] or label
+        elif numbered:
+            misnumbered = misnumbered or f"the label {label!r} is given to fishery {fishery}, by its place in the file"
+        names.append(label)
+    if misnumbered:
+        warnings.warn(f"{path}: {misnumbered}", InputWarning, stacklevel=2)
+    return tuple(names)
 
 
 def write_labels(path: FilePath, names: Sequence[str]) -> None:

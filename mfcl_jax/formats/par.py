@@ -14,6 +14,8 @@ from mfcl_jax.formats.shape import Shape
 from mfcl_jax.formats.text import FilePath, Numbers
 
 OLDEST, NEWEST = 1046, 1067
+MOST_FIGURES = 8
+"""Figures about the fit that may end a file: the objective, the number of parameters, and so on."""
 
 ByFishery = tuple[np.ndarray, ...]
 
@@ -54,7 +56,7 @@ class Par:
     missing_catch_levels: Float[np.ndarray, " level"]  # fm_level_devs, end to end
     effort_deviations: ByFishery  # effort_dev_coffs: [incident]
     catchability_deviations: ByFishery  # catch_dev_coffs: [incident - 1]
-    grouped_catchability_deviations: ByFishery  # grouped_catch_dev_coffs: one array for each line of the file
+    grouped_catchability_deviations: Float[np.ndarray, " step"]  # grouped_catch_dev_coffs, end to end
     seasonal_catchability: Float[np.ndarray, "fishery 12"]  # seasonal_catchability_pars
     effort_regression: Float[np.ndarray, "fishery 25"]  # implicit_fm_level_regression_pars
     reporting_deviations: ByFishery  # rep_dev_coffs: [incident - 1]; none without tags
@@ -103,6 +105,7 @@ def read_par(path: FilePath, shape: Shape | None = None) -> Par:
     reader.read_deviations()
     reader.read_growth()
     reader.read_ending()
+    reader.read_record_of_fit()
     return Par(version=reader.version, flags=reader.flags, ini=Ini(**reader.ini), **reader.par)
 
 
@@ -227,8 +230,10 @@ class _Reader:
 
     def read_ending(self) -> None:
         file, regions, par, take = self.file, self.shape.regions, self.par, self.take
-        # These blocks' sizes depend on run-time bookkeeping, so their lines are counted.
-        movements = self._count_lines(self.ages) // regions if self.version >= 1060 else 0
+        # MULTIFAN-CL sizes this block by its own bookkeeping, so a comment at its end is trusted before our count.
+        stop = file.after_comment("kludged_equilib_level_coffs", file.position)
+        movements = self.shape.first_year_intervals if stop is None else (stop - file.position) // (regions * self.ages)
+        movements *= self.version >= 1060
         par["equilibrium_coefficients"] = take("kludged_equilib_coffs", movements, regions, self.ages, since=1060)
         par["equilibrium_levels"] = take("kludged_equilib_level_coffs", regions, since=1060)
         count = file.integer("the number of new orthogonal coefficients", 0) if self.version >= 1055 else 0
@@ -239,22 +244,45 @@ class _Reader:
         take("First year in model", since=1066)
         par["program_version"] = int(take("MULTIFAN-CL compilation version number", since=1067)) or None
         grouped = file.integer("the flag for grouped catchability deviations", 0, 1)
-        # The file ends with a copy of the parest, age and fish flags, then four figures about the fit.
-        copied = COUNTS["parest"] + COUNTS["age"] + COUNTS["fish"] * self.shape.fisheries if self.version >= 1048 else 0
-        summary = file.after_comment("Objective function value")
-        end = file.after_comment("Historical_flags") or summary or len(file.values) - copied - 4
-        lines = file.line_lengths(file.position, end).tolist() if grouped else []
-        par["grouped_catchability_deviations"] = tuple(file.array("grouped catchability deviations", n) for n in lines)
-        par["objective"] = par["n_parameters"] = None
-        if summary is not None and np.isfinite(file.values[summary : summary + 2]).sum() == 2:
-            par["objective"], par["n_parameters"] = float(file.values[summary]), int(file.values[summary + 1])
+        par["grouped_catchability_deviations"] = self._grouped_deviations() if grouped else np.zeros(0)
 
-    def _count_lines(self, length: int) -> int:
-        """How many of the next lines hold `length` values each."""
-        stop = self.file.after_comment("kludged_equilib_level_coffs")
-        if stop is not None:
-            return max(stop - self.file.position, 0) // length
-        return int(np.argmax(self.file.line_lengths(self.file.position) != length))
+    def _grouped_deviations(self) -> np.ndarray:
+        file, group = self.file, self.flags.fish[29]
+        expected = self.shape.grouped_steps(group) if group.any() else None
+        following = "Historical_flags" if self.version >= 1048 else "Objective function value"
+        stop = file.after_comment(following, file.position)
+        # Steps that are all zero, or that no fishery is grouped for, say nothing and may be of any number.
+        if stop is not None and (expected is None or not file.values[file.position : stop].any()):
+            return file.array("the grouped catchability deviations", stop - file.position)
+        if expected is None:
+            raise file.error(f"found no comment '# {following}' to end the grouped catchability deviations")
+        steps = file.array("the grouped catchability deviations", expected)
+        file.check_heading(following)
+        return steps
+
+    def read_record_of_fit(self) -> None:
+        """A copy of the flags, and figures about the fit. Either may be absent, but they show a damaged file."""
+        file, par = self.file, self.par
+        summary = file.after_comment("Objective function value", file.position)
+        begun = file.after_comment("Historical_flags", file.position) is not None or file.remaining > MOST_FIGURES
+        if summary is not None:
+            file.position = summary
+        elif self.version >= 1048 and begun:
+            copied = COUNTS["parest"] + COUNTS["age"] + COUNTS["fish"] * self.shape.fisheries
+            file.skip("the copy of the flags", copied)
+        figures = file.values[file.position : file.position + 2]
+        par["objective"] = par["n_parameters"] = None
+        if np.isfinite(figures).sum() == 2:
+            par["objective"], par["n_parameters"] = float(figures[0]), int(figures[1])
+
+        gradient = file.after_comment("Maximum magnitude gradient", file.position)
+        ended = summary is None and file.after_comment("End_historical_flags", file.position) is not None
+        last = file.position + MOST_FIGURES * (not ended) if gradient is None else gradient + 1
+        file.position = min(last, len(file.values))
+        # The last comment gives fishing mortality by age, and can spill onto a line of its own.
+        rest = file.values[file.position :]
+        if len(rest) > self.ages or ((rest == np.round(rest)) & (rest != 0)).any():
+            file.finish("the figures about the fit")
 
 
 def _pad_rows(table: np.ndarray, rows: int) -> np.ndarray:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfcl_jax.data.effort import months_elapsed
+from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.formats.flags import Flags
 from mfcl_jax.formats.frq import Frq
 from mfcl_jax.formats.text import Numbers
@@ -14,6 +16,8 @@ class Shape:
     """Files keep one dummy movement period and route where fish do not move.
 
     `incidents` counts each fishery's incidents, and `missing_catch_levels` all but each fishery's first missing catch.
+    `first_year_intervals` counts the spans into which movement and recruitment cut the first year. `dates` are those
+    of each fishery's incidents, if the .frq file is at hand.
     """
 
     regions: int
@@ -25,10 +29,19 @@ class Shape:
     length_bins: int
     incidents: tuple[int, ...]
     missing_catch_levels: int
+    first_year_intervals: int
+    dates: tuple[frozenset[float], ...] | None
 
     @property
     def fisheries(self) -> int:
         return len(self.incidents)
+
+    def grouped_steps(self, group: np.ndarray) -> int | None:
+        """How many steps catchability can take, if the fisheries of each `group` take theirs together."""
+        if self.dates is None:
+            return None
+        members = (np.flatnonzero(group == label) for label in np.unique(group))
+        return sum(len(frozenset().union(*(self.dates[f] for f in own))) - 1 for own in members)
 
     def zero_flags(self) -> Flags:
         return Flags.zeros(self.fisheries, self.tag_groups, self.regions, self.periods, self.seasons)
@@ -41,6 +54,8 @@ class Shape:
         # Periods are counted from the start of the recruitment year in which the first incident falls.
         periods = (months[1] - months[0] // 12 * 12) * calendar.periods_per_year // 12 + 1
         missing = np.bincount(incidents.fishery[np.isnan(incidents.catch)], minlength=fisheries)
+        timeline, dates = Timeline.of(data), months_elapsed(incidents)
+        begins = timeline.begins_interval & (timeline.period < calendar.periods_per_year)
         return cls(
             regions=len(data.regions),
             tag_groups=frq.tag_groups,
@@ -51,6 +66,8 @@ class Shape:
             length_bins=data.lengths.bins.count,
             incidents=tuple(np.bincount(incidents.fishery, minlength=fisheries).tolist()),
             missing_catch_levels=int(np.maximum(missing - 1, 0).sum()),
+            first_year_intervals=int(begins.sum()),
+            dates=tuple(frozenset(dates[incidents.fishery == f].tolist()) for f in range(fisheries)),
         )
 
     @classmethod
@@ -77,4 +94,7 @@ class Shape:
             length_bins=int(rows("maturity at length", "The von Bertalanffy parameters", required=False).sum()),
             incidents=tuple(rows("effort deviation coefficients", "correlation in selectivity").tolist()),
             missing_catch_levels=int(rows("fm_level_devs", "movement map", required=False).sum()),
+            first_year_intervals=len(rows("kludged_equilib_coffs", "kludged_equilib_level", required=False))
+            // int(recruitment[0]),
+            dates=None,
         )

@@ -3,8 +3,9 @@
 import codecs
 import math
 import re
+from array import array
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,9 @@ from mfcl_jax.formats.atomic import write_text
 FilePath = str | PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
+PIECE = 2**18
+"""Text is converted this many characters at a time, since a word takes many times the memory of a number."""
+MOST_STRAY_WORDS = 1_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +31,7 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _COMMENT = re.compile(r"#.*")
+_SPACE = re.compile(r"\s")
 
 
 def read_text(path: FilePath) -> str:
@@ -36,6 +41,8 @@ def read_text(path: FilePath) -> str:
             raw = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r}: this cannot be the name of a file") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
@@ -68,48 +75,77 @@ class Numbers:
     def __init__(self, path: FilePath) -> None:
         self.path = path
         self._text = read_text(path)
-        self._bare = _COMMENT.sub("", self._text)
-        self._words = self._bare.split()
-        if not self._words:
+        self._headings: list[tuple[str, int]] = []
+        self._stray: list[int] = []
+        values, start = array("d"), 0
+        for comment in _COMMENT.finditer(self._text):
+            before = self._text[start : comment.start()]
+            self._convert(before, values)
+            if not before.rpartition("\n")[2].strip():
+                self._headings.append((comment[0].lstrip("# \t").lower(), len(values)))
+            start = comment.end()
+        self._convert(self._text[start:], values)
+        if not values:
             raise InputError(f"{path}: the file holds no values")
-        self.values = _convert(self._words, plain=self._bare.isascii() and "_" not in self._bare)
+        self.values = np.frombuffer(values)
+        self.values[np.isinf(self.values)] = np.nan
         self.position = 0
+
+    def _convert(self, text: str, values: "array[float]") -> None:
+        """Add the value of each word. One that is not a number becomes NaN, and is refused when it is taken."""
+        for piece in _pieces(text):
+            words = piece.split()
+            with suppress(ValueError):
+                if _is_plain(piece):
+                    values.fromlist(list(map(float, words)))
+                    continue
+            for word in words:
+                values.append(_number(word))
+                if math.isnan(values[-1]):
+                    self._stray.append(len(values) - 1)
+            if len(self._stray) > MOST_STRAY_WORDS:
+                raise self.unexpected(self._stray[0], "a number")
 
     @property
     def remaining(self) -> int:
         return len(self.values) - self.position
 
-    @cached_property
-    def _line_ends(self) -> np.ndarray:
-        return np.cumsum([len(line.split()) for line in self._bare.split("\n")])
+    def _lines(self) -> Iterator[list[str]]:
+        return (line[0].partition("#")[0].split() for line in re.finditer("^.*", self._text, re.MULTILINE))
 
-    @cached_property
-    def _headings(self) -> list[tuple[int, str]]:
-        lines = enumerate(line.lstrip() for line in self._text.split("\n"))
-        return [(number, line.lstrip("# \t").lower()) for number, line in lines if line.startswith("#")]
+    def _find(self, position: int) -> tuple[int, str]:
+        """The line and spelling of a value, or of the last one if there are not so many."""
+        found = 1, ""
+        for line, words in enumerate(self._lines(), 1):
+            if position < len(words):
+                return line, words[position]
+            position, found = position - len(words), (line, words[-1]) if words else found
+        return found
 
     def where(self, position: int) -> str:
         """The file and line of a value."""
-        line = np.searchsorted(self._line_ends, min(position, len(self.values) - 1), side="right") + 1
-        return f"{self.path}, line {line}"
+        return f"{self.path}, line {self._find(position)[0]}"
 
     def error(self, cause: str, position: int | None = None) -> InputError:
         """An error at the line of a value, by default the last one taken."""
         return InputError(f"{self.where(max(self.position - 1, 0) if position is None else position)}: {cause}")
 
     def unexpected(self, position: int, expected: str) -> InputError:
-        word = self._words[position]
+        line, word = self._find(position)
         hint = " (separate values by spaces, and use a decimal point)" if "," in word or ";" in word else ""
-        return self.error(f"found {word[:40]!r}, expected {expected}{hint}", position)
+        return InputError(f"{self.path}, line {line}: found {word[:40]!r}, expected {expected}{hint}")
 
-    def after_comment(self, label: str) -> int | None:
-        """The position of the first value after the first comment line that starts with `label`, if there is one."""
-        lines = (line for line, comment in self._headings if comment.startswith(label.lower()))
-        return next((int(self._line_ends[line]) for line in lines), None)
+    def after_comment(self, label: str, start: int = 0) -> int | None:
+        """The position that follows the first comment line that starts with `label`, from `start` on, if any does."""
+        label = label.lower()
+        return next((at for comment, at in self._headings if at >= start and comment.startswith(label)), None)
 
     def check_heading(self, label: str) -> None:
         """Comments are optional, but one that heads a block shows at once when the values are out of step."""
-        start = self.after_comment(label)
+        start = self.after_comment(label, self.position)
+        if start is None:
+            # Words before the first value are a remark on the file, and head no block.
+            start = self.after_comment(label, 1)
         if start is not None and start != self.position:
             raise self.error(
                 f"found {abs(start - self.position)} values too {'many' if start > self.position else 'few'} before "
@@ -117,6 +153,10 @@ class Numbers:
                 "regions, tag groups, length bins, periods or fishing incidents",
                 start,
             )
+
+    @cached_property
+    def _line_ends(self) -> np.ndarray:
+        return np.cumsum([len(words) for words in self._lines()])
 
     def line_lengths(self, start: int, stop: int | None = None) -> np.ndarray:
         """The number of values on each line, from the position `start` to `stop`."""
@@ -172,19 +212,23 @@ class Numbers:
             raise self.error(str(error)) from None
 
 
-def _convert(words: list[str], plain: bool) -> np.ndarray:
-    """The value of each word, and NaN for any that is not a finite number."""
-    try:
-        values = np.array(words if plain else [_number(word) for word in words], dtype=float)
-    except ValueError:
-        values = np.array([_number(word) for word in words])
-    return np.where(np.isfinite(values), values, np.nan)
+def _pieces(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        space = _SPACE.search(text, start + PIECE)
+        stop = len(text) if space is None else space.end()
+        yield text[start:stop]
+        start = stop
+
+
+def _is_plain(text: str) -> bool:
+    """Python would also read `1_000`, and the digits of other scripts."""
+    return text.isascii() and "_" not in text
 
 
 def _number(word: str) -> float:
     try:
-        # Python would also take `1_000` and the digits of other scripts.
-        return float(word) if word.isascii() and "_" not in word else math.nan
+        return float(word) if _is_plain(word) else math.nan
     except ValueError:
         return math.nan
 

@@ -66,14 +66,15 @@ def test_a_fault_in_an_ini_file_is_named(tmp_path, old, new, message):
 @pytest.mark.parametrize("comments", [True, False])
 @pytest.mark.parametrize("version", range(1046, 1068))
 def test_each_par_version_is_read_to_its_end(tmp_path, version, comments):
-    par = read_par(*shaped(tmp_path, "par", par_text(version, fish={71: 1}, comments=comments)))
+    par = read_par(*shaped(tmp_path, "par", par_text(version, fish={29: 1, 71: 1}, comments=comments)))
     assert par.flags.fish[71].tolist() == [1, 1]
     assert par.relative_recruitment.tolist() == [1.1, 0.9, 1]
     assert par.selectivity[1][0, 1].tolist() == [-1.2, -1.3, -1.4, -1.5]
     assert par.effort_deviations[1].tolist() == [0, -0.01, -0.02]
     assert (par.ini.regional_shares.tolist(), par.ini.steepness) == ([0.4, 0.6], 0.8)
     assert par.ini.spread.tolist() == [[4, 1, 8], [0.1, -1, 1]]
-    assert [len(row) for row in par.grouped_catchability_deviations] == [3, 2]
+    assert par.grouped_catchability_deviations.tolist() == [0.1, 0, 0.3]
+    assert (par.objective, par.n_parameters) == (123.5, 17)
     assert par.program_version == (2276 if version == 1067 else None)
 
 

@@ -133,12 +133,10 @@ def _walk(run: Run) -> Settings:
 
 def _stored_steps(run: Run) -> np.ndarray:
     """The change in log catchability at each date of each group but its first, end to end."""
-    if run.par is not None:
-        stored = (
-            run.par.grouped_catchability_deviations if run.flags.fish[29].any() else run.par.catchability_deviations
-        )
-        if stored:
-            return np.concatenate(stored)
+    if run.par is not None and not run.flags.fish[29].any():
+        return np.concatenate(run.par.catchability_deviations)
+    if run.par is not None and run.par.grouped_catchability_deviations.any():
+        return run.par.grouped_catchability_deviations
     return np.zeros(len(run.data.incidents))
 
 

@@ -165,8 +165,7 @@ def _spline(run: Run) -> Settings:
 def _equilibrium_movements(run: Run) -> np.ndarray:
     """MULTIFAN-CL ends each interval with the movement that began it, or under parest flag 357 with the next."""
     timeline, order, seasons = Timeline.of(run.data), _movement_order(run), run.shape.seasons
-    begins = (timeline.movement >= 0) | np.isin(np.arange(timeline.n_steps), timeline.first_step)
-    movement = timeline.movement[begins & (timeline.period < seasons)]
+    movement = timeline.movement[timeline.begins_interval & (timeline.period < seasons)]
     number = np.argsort(order)[movement]
     if run.flags.parest[357]:
         number = (number + 1) % seasons
