@@ -4,8 +4,8 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from mfcl_jax.formats.flags import COUNTS
 from mfcl_jax.formats.atomic import write_text
+from mfcl_jax.formats.flags import COUNTS
 from mfcl_jax.formats.importer.table import flag_table
 
 MARKER = "<!-- Everything below is made from the flag table by `python -m mfcl_jax.formats.importer.migration`. -->"
