@@ -54,3 +54,11 @@ def print_rows(rows: Mapping[str, Any], as_json: bool = False) -> None:
         if isinstance(value, float):
             value = f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.5g}"
         print(f"{name:<{width}}  {value}")
+
+
+def print_columns(columns: Mapping[str, list[str]], text: int) -> None:
+    """A table whose first `text` columns are set to the left, and the others to the right."""
+    widths = [max(map(len, (heading, *cells))) for heading, cells in columns.items()]
+    for row in (columns, *zip(*columns.values(), strict=True)):
+        sides = ("<" if place < text else ">" for place in range(len(widths)))
+        print("  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)))

@@ -1,5 +1,6 @@
 """The commands that write a model file, or check one."""
 
+import warnings
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mfcl_jax
-from mfcl_jax.cli.common import Data, Device, Force, ModelFile, OutFolder, Processor, print_rows
+from mfcl_jax.cli.common import Data, Device, Force, ModelFile, OutFolder, Processor, print_columns, print_rows
+from mfcl_jax.errors import InputError, InputWarning
 
 
 class Conditioning(StrEnum):
@@ -40,22 +42,62 @@ def example(
 
 
 def init(
-    frq: Frq,
-    ini: Annotated[Path, Argument(metavar="INI", help="Biology and starting values.")],
+    source: Annotated[Path, Argument(metavar="FOLDER|FRQ", help="A folder of CSV tables, or a .frq file.")],
     out: OutFolder,
+    ini: Annotated[
+        Path | None, Argument(metavar="[INI]", help="The biology, for a .frq file or in place of biology.csv.")
+    ] = None,
     tag: Tag = None,
     age_length: AgeLength = None,
-    conditioned_on: Annotated[Conditioning, Option(help="What gives the fishing mortality.")] = Conditioning.EFFORT,
+    conditioned_on: Annotated[
+        Conditioning | None,
+        Option(help="What gives the fishing mortality. By default catch for tables with an index, otherwise effort."),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a commented model file with sound defaults for these data.
 
+    Example: mfcl-jax init tables --out m
+
     Example: mfcl-jax init yft.frq yft.ini --tag yft.tag --out m
     """
-    from mfcl_jax.formats.init import init_model
+    wanted = None if conditioned_on is None else conditioned_on.value
+    if source.is_dir():
+        from mfcl_jax.formats.tables.init import init_from_tables
 
-    init_model(frq, ini, out, tag=tag, age_length=age_length, conditioned_on=conditioned_on.value, force=force)
-    print(f"Wrote {out / 'model.toml'}")
+        if tag or age_length:
+            raise InputError(f"{source}: --tag and --age-length go only with a .frq file")
+        path = init_from_tables(source, out, ini=ini, conditioned_on=wanted, force=force)
+    elif ini is None:
+        raise InputError(f"{source}: expected a folder of tables, or a .frq file and then an .ini file")
+    else:
+        from mfcl_jax.formats.init import init_model
+
+        wanted = wanted or "effort"
+        path = init_model(source, ini, out, tag=tag, age_length=age_length, conditioned_on=wanted, force=force)
+    print(f"Wrote {path}")
+
+
+def convert(
+    source: Annotated[
+        Path, Argument(metavar="FRQ|FOLDER|MODEL", help="A .frq file, a folder of tables, or a model file.")
+    ],
+    out: OutFolder,
+    tag: Tag = None,
+    age_length: AgeLength = None,
+    data: Data = None,
+    force: Force = False,
+) -> None:
+    """Turn MULTIFAN-CL's data files into CSV tables, or tables into those files.
+
+    Given a model file, it converts the model's data, and writes a copy of the model that uses the new files.
+
+    Example: mfcl-jax convert skj.frq --tag skj.tag --out tables
+    """
+    from mfcl_jax.formats.convert import convert
+
+    for path in convert(source, out, tag=tag, age_length=age_length, data=data, force=force):
+        print(f"Wrote {path}")
 
 
 def import_(
@@ -78,14 +120,21 @@ def import_(
 
 
 def check(model: ModelFile, data: Data = None, device: Device = Processor.CPU) -> None:
-    """Validate and summarise a model and its data.
+    """Validate and summarise a model and its data, and warn of the usual mistakes.
 
     Example: mfcl-jax check m/model.toml
     """
-    from mfcl_jax.model.overview import data_overview, parameter_overview
-
     loaded = mfcl_jax.load(model, data, device=device)
+
+    from mfcl_jax.formats.dataset import unused_tables
+    from mfcl_jax.model.mistakes import likely_mistakes
+    from mfcl_jax.model.overview import data_overview, fishery_coverage, parameter_overview
+
     print(f"{loaded.spec.title or model}\n")
     print_rows(data_overview(loaded))
     print()
+    print_columns(fishery_coverage(loaded), text=2)
+    print()
     print_rows(parameter_overview(loaded))
+    for suspicion in (*unused_tables(loaded.spec, model, data), *likely_mistakes(loaded)):
+        warnings.warn(suspicion, InputWarning, stacklevel=1)

@@ -33,7 +33,7 @@ class Bins:
         return self.first + self.width * np.arange(self.count + 1.0)
 
     def holding(self, sizes: Float[np.ndarray, " fish"]) -> Int[np.ndarray, " fish"]:
-        """The bin of each size, or -1 outside them all. A size on an edge is in the bin above, whatever the rounding."""
+        """Each size's bin, or -1 outside them all. A size on an edge is in the bin above, whatever the rounding."""
         position = np.floor((np.clip(sizes, -1, self.edges[-1]) - self.first) / self.width + 1e-7)
         return np.where((position >= 0) & (position < self.count), position, -1).astype(int)
 
@@ -88,6 +88,10 @@ class Regions(Record):
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def are_named(self) -> bool:
+        return any(name != str(number) for number, name in enumerate(self.names, 1))
 
 
 @dataclass(frozen=True, eq=False)

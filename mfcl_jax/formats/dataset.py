@@ -3,14 +3,42 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mfcl_jax.data import Dataset
-from mfcl_jax.errors import InputWarning
+from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.age_length import read_age_length, write_age_length
 from mfcl_jax.formats.frq import Frq, read_frq, write_frq
 from mfcl_jax.formats.labels import read_labels, write_labels
 from mfcl_jax.formats.tag import read_tag, write_tag
 from mfcl_jax.formats.text import FilePath
+from mfcl_jax.spec.model import ModelSpec
+from mfcl_jax.spec.stock import DataFiles
+
+
+def data_files(spec: ModelSpec, model_file: Path, folder: FilePath | None) -> dict[str, Any]:
+    """The path of each file in the model's `[data]`, as the arguments of `read_dataset`."""
+    if spec.data is None:
+        raise InputError(f"{model_file}: data: this section is required, to name a .frq file or tables")
+    return {kind: find_file(name, model_file, folder) for kind, name in spec.data if name is not None}
+
+
+def unused_tables(spec: ModelSpec, model_file: Path, folder: FilePath | None) -> list[str]:
+    """A warning for each table that lies beside the model's own, but is of a kind that its `[data]` does not name."""
+    files = data_files(spec, model_file, folder)
+    if "catch" not in files:
+        return []
+    paths = {kind: files["catch"].with_name(f"{kind}.csv") for kind in DataFiles.model_fields if kind not in files}
+    return [f"{path} is not used; name it as data.{kind} to use it" for kind, path in paths.items() if path.exists()]
+
+
+def find_file(name: str, model_file: Path, folder: FilePath | None) -> Path:
+    """Under `folder`, a file is looked for by its path in the model file, and then by its bare name."""
+    if folder is None:
+        return model_file.parent / name
+    nested = Path(folder, name)
+    inside = not Path(name).is_absolute() and ".." not in Path(name).parts
+    return nested if inside and nested.exists() else Path(folder, Path(name).name)
 
 
 def read_dataset(
@@ -57,21 +85,12 @@ def labels_beside(frq: FilePath) -> Path | None:
 
 def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
     """Write files that hold the data exactly into an existing folder. Returns the arguments of `read_dataset`."""
-    if beyond_multifan(data):
+    unmoving = len(data.regions) > 1 and not data.calendar.movement_weeks
+    if data.regions.are_named or data.fisheries.is_index.any() or unmoving:  # A .frq file has no place for these.
         from mfcl_jax.formats.tables.writing import write_tables
 
         return write_tables(Path(folder), data)
     return write_multifan(folder, stem, data)
-
-
-def beyond_multifan(data: Dataset) -> list[str]:
-    """What the data hold for which MULTIFAN-CL's files have no place."""
-    found = {
-        "the names of regions": any(name != str(number) for number, name in enumerate(data.regions.names, 1)),
-        "which fisheries are indices": data.fisheries.is_index.any(),
-        "regions with no movement dates": len(data.regions) > 1 and not data.calendar.movement_weeks,
-    }
-    return [what for what, present in found.items() if present]
 
 
 def write_multifan(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import tomlkit
 
-from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import make_folder, replacing, write_text
+from mfcl_jax.formats.atomic import together, write_text
+from mfcl_jax.formats.copies import copy_files
+from mfcl_jax.formats.model_folder import MODEL_FILE, check_free
 
 
 def shipped(relative: str) -> Path:
@@ -16,19 +17,11 @@ def shipped(relative: str) -> Path:
 
 def write_example(folder: Path, force: bool = False, name: str = "yellowfin-2001") -> Path:
     """Copy the model file, the data and their true values into `folder`. Returns the model file."""
-    sources, model_file = (
-        sorted(path for path in shipped(f"data/{name}").iterdir() if path.is_file()),
-        folder / "model.toml",
-    )
-    taken = [path for path in (model_file, *(folder / source.name for source in sources)) if path.exists()]
-    if taken and not force:
-        raise InputError(f"{taken[0]}: this file exists; give --force to replace it")
-    make_folder(folder)
-    for source in sources:
-        with replacing(folder / source.name) as temporary:
-            temporary.write_bytes(source.read_bytes())
+    check_free(folder, force)
     document = tomlkit.parse(shipped(f"models/{name}.toml").read_text(encoding="utf-8"))
     files: dict[str, str] = document["data"]
     files.update({kind: Path(path).name for kind, path in files.items()})
-    write_text(model_file, tomlkit.dumps(document))
-    return model_file
+    with together():
+        copy_files(sorted(path for path in shipped(f"data/{name}").iterdir() if path.is_file()), folder, force)
+        write_text(folder / MODEL_FILE, tomlkit.dumps(document))
+    return folder / MODEL_FILE

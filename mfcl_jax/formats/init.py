@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputWarning
 from mfcl_jax.formats.dataset import complete_dataset, labels_beside
+from mfcl_jax.formats.defaults import catch_sources, looks_like_index
 from mfcl_jax.formats.frq import read_frq
 from mfcl_jax.formats.ini import Ini, read_ini
 from mfcl_jax.formats.model_folder import check_free, write_model_folder
@@ -32,11 +32,13 @@ def init_model(
     check_free(out, force)
     header = read_frq(frq)
     data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
-    settings = _biology(read_ini(ini, Shape.of(header))) | {"catch": {"conditioned_on": _sources(data, conditioned_on)}}
+    numbers = [str(number) for number in range(1, len(data.fisheries) + 1)]
+    settings = ini_biology(read_ini(ini, Shape.of(header)))
+    settings["catch"] = {"conditioned_on": catch_sources(data, conditioned_on, numbers)}
     settings["selectivity"] = {"penalties": {"coefficient_steps": 10.0}}
     if data.tags is not None:
         settings["tags"] = {"by_age": False, "pooling": {"after_periods": 3 * data.calendar.periods_per_year}}
-    if indices := _index_fisheries(data):
+    if indices := (np.flatnonzero(looks_like_index(data)) + 1).tolist():
         settings["indices"] = {"fisheries": indices}
     elif conditioned_on == "catch":
         cause = "no fishery looks like an abundance index (a catch of 1 throughout); name yours under [indices]"
@@ -50,7 +52,7 @@ def init_model(
     return write_model_folder(out, settings, notes, frq=frq, tag=tag, age_length=age_length)
 
 
-def _biology(ini: Ini) -> dict[str, Any]:
+def ini_biology(ini: Ini) -> dict[str, Any]:
     names, rows = (
         ("first_length", "last_length", "rate", "sd", "sd_trend"),
         np.vstack([ini.growth, ini.spread]).tolist(),
@@ -85,17 +87,3 @@ def _natural_mortality(ini: Ini) -> dict[str, Any]:
     if deviations.any():
         return {"at_age": (ini.natural_mortality * np.exp(deviations - deviations.mean())).tolist()}
     return {"mean": ini.natural_mortality}
-
-
-def _sources(data: Dataset, wanted: str) -> str | dict[str, str]:
-    """Mortality cannot be solved from a missing catch, so a fishery with one stays conditioned on effort."""
-    gaps = np.unique(data.incidents.fishery[np.isnan(data.incidents.catch)]) + 1
-    return {"default": wanted} | dict.fromkeys(map(str, gaps), "effort") if wanted == "catch" and gaps.size else wanted
-
-
-def _index_fisheries(data: Dataset) -> list[int]:
-    """By convention an abundance index is entered as a catch of 1, with its reciprocal as the effort."""
-    incidents, count = data.incidents, len(data.fisheries)
-    real = np.bincount(incidents.fishery[incidents.catch != 1], minlength=count)
-    with_effort = np.bincount(incidents.fishery[incidents.effort > 0], minlength=count)
-    return (np.flatnonzero((real == 0) & (with_effort > 1)) + 1).tolist()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.processes.indices import index_fisheries
 
 
 def data_overview(model: Assembly) -> dict[str, str]:
@@ -35,3 +36,35 @@ def parameter_overview(model: Assembly) -> dict[str, str]:
         if len(parameter.free)
     }
     return {**rows, "free parameters": f"{model.n_parameters:>6,}"}
+
+
+def fishery_coverage(model: Assembly) -> dict[str, list[str]]:
+    """What each fishery contributes, as columns of text. A kind of data that no fishery has is left out."""
+    data, incidents, fisheries = model.data, model.data.incidents, model.data.fisheries
+    is_index = index_fisheries(model.context)[incidents.fishery]
+
+    def totals(fishery: np.ndarray, amounts: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(fishery, amounts, minlength=len(fisheries))
+
+    counts = {
+        "with effort": totals(incidents.fishery, ~is_index & ~np.isnan(incidents.effort)),
+        "index values": totals(incidents.fishery, is_index & ~np.isnan(incidents.catch + incidents.effort)),
+    }
+    for name, samples in (("length samples", data.lengths), ("weight samples", data.weights)):
+        if samples is not None:
+            counts[name] = totals(incidents.fishery[samples.incident])
+    if data.age_lengths is not None:
+        counts["aged fish"] = totals(data.age_lengths.fishery, data.age_lengths.counts.sum(axis=(1, 2)))
+    if data.tags is not None:
+        counts["recaptures"] = totals(data.tags.recaptures.fishery, data.tags.recaptures.count)
+    years = [incidents.year[incidents.fishery == fishery] for fishery in range(len(fisheries))]
+    catch = totals(incidents.fishery, np.nan_to_num(incidents.catch) * ~is_index)
+    units = np.where(fisheries.catch_in_weight, "t", "fish")
+    return {
+        "fishery": [f"{row} {name}" if name != str(row) else name for row, name in enumerate(fisheries.names, 1)],
+        "region": [data.regions.names[region] for region in fisheries.region],
+        "years": [f"{own[0]}-{own[-1]}" for own in years],
+        "dates": [f"{len(own):,}" for own in years],
+        "total catch": [f"{total:,.0f} {unit}" if total else "-" for total, unit in zip(catch, units, strict=True)],
+        **{name: [f"{one:,.0f}" if one else "-" for one in column] for name, column in counts.items() if column.any()},
+    }

@@ -34,6 +34,7 @@ def population(model: Assembly, prediction: Prediction) -> xr.Dataset:
         coords={
             **times(model),
             "region": np.arange(1, len(model.data.regions) + 1),
+            **({"region_name": ("region", list(model.data.regions.names))} if model.data.regions.are_named else {}),
             "age": np.arange(1, numbers.shape[-1] + 1),
         },
     )
@@ -47,7 +48,7 @@ def times(model: Assembly) -> dict[str, Any]:
 
 def population_table(stock: xr.Dataset) -> pd.DataFrame:
     table = stock[list(SERIES)].to_dataframe(dim_order=["time", "region"]).reset_index()
-    return table[["year", "month", "region", *SERIES]]
+    return table[["year", "month", "region", *SERIES, *stock.coords.keys() & {"region_name"}]]
 
 
 def parameters(model: Assembly, values: Mapping[str, np.ndarray]) -> dict[str, xr.DataArray]:

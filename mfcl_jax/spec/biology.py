@@ -100,7 +100,7 @@ class Reproduction(Section):
     maturity_at_length: tuple[NonNegativeFloat, ...] | None = Field(
         None, description="Proportion mature in each length bin, converted to age through the current growth curve"
     )
-    maturity_curve: MaturityCurve | None = Field(None, description="The same, as a curve with three parameters")
+    maturity_curve: MaturityCurve | None = Field(None, description="Proportion mature at length, as a curve")
     conversion: Literal["length_distribution", "nine_lengths", "mean_length"] = Field(
         "length_distribution",
         description="Average maturity over the lengths of each age class; or read it at nine lengths about the growth "

@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from mfcl_jax.spec.base import Section
 
-
 MULTIFAN_FILES = ("frq", "tag", "age_length", "labels")
 REQUIRED_TABLES = ("structure", "fisheries", "catch")
 

@@ -1,5 +1,6 @@
 """The tables and their columns, and what their readers share."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -64,6 +65,23 @@ def find_tables(folder: Path) -> dict[str, Path]:
     if lacking := [f"{name}.csv" for name in REQUIRED_TABLES if name not in found]:
         raise InputError(f"{folder}: found no {' or '.join(lacking)}; `mfcl-jax example --name two-regions` shows each")
     return {name: found[name] for name in LAYOUTS if name in found}
+
+
+def check_sources(sources: Sources) -> Sources:
+    if not isinstance(sources, Mapping):
+        raise InputError(f"found a {type(sources).__name__}, expected a folder, or a dictionary of tables by name")
+    for name, source in sources.items():
+        if name not in LAYOUTS:
+            raise InputError(f"there is no table named {name!r}; {suggest(str(name), list(LAYOUTS))}")
+        if not isinstance(source, pd.DataFrame | str | os.PathLike):
+            raise InputError(f"{name}: found a {type(source).__name__}, expected a pandas data frame or a file's path")
+    if lacking := [name for name in REQUIRED_TABLES if name not in sources]:
+        raise InputError(f"found no table {' or '.join(lacking)}, expected at least {', '.join(REQUIRED_TABLES)}")
+    for name, other in (("releases", "recaptures"), ("recaptures", "releases")):
+        if name in sources and other not in sources:
+            where = "" if isinstance(sources[name], pd.DataFrame) else f"{sources[name]}: "
+            raise InputError(f"{where}found the table {name}, expected the table {other} too")
+    return sources
 
 
 def open_table(name: str, sources: Sources) -> Table:

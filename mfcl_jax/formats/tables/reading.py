@@ -1,25 +1,18 @@
 """Reads the tables together, as one data set."""
 
-import os
-
-import pandas as pd
-
 from mfcl_jax.data import Calendar, Dataset
-from mfcl_jax.errors import InputError
 from mfcl_jax.formats import limits
 from mfcl_jax.formats.tables.fishing import read_fishing
-from mfcl_jax.formats.tables.layout import LAYOUTS, Sources, open_table
+from mfcl_jax.formats.tables.layout import LAYOUTS, Sources, check_sources, open_table
 from mfcl_jax.formats.tables.names import numbered, read_fisheries, read_regions
 from mfcl_jax.formats.tables.samples import read_ages, read_sizes
 from mfcl_jax.formats.tables.structure import Structure
 from mfcl_jax.formats.tables.tagging import read_tags
-from mfcl_jax.spec.base import suggest
-from mfcl_jax.spec.stock import REQUIRED_TABLES
 
 
 def read_tables(sources: Sources, age_classes: int | None = None) -> Dataset:
     """`age_classes` is the model's, where it is known."""
-    _check_sources(sources)
+    check_sources(sources)
     tables = {name: open_table(name, sources) for name in LAYOUTS if name in sources and name != "biology"}
     structure = Structure(tables["structure"])
     listed = numbered(tables["fisheries"], "fishery", limits.FISHERIES)
@@ -39,17 +32,3 @@ def read_tables(sources: Sources, age_classes: int | None = None) -> Dataset:
     if "ages" in tables:
         ages = read_ages(tables["ages"], bins, fishing, age_classes)
     return Dataset(calendar, regions, fishing.fisheries, incidents, lengths, weights, tags, ages)
-
-
-def _check_sources(sources: Sources) -> None:
-    for name, source in sources.items():
-        if name not in LAYOUTS:
-            raise InputError(f"there is no table named {name!r}; {suggest(str(name), list(LAYOUTS))}")
-        if not isinstance(source, pd.DataFrame | str | os.PathLike):
-            raise InputError(f"{name}: found a {type(source).__name__}, expected a pandas data frame or a file's path")
-    if lacking := [name for name in REQUIRED_TABLES if name not in sources]:
-        raise InputError(f"found no table {' or '.join(lacking)}, expected at least {', '.join(REQUIRED_TABLES)}")
-    for name, other in (("releases", "recaptures"), ("recaptures", "releases")):
-        if name in sources and other not in sources:
-            where = "" if isinstance(sources[name], pd.DataFrame) else f"{sources[name]}: "
-            raise InputError(f"{where}found the table {name}, expected the table {other} too")

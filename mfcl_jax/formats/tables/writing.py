@@ -8,7 +8,7 @@ import pandas as pd
 
 from mfcl_jax.data import AgeLengthSamples, Bins, Dataset, SizeSamples, Tags
 from mfcl_jax.data.structure import WEEKS_PER_MONTH
-from mfcl_jax.formats.atomic import replacing
+from mfcl_jax.formats.atomic import replacing, together
 from mfcl_jax.formats.cells import as_text, label_in
 from mfcl_jax.formats.tables.layout import warn
 from mfcl_jax.formats.tables.names import misleads
@@ -20,10 +20,11 @@ Columns = dict[str, Any]
 def write_tables(folder: Path, data: Dataset) -> dict[str, Path]:
     """Write into an existing folder. Returns each table's path."""
     paths = {}
-    for name, columns in _tables(data).items():
-        paths[name] = folder / f"{name}.csv"
-        with replacing(paths[name]) as temporary:
-            pd.DataFrame(columns).to_csv(temporary, index=False, lineterminator="\n", float_format=_shortest)
+    with together():
+        for name, columns in _tables(data).items():
+            paths[name] = folder / f"{name}.csv"
+            with replacing(paths[name]) as temporary:
+                pd.DataFrame(columns).to_csv(temporary, index=False, lineterminator="\n", float_format=_shortest)
     return paths
 
 

@@ -1,0 +1,136 @@
+"""The usual mistakes in data that are valid as they stand. Each is a suspicion, so none stops a fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.dynamics.prediction import KG_PER_TONNE
+from mfcl_jax.model.assembly import Assembly
+
+MOST_TONNES_A_YEAR = 5e6
+SUDDEN_FACTOR = 300  # Between kg and tonnes, or hooks and thousands of hooks, the factor is 1000.
+STEADY_FACTOR = 10
+CONDITION_FACTORS = (0.05, 10)  # 100 g / cm^3, from an eel's to well above a sunfish's.
+PILED_SHARE = 0.1
+LONGEST_GAP_YEARS = 15
+
+
+def likely_mistakes(model: Assembly) -> list[str]:
+    checks = (_catch_units, _changed_units, _size_units, _piled_samples, _idle_fisheries, _gaps, _no_trend)
+    return [message for check in checks for message in check(model)]
+
+
+def _name(data: Dataset, fishery: int) -> str:
+    name = data.fisheries.names[fishery]
+    return f"fishery {fishery + 1}" + f" ({name})" * (name != str(fishery + 1))
+
+
+def _start(model: Assembly, name: str) -> float:
+    return float(model.parameters[name].start)
+
+
+def _kg(model: Assembly, length: float) -> float:
+    return _start(model, "weight_at_length.scale") * length ** _start(model, "weight_at_length.exponent")
+
+
+def _removes(model: Assembly) -> np.ndarray:
+    return (model.context.on_effort | model.context.on_catch) & (model.data.incidents.catch > 0)
+
+
+def _catch_units(model: Assembly) -> Iterator[str]:
+    data, incidents = model.data, model.data.incidents
+    typical_kg = _kg(model, (_start(model, "growth.first_length") + _start(model, "growth.last_length")) / 2)
+    per_unit = np.where(data.fisheries.catch_in_weight, 1, typical_kg / KG_PER_TONNE)[incidents.fishery]
+    tonnes = np.zeros((len(data.fisheries), np.ptp(incidents.year) + 1))
+    removed = np.where(_removes(model), incidents.catch * per_unit, 0)
+    np.add.at(tonnes, (incidents.fishery, incidents.year - incidents.year[0]), removed)
+    most = tonnes.max(axis=1)
+    for fishery in np.flatnonzero(most):
+        others = np.delete(most, fishery)
+        dwarfs = np.count_nonzero(others) > 1 and most[fishery] > 100 * others.sum()
+        if dwarfs or most[fishery] > MOST_TONNES_A_YEAR:
+            unit = "tonnes, and not kg or fish" if data.fisheries.catch_in_weight[fishery] else "fish"
+            amount = f"about {most[fishery]:,.0f} tonnes in one year" + ", over 100 times all the others" * bool(dwarfs)
+            yield f"{_name(data, fishery)} takes {amount}; is its catch in {unit}?"
+
+
+def _changed_units(model: Assembly) -> Iterator[str]:
+    """A steady level that jumps to another. A fishery can boom or fade, but its catch and effort do so together."""
+    incidents, run = model.data.incidents, 4
+    for fishery in range(len(model.data.fisheries)):
+        rows = np.flatnonzero((incidents.fishery == fishery) & (incidents.catch > 0))
+        rated = rows[incidents.effort[rows] > 0]
+        rows, effort = (rated, incidents.effort[rated]) if len(rated) else (rows, 1)
+        if len(rows) >= 2 * run:
+            runs = sliding_window_view(np.log(incidents.catch[rows] / effort), run)
+            level, steady = runs.mean(axis=1), np.ptp(runs, axis=1) < np.log(STEADY_FACTOR)
+            step = np.abs(level[run:] - level[:-run]) * (steady[run:] & steady[:-run])
+            if step.max() > np.log(SUDDEN_FACTOR):
+                what = "index" if model.data.fisheries.is_index[fishery] else "catch rate" if len(rated) else "catch"
+                yield (
+                    f"the {what} of {_name(model.data, fishery)} changes about {np.exp(step.max()):,.0f}-fold around "
+                    f"{incidents.year[rows[step.argmax() + run]]}; did a unit change?"
+                )
+
+
+def _size_units(model: Assembly) -> Iterator[str]:
+    data = model.data
+    first, last = _start(model, "growth.first_length"), _start(model, "growth.last_length")
+    if not CONDITION_FACTORS[0] < 1e5 * _kg(model, last) / last**3 < CONDITION_FACTORS[1]:
+        yield f"weight_at_length makes a fish of {last:.0f} cm weigh {_kg(model, last):.3g} kg; is it for kg and cm?"
+    if not data.lengths.bins.first < last < data.lengths.bins.edges[-1] * 1.1:
+        yield f"the oldest fish average {last:.0f} cm, outside the length bins ({data.lengths.bins}); are both in cm?"
+    grown = {"cm": (data.lengths, first, last), "kg": (data.weights, _kg(model, first), _kg(model, last))}
+    for unit, (samples, smallest, largest) in grown.items():
+        if samples:
+            mean = np.average(samples.bins.midpoints, weights=samples.counts.sum(axis=0))
+            if not 0.8 * smallest < mean < 1.2 * largest:
+                yield (
+                    f"the sampled fish average {mean:.3g} {unit}, but the age classes run from {smallest:.3g} to "
+                    f"{largest:.3g} {unit}; are the samples and growth in the same unit?"
+                )
+
+
+def _piled_samples(model: Assembly) -> Iterator[str]:
+    """Fish beyond the bins are often put in the last, where the model does not expect them."""
+    data = model.data
+    for kind, samples in (("length", data.lengths), ("weight", data.weights)):
+        if samples and samples.bins.count > 1 / PILED_SHARE:
+            fishery = data.incidents.fishery[samples.incident]
+            share = np.bincount(fishery, samples.counts[:, -1]) / np.bincount(fishery, samples.counts.sum(1)).clip(1e-9)
+            for row in np.flatnonzero(share > PILED_SHARE):
+                yield f"{_name(data, row)} has {share[row]:.0%} of its fish in the last {kind} bin; add larger bins"
+
+
+def _idle_fisheries(model: Assembly) -> Iterator[str]:
+    data, incidents, count = model.data, model.data.incidents, len(model.data.fisheries)
+    sampled = np.zeros(count, bool)
+    for samples in (data.lengths, data.weights):
+        if samples:
+            sampled[incidents.fishery[samples.incident]] = True
+    listed = model.spec.selectivity.groups
+    group = model.context.groups([settings.fisheries for settings in listed], "selectivity.groups")
+    fixed = [
+        settings.coefficients.fixed or (settings.width.fixed and (settings.midpoint.fixed or settings.peak.fixed))
+        for settings in listed
+    ]
+    for fishery in range(count):
+        own = incidents.fishery == fishery
+        if not (incidents.catch[own] > 0).any() and not (np.isnan(incidents.catch) & (incidents.effort > 0))[own].any():
+            yield f"{_name(data, fishery)} has no catch in any year"
+        if not sampled[group == group[fishery]].any() and not (group[fishery] < len(fixed) and fixed[group[fishery]]):
+            yield f"{_name(data, fishery)} has no size samples to estimate its selectivity from; share or fix its curve"
+
+
+def _gaps(model: Assembly) -> Iterator[str]:
+    years = np.unique(model.data.incidents.year)
+    for gap in np.flatnonzero(np.diff(years) > LONGEST_GAP_YEARS):
+        yield f"there are no data between {years[gap]} and {years[gap + 1]}; is a year mistyped?"
+
+
+def _no_trend(model: Assembly) -> Iterator[str]:
+    spec, with_effort = model.spec, model.context.on_effort & (model.data.incidents.effort > 0)
+    if not (spec.indices.fisheries or spec.catch.effort_regression or with_effort.any() or model.data.tags):
+        yield "the model uses no index, effort or tags, so little shows the size of the stock or its trend"
