@@ -9,6 +9,7 @@ from mfcl_jax.data import Dataset
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.dynamics.fleet import Fleet
 from mfcl_jax.dynamics.steps import Steps
+from mfcl_jax.errors import InputError
 from mfcl_jax.model.conditioning import stated_conditioning
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.engine import Engine
@@ -47,12 +48,17 @@ BUILDERS: dict[str, Builder] = {
 
 
 def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]) -> tuple[Engine, Context]:
-    """The user's `builders` replace ours of the same name. Any others run last, to add terms."""
+    """The user's `builders` give custom selectivity curves, or replace ours by name. Others run last, to add terms."""
     timeline = Timeline.of(data, move_in_first_step=spec.movement.in_first_step)
-    context = Context(spec, data, timeline)
+    curves = {group.builder for group in spec.selectivity.groups}
+    if taken := [name for name in BUILDERS if name in curves]:
+        raise InputError(f"selectivity.groups: found the builder {taken[0]!r}, expected a name that no process has")
+    context = Context(spec, data, timeline, curve_builders={n: b for n, b in builders.items() if n in curves})
     built = {}
-    for name, builder in {**BUILDERS, **builders}.items():
+    for name, builder in {**BUILDERS, **{n: b for n, b in builders.items() if n not in curves}}.items():
         built[name] = builder(context)
+        if name not in BUILDERS and callable(built[name]):
+            raise InputError(f"the builder {name!r} returned a module, but no process or selectivity group names it")
         if name == "biology":
             context.biology = built[name]
         if name == "selectivity":

@@ -28,6 +28,7 @@ class Context:
     timeline: Timeline
     parameters: Parameters = field(default_factory=Parameters)
     terms: dict[str, Term] = field(default_factory=dict)
+    curve_builders: dict[str, Callable[["Context"], Any]] = field(default_factory=dict)
     on_effort: Bool[np.ndarray, " incident"] = field(init=False)
     on_catch: Bool[np.ndarray, " incident"] = field(init=False)
     selectivity_row: Int[np.ndarray, " incident"] = field(init=False)

@@ -18,6 +18,7 @@ FORMS = {
     "spline": (("mean_length", "age", "length"), {"nodes", "coefficients", "decline_penalty", "shrinkage"}),
     "logistic": (("age", "length"), {"midpoint", "width", "decline_penalty", "shrinkage"}),
     "double_normal": (("age", "length"), {"peak", "width", "skew", "junction", "decline_penalty", "shrinkage"}),
+    "custom": (("age", "mean_length", "length"), {"builder", "decline_penalty"}),
 }
 #: Settings that take one value, or a list with one for each fishery of the group.
 BY_MEMBER = ("zero_youngest_ages", "equal_oldest_ages", "zero_oldest_ages", "decline_penalty", "dome_penalty")
@@ -27,9 +28,10 @@ class SelectivityGroup(Section):
     """Fisheries that share selectivity. They have a curve for each season and block, ordered season by season."""
 
     fisheries: tuple[Fishery, ...] = Field(min_length=1, description="The members")
-    form: Literal["free", "spline", "logistic", "double_normal"] = Field(
-        "free", description='The kind of curve; "free" has a coefficient for each age'
+    form: Literal["free", "spline", "logistic", "double_normal", "custom"] = Field(
+        "free", description='The kind of curve; "free" has a coefficient for each age, and "custom" is your own'
     )
+    builder: str | None = Field(None, description="The name under which a custom curve's builder is passed to `load`")
     by: Literal["age", "mean_length", "length"] | None = Field(
         None, description="What it follows: age class, the mean length of the age class, or each fish's own length"
     )
@@ -84,6 +86,8 @@ class SelectivityGroup(Section):
         for name in sorted(set().union(*(names for _, names in FORMS.values())) - own):
             if getattr(self, name) != SelectivityGroup.model_fields[name].default:
                 raise ValueError(f"{name} does not apply to a {self.form} curve")
+        if self.form == "custom" and (self.builder is None or self.n_curves > 1):
+            raise ValueError("a custom curve needs the name of its builder, and can have no seasons or blocks")
         if self.increasing is False and self.decline_penalty != DECLINE_PENALTY:
             raise ValueError("decline_penalty has no effect without increasing")
         given = self.coefficients

@@ -13,6 +13,7 @@ from mfcl_jax.dynamics.selectivity_forms import FreeSelectivity
 from mfcl_jax.errors import InputError
 from mfcl_jax.likelihood.selectivity import CoefficientSteps, Decline, Dome, Smoothness
 from mfcl_jax.model.context import Context
+from mfcl_jax.model.processes.selectivity_custom import build_custom
 from mfcl_jax.model.processes.selectivity_forms import BUILDERS, Stack
 from mfcl_jax.model.processes.selectivity_layout import Curve, Group, curves_of, incident_curves, selectivity_groups
 from mfcl_jax.spec.selectivity import DIFFERENCE_PENALTY
@@ -30,7 +31,8 @@ class Rows:
 
 def build_selectivity(context: Context) -> Selectivity:
     settings, stacks = context.spec.selectivity, _stacks(context)
-    forms = tuple(BUILDERS[stack.groups[0].settings.form](stack) for stack in stacks)
+    builders = {**BUILDERS, "custom": build_custom}
+    forms = tuple(builders[stack.groups[0].settings.form](stack) for stack in stacks)
     rows = selectivity_rows(context)
     _add_shape_penalties(context, rows)
     _add_step_penalty(context, forms)
@@ -67,7 +69,7 @@ def _stacks(context: Context) -> list[Stack]:
         settings, estimate = group.settings, group.settings.coefficients
         # Shares that sum to one are constrained as a whole array, which has one length and one phase.
         constrained = (group.ages[0], estimate.phase, estimate.fixed) if settings.form == "free" else None
-        alike[settings.form, settings.axis, settings.junction is None, constrained].append(group)
+        alike[settings.form, settings.axis, settings.junction is None, settings.builder, constrained].append(group)
     stacks, seen = [], Counter[str]()
     for groups in alike.values():
         form = groups[0].settings.form

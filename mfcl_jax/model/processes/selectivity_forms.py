@@ -180,7 +180,7 @@ def build_logistic(stack: Stack) -> LogisticSelectivity:
     width = _add(stack, "width", half, half / 100, 4 * half)
     stack.shrink(midpoint, centre, half)
     stack.shrink(width, half, half)
-    return LogisticSelectivity(midpoint, width, stack.source, *_points(stack))
+    return LogisticSelectivity(midpoint, width, stack.source, *curve_points(stack))
 
 
 def build_double_normal(stack: Stack) -> DoubleNormalSelectivity:
@@ -194,7 +194,7 @@ def build_double_normal(stack: Stack) -> DoubleNormalSelectivity:
     stack.shrink(junction, centre, half)
     stack.shrink(width, half, half)
     stack.shrink(skew, 0.0, 1.0)
-    return DoubleNormalSelectivity(peak, width, skew, junction, stack.source, *_points(stack))
+    return DoubleNormalSelectivity(peak, width, skew, junction, stack.source, *curve_points(stack))
 
 
 def _add(stack: Stack, setting: str, start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Any:
@@ -225,7 +225,7 @@ def _extent(stack: Stack) -> tuple[Float[np.ndarray, " source"], Float[np.ndarra
     return stack.by_source((lowest + highest) / 2), stack.by_source((highest - lowest) / 2)
 
 
-def _points(stack: Stack) -> tuple[Float[np.ndarray, "curve point"], Float[np.ndarray, "curve point"]]:
+def curve_points(stack: Stack) -> tuple[Float[np.ndarray, "curve point"], Float[np.ndarray, "curve point"]]:
     """Where each curve is evaluated, and each point's weight in its mean."""
     if stack.axis == "length":
         position = np.tile(stack.context.data.lengths.bins.midpoints, (len(stack.curves), 1))
