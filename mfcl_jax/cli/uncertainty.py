@@ -62,9 +62,7 @@ def sample(
 
 
 def _print(table: "pd.DataFrame", message: str, run: Path) -> None:
-    print(table.rename_axis(None).to_string(float_format=_figure, na_rep=""))
+    from mfcl_jax.results.display import short_number
+
+    print(table.rename_axis(None).to_string(float_format=short_number, na_rep=""))
     print(f"\n{message}\n\nResults are in {run}")
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
