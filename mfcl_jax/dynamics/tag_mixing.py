@@ -37,7 +37,7 @@ class Slots(NamedTuple):
     second: Int[Array, "*step pair"]
     pair_at: Int[Array, "*step rank rank place"]
 
-    def total(self, values: Float[Array, "slot *age"]) -> Float[Array, "place *age"]:
+    def total(self, values: Float[Array, " slot *age"]) -> Float[Array, " place *age"]:
         return jax.ops.segment_sum(values, self.place, self.slot_at.shape[-1])
 
 
