@@ -33,6 +33,7 @@ app = typer.Typer(
 app.command()(setup.example)
 app.command()(setup.init)
 app.command("import")(setup.import_)
+app.command()(setup.convert)
 app.command()(setup.check)
 app.command()(fitting.evaluate)
 app.command()(fitting.fit)

@@ -9,15 +9,19 @@ from mfcl_jax.data.fishing import Incidents
 from mfcl_jax.data.structure import WEEKS_PER_MONTH
 
 
+def filled_effort(incidents: Incidents) -> Float[np.ndarray, " incident"]:
+    """A gap takes the fishery's last effort before it, or else its first. With none at all, effort is constant."""
+    by_fishery = pd.Series(incidents.effort).groupby(incidents.fishery)
+    return by_fishery.ffill().groupby(incidents.fishery).bfill().fillna(1.0).to_numpy()
+
+
 def normalised_effort(data: Dataset, group: Int[np.ndarray, " fishery"]) -> Float[np.ndarray, " incident"]:
     """Effort over the mean effort of its fishery's group, and over its region's area relative to the group's mean.
 
     The same effort takes a smaller share of the fish in a larger region, so the area lets fisheries in different
-    regions share one catchability. A gap in effort takes the fishery's last value before it, or else its first;
-    a fishery with no effort at all has constant effort.
+    regions share one catchability.
     """
-    fishery = data.incidents.fishery
-    effort = pd.Series(data.incidents.effort).groupby(fishery).ffill().groupby(fishery).bfill().fillna(1.0)
+    fishery, effort = data.incidents.fishery, pd.Series(filled_effort(data.incidents))
     mean_effort = effort.groupby(group[fishery]).transform("mean").to_numpy()
     area = pd.Series(data.regions.area[data.fisheries.region])
     relative_area = (area / area.groupby(group).transform("mean")).to_numpy()

@@ -93,6 +93,11 @@ class Parameters(Mapping[str, Parameter]):
     def __len__(self) -> int:
         return len(self._by_name)
 
+    def revise(self, parameter: Parameter) -> None:
+        """Put this in the place of the parameter of the same name and shape."""
+        _check(parameter)
+        self._by_name[parameter.name] = parameter
+
     def add(
         self,
         name: str,

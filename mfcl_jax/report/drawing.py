@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.report.contents import Band, Contents
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
@@ -43,7 +44,7 @@ def _label(number: int, name: str) -> str:
     return as_text(label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 1]}…")
 
 
-def fishery_label(contents: Contents, number: int) -> str:
+def fishery_label(contents: Contents | Assembly, number: int) -> str:
     name = contents.data.fisheries.names[number - 1]
     return f"Fishery {number}" if name.lower() in (str(number), f"fishery {number}") else _label(number, name)
 

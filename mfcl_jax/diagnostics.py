@@ -1,0 +1,248 @@
+"""Checks of a fitted model. Each takes a `Fit`, and returns a `Diagnostic`.
+
+They write their tables and figure to `out`, which by default is under `diagnostics` in the fit's run folder. Those that
+refit keep a run folder there for each refit, and repeat only what is missing or has changed, unless `force` is given.
+`workers` refits run at once on this machine, or `scheduler` is the address of a Dask scheduler.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mfcl_jax.devices import device
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats.atomic import make_folder, write_text
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.results.display import card
+from mfcl_jax.results.fit import Fit
+from mfcl_jax.results.run_folder import write_csv
+from mfcl_jax.studies import diagnostics as studies
+from mfcl_jax.studies.diagnostics.findings import Findings, Refit, refit_table
+from mfcl_jax.studies.jobs import Runner
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "Diagnostic",
+    "francis_weights",
+    "hindcast",
+    "jitter",
+    "production_model",
+    "profile",
+    "retrospective",
+    "runs_test",
+    "self_test",
+]
+
+Folder = str | Path | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostic:
+    """What a diagnostic found.
+
+    Attributes:
+        name: The diagnostic's, as its command and its files have it.
+        table: Its result.
+        details: The series or observations behind the table.
+        refits: A row for each refit. Those that failed or did not converge are here, and in no other table.
+        message: The result in words, with each refit that was left out.
+        converged: Whether the fit and all its refits converged.
+        folder: Where it was written, if anywhere.
+    """
+
+    name: str
+    table: pd.DataFrame
+    details: pd.DataFrame
+    refits: pd.DataFrame
+    message: str
+    converged: bool
+    folder: Path | None
+    _model: Assembly
+
+    def figure(self) -> "Figure":
+        """A new Matplotlib figure."""
+        from mfcl_jax.report.diagnostics import draw
+
+        return draw(self.name, self._model, self.table, self.details, self.refits)
+
+    def __repr__(self) -> str:
+        return f"<Diagnostic {self.name}: {self.message}>"
+
+    def _repr_html_(self) -> str:
+        refits = {"Refits": self.refits} if len(self.refits) else {}
+        return card(self.name, self.message, {"Table": self.table, **refits})
+
+
+def jitter(
+    fit: Fit,
+    *,
+    starts: int = 10,
+    spread: float = 0.1,
+    seed: int = 0,
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Diagnostic:
+    """Refit from `starts` scattered about the estimates. `spread` is a standard deviation on the log scale."""
+    _require_whole(starts=(starts, 1), seed=(seed, 0))
+    if not 0 < spread < float("inf"):
+        raise InputError(f"spread: found {spread}, expected a positive number, such as 0.1")
+    study = _Study("jitter", fit, out, workers, scheduler, force, progress)
+    return study.run(lambda refit: studies.jitter.jitter(fit, refit, starts, spread, seed))
+
+
+def retrospective(
+    fit: Fit,
+    *,
+    peels: int = 5,
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Diagnostic:
+    """Refit without the last one to `peels` years of data, and compute Mohn's rho."""
+    _require_whole(peels=(peels, 1))
+    study = _Study("retrospective", fit, out, workers, scheduler, force, progress)
+    return study.run(lambda refit: studies.retrospective.retrospective(fit, refit, peels))
+
+
+def profile(
+    fit: Fit,
+    over: str = "mean_total_biomass",
+    *,
+    values: Sequence[float] | None = None,
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Diagnostic:
+    """The best fit at each of `values`, by component. By default they reach 30% either side of the estimate.
+
+    It is `over` a parameter, a quantity of the status table such as "depletion_latest", or the population's scale.
+    """
+    study = _Study("profile", fit, out, workers, scheduler, force, progress, re.sub(r"[^\w.]+", "-", f"-{over}"))
+    return study.run(lambda refit: studies.profile.profile(fit, refit, over, values))
+
+
+def hindcast(
+    fit: Fit,
+    *,
+    peels: int = 5,
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Diagnostic:
+    """Predict the indices of each of the last `peels` years from the years before, and score that by MASE."""
+    _require_whole(peels=(peels, 1))
+    study = _Study("hindcast", fit, out, workers, scheduler, force, progress)
+    return study.run(lambda refit: studies.hindcast.hindcast(fit, refit, peels))
+
+
+def production_model(
+    fit: Fit,
+    *,
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Diagnostic:
+    """Refit as an age-structured production model: to catches and indices alone, with biology and selectivity held."""
+    study = _Study("production-model", fit, out, workers, scheduler, force, progress)
+    return study.run(lambda refit: studies.production.production_model(fit, refit))
+
+
+def self_test(
+    fit: Fit,
+    *,
+    replicates: int = 20,
+    seed: int = 0,
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Diagnostic:
+    """Refit to `replicates` data sets that are simulated from the estimates, and compare with those."""
+    _require_whole(replicates=(replicates, 1), seed=(seed, 0))
+    study = _Study("self-test", fit, out, workers, scheduler, force, progress)
+    return study.run(lambda refit: studies.self_test.self_test(fit, refit, replicates, seed))
+
+
+def runs_test(fit: Fit, *, out: Folder = None) -> Diagnostic:
+    """Test each fishery's residuals of index, mean length and mean weight for runs of one sign."""
+    return _Study("runs-test", fit, out).finish(studies.runs.runs_test(fit))
+
+
+def francis_weights(fit: Fit, *, out: Folder = None) -> Diagnostic:
+    """The multipliers of effective sample size that the scatter of each fishery's mean sizes supports."""
+    return _Study("francis-weights", fit, out).finish(studies.mean_sizes.francis_weights(fit))
+
+
+def _require_whole(**given: tuple[Any, int]) -> None:
+    for name, (value, least) in given.items():
+        if not hasattr(value, "__index__") or value < least:
+            raise InputError(f"{name}: found {value!r}, expected a whole number of {least} or more")
+
+
+@dataclass(frozen=True)
+class _Study:
+    """Where and how a diagnostic runs. `suffix` tells apart the default folders of two with the same name."""
+
+    name: str
+    fit: Fit
+    out: Folder
+    workers: int | None = None
+    scheduler: str | None = None
+    force: bool = False
+    progress: bool = True
+    suffix: str = ""
+
+    @property
+    def folder(self) -> Path | None:
+        if self.out is not None:
+            return Path(self.out)
+        return self.fit.folder and self.fit.folder / "diagnostics" / f"{self.name}{self.suffix}".rstrip("-")
+
+    def run(self, study: Callable[[Refit], Findings]) -> Diagnostic:
+        if self.folder is None:
+            raise InputError(f"{self.name}: its refits need a folder; save the fit first, or give out")
+        with Runner(self.folder, self.scheduler, self.workers, device().platform, self.force, self.progress) as runner:
+            return self.finish(study(runner.run))
+
+    def finish(self, findings: Findings) -> Diagnostic:
+        left_out = [f"  {one.name}: {one.problem}" for one in findings.refits if one.problem]
+        lines = [] if self.fit.converged else ["The fit itself has not converged, so do not rely on this."]
+        lines += findings.lines
+        if left_out:
+            lines += [f"Left out, {len(left_out)} of {len(findings.refits)} refits:", *left_out]
+        tables = findings.table, findings.details, refit_table(findings.refits)
+        converged = self.fit.converged and not left_out
+        result = Diagnostic(self.name, *tables, "\n".join(lines), converged, self.folder, self.fit.model)
+        if self.folder is not None:
+            _write(result, self.folder)
+        return result
+
+
+def _write(result: Diagnostic, folder: Path) -> None:
+    from mfcl_jax.report.figure_file import save_figure
+
+    make_folder(folder)
+    write_csv(folder / f"{result.name}.csv", result.table)
+    write_csv(folder / f"{result.name}-details.csv", result.details)
+    if len(result.refits):
+        write_csv(folder / f"{result.name}-refits.csv", result.refits)
+    write_text(folder / f"{result.name}.txt", result.message + "\n")
+    save_figure(result.figure(), folder / f"{result.name}.png")

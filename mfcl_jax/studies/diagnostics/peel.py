@@ -1,0 +1,157 @@
+"""A model for a shorter data set: its settings follow the data back, and it starts from the full model's estimates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.data.effort import normalised_effort
+from mfcl_jax.data.timeline import Timeline
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats.model_file import with_settings
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.parameters import Parameter
+from mfcl_jax.model.processes.catchability import sharing
+from mfcl_jax.model.processes.indices import FEWEST_TO_CONCENTRATE, index_fisheries
+from mfcl_jax.model.processes.tag_reporting import OTHER
+from mfcl_jax.spec.base import Estimate, Prior
+from mfcl_jax.spec.model import ModelSpec
+from mfcl_jax.studies.diagnostics.peel_data import month_number
+from mfcl_jax.studies.diagnostics.peel_recruitment import recruitment_settings, recruitment_starts
+
+Values = Mapping[str, np.ndarray]
+REGRESSION = "catch.effort_regression"
+DATED = ("recruitment.deviations", "recruitment.regional_deviations", "effort.deviations", "catchability.walk.steps")
+"""Parameters with an element for each date. Their names, like those below, are also the keys of their settings."""
+FITTED_TO_DATES = ("recruitment.polynomials.", f"{REGRESSION}.")
+CATCHABILITY = "catchability.average"
+
+
+def peeled_model(model: Assembly, values: Values, data: Dataset) -> Assembly:
+    """`model` for `data`, which end earlier. Its settings that depend on the dates start at `values`."""
+    data, changes = _keeping_indices(model, data)
+    changes |= recruitment_settings(model, Timeline.of(data).n_periods) | _tag_settings(model, data)
+    dated = {name: _setting(model.spec, name) for name in model.parameters if name.startswith(DATED + FITTED_TO_DATES)}
+    # Without their arrays, these parameters take whatever shapes the shorter data give them.
+    changes |= {name: Estimate(phase=setting.phase, fixed=setting.fixed) for name, setting in dated.items()}
+    changes |= _regression_settings(model, data) | {"fit.phases": []}
+    bare = Assembly(with_settings(model.spec, changes, "the shortened model"), data, model.builders)
+
+    dated = {name: setting for name, setting in dated.items() if name in bare.parameters}
+    starts = {name: _cut(values[name], model.parameters[name], bare.parameters[name], 0.0) for name in dated}
+    starts |= recruitment_starts(model, values, bare, starts) | _catchability(model, values, bare)
+    changes = {}
+    for name, start in starts.items():
+        old, new, setting = model.parameters[name], bare.parameters[name], _setting(model.spec, name)
+        inside = np.clip(start, _cut(old.lower, old, new), _cut(old.upper, old, new))
+        changes[name] = _cut_setting(setting, old, new, np.where(new.phase > 0, inside, start))
+    return Assembly(with_settings(bare.spec, changes, "the shortened model"), data, model.builders)
+
+
+def starting_values(model: Assembly, values: Values, peeled: Assembly) -> dict[str, np.ndarray]:
+    """The full model's estimates of the parameters to which `peeled_model` gave no start of its own."""
+    own = (*DATED, *FITTED_TO_DATES, CATCHABILITY, "recruitment.log_mean")
+    shared = (name for name in peeled.parameters if name in values and not name.startswith(own))
+    return {name: values[name] for name in shared if peeled.parameters[name].axes == model.parameters[name].axes}
+
+
+def _setting(spec: ModelSpec, key: str) -> Estimate:
+    return reduce(getattr, key.split("."), spec)  # type: ignore[arg-type,return-value]
+
+
+def _cut(array: Any, old: Parameter, new: Parameter, fill: float | None = None) -> np.ndarray:
+    """The elements of an old array that have the new labels. One that is new takes `fill`, or else the last value."""
+    array = np.broadcast_to(array, old.shape)
+    for axis, (before, after) in enumerate(zip(old.axes.values(), new.axes.values(), strict=True)):
+        position = {label: index for index, label in enumerate(before)}
+        if fill is not None:
+            array = np.insert(array, len(before), fill, axis)
+        array = array.take(np.array([position.get(label, -1) for label in after], int), axis)
+    return array
+
+
+def _cut_setting(setting: Estimate, old: Parameter, new: Parameter, start: np.ndarray) -> Estimate:
+    def cut(given: Any) -> Any:
+        return _cut(given, old, new).tolist() if np.ndim(given) else given
+
+    prior = setting.prior
+    if prior is not None:
+        prior = Prior(distribution=prior.distribution, **{key: cut(x) for key, x in prior.arguments.items()})
+    arrays = {"start": start.tolist(), "lower": cut(setting.lower), "upper": cut(setting.upper), "prior": prior}
+    return setting.model_copy(update=arrays)
+
+
+def _catchability(model: Assembly, values: Values, bare: Assembly) -> dict[str, np.ndarray]:
+    """Catchability is for a unit of mean effort, and the mean has changed. This keeps it for a unit of real effort."""
+    if CATCHABILITY not in bare.parameters:
+        return {}
+
+    def log_unit(of: Assembly) -> np.ndarray:
+        incidents, normalised = of.data.incidents, normalised_effort(of.data, sharing(of.context, "effort_scale"))
+        rows, unit = incidents.effort > 0, np.full(len(of.data.fisheries), np.nan)
+        unit[incidents.fishery[rows]] = incidents.effort[rows] / normalised[rows]
+        return np.log(unit)
+
+    change, group = log_unit(bare) - log_unit(model), sharing(model.context, "average")
+    shared = np.bincount(group, np.nan_to_num(change)) / np.maximum(np.bincount(group, ~np.isnan(change)), 1)
+    return {CATCHABILITY: values[CATCHABILITY] * np.exp(shared[group])}
+
+
+def _keeping_indices(model: Assembly, data: Dataset) -> tuple[Dataset, dict[str, Any]]:
+    """An index that had not begun gets one observation and a catchability of its own, which fits it exactly."""
+    incidents, settings, context = data.incidents, model.spec.indices, model.context
+    is_index = index_fisheries(context)
+    counts = np.bincount(incidents.fishery, ~np.isnan(incidents.catch) & (incidents.effort > 0))
+    empty, changes = is_index & (counts == 0), dict[str, Any]()
+    if empty.any():
+        first = np.isin(np.arange(len(incidents)), np.unique(incidents.fishery, return_index=True)[1][empty])
+        ones = {name: np.where(first, 1, getattr(incidents, name)) for name in ("catch", "effort", "precision")}
+        data = replace(data, incidents=replace(incidents, **ones))
+        groups = [
+            [x for x in group if not empty[context.fishery(x, "indices")]] for group in settings.shared_catchability
+        ]
+        changes["indices.shared_catchability"] = [group for group in groups if group]
+    if (short := is_index & (counts < FEWEST_TO_CONCENTRATE)).any():
+        likelihood = context.per_fishery(settings.likelihood, "indices.likelihood", "fixed_variance")
+        changes["indices.likelihood"] = np.where(short, "fixed_variance", likelihood).tolist()
+    return data, changes
+
+
+def _regression_settings(model: Assembly, data: Dataset) -> dict[str, Any]:
+    """A fishery leaves the effort regression if its trend would pass through all the efforts that it has left."""
+    settings, context, incidents = model.spec.catch.effort_regression, model.context, data.incidents
+    if settings is None:
+        return {}
+    if settings.coefficients.fixed:
+        raise InputError(f"{REGRESSION}.coefficients: fixed values hold only for all the years; estimate them")
+    spare = np.bincount(incidents.fishery, incidents.effort > 0) - context.per_fishery(settings.degree, REGRESSION, 0)
+    kept = [fishery for fishery in settings.fisheries if spare[context.fishery(fishery, REGRESSION)] > 1]
+    return {f"{REGRESSION}.fisheries": kept} if kept else {REGRESSION: None}
+
+
+def _tag_settings(model: Assembly, data: Dataset) -> dict[str, Any]:
+    """Release groups are numbered in order, so those that remain have new numbers."""
+    if model.data.tags is None:
+        return {}
+    if data.tags is None:
+        return {"tags": {}}
+    settings, kept = model.spec.tags, month_number(model.data.tags.releases) <= month_number(data.incidents)[-1]
+
+    def renumbered(groups: tuple[int, ...]) -> list[int]:
+        return [int(kept[:group].sum()) for group in groups if kept[group - 1]]
+
+    programmes = {name: renumbered(groups) for name, groups in settings.programmes.items()}
+    changes: dict[str, Any] = {"tags.programmes": programmes}
+    changes["tags.mixing.unpenalised"] = renumbered(settings.mixing.unpenalised)
+    for name in ("steps", "correct_for_reporting"):
+        if isinstance(by_group := getattr(settings.mixing, name), tuple):
+            changes[f"tags.mixing.{name}"] = np.array(by_group)[kept]
+    if sum(map(len, programmes.values())) == kept.sum():
+        for number, entry in enumerate(settings.reporting, 1):
+            if isinstance(entry.fisheries, dict):
+                listed = {name: fisheries for name, fisheries in entry.fisheries.items() if name != OTHER}
+                changes[f"tags.reporting.{number}.fisheries"] = listed
+    return changes
