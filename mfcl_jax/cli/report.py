@@ -25,9 +25,8 @@ def report(run: RunFolder, device: Device = Processor.CPU) -> None:
 
     Example: mfcl-jax report run
     """
-    from mfcl_jax.report.page import write_report
-
-    print(f"Wrote {write_report(_open(run, device), progress=True)}")
+    fit = _open(run, device)
+    print(f"Wrote {mfcl_jax.write_report(fit)}")
 
 
 def export(run: RunFolder, out: OutFolder, device: Device = Processor.CPU, force: Force = False) -> None:

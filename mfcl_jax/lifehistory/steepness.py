@@ -61,6 +61,15 @@ def read_steepness_file(path: FilePath) -> SteepnessSpec:
     return validate(read_toml(path), str(path), SteepnessSpec)
 
 
+def steepness_distribution(path: FilePath) -> SteepnessDistribution:
+    """The distribution of steepness for the life history in a TOML file."""
+    spec = read_steepness_file(path)
+    try:
+        return simulate_steepness(spec)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
 def simulate_steepness(spec: SteepnessSpec) -> SteepnessDistribution:
     """Each group draws its inputs and its fishes' lifetimes. The growth curves share those draws."""
     shapes, rng = spec.simulation.gamma_shapes, np.random.default_rng(spec.simulation.seed)

@@ -26,23 +26,25 @@ from mfcl_jax.spec.status import Scenario
 QUANTILES = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
 
 
-def project(fit: Fit, file: str | Path | None = None, *, from_posterior: bool = False, **settings: Any) -> xr.Dataset:
-    """Project a fit under the scenario in a TOML `file`, or in `settings`, which take precedence.
+def project(
+    fit: Fit, scenario: str | Path | None = None, *, from_posterior: bool = False, **settings: Any
+) -> xr.Dataset:
+    """Project a fit under the settings in the TOML file `scenario`, or in `settings`, which take precedence.
 
     With `from_posterior`, each simulation has the parameters of one of the posterior's draws.
     """
-    given = ({} if file is None else read_toml(file)) | settings
-    scenario = validate(given, str(file or "the scenario"), Scenario)
-    if scenario.recruitment == "deterministic":
+    given = ({} if scenario is None else read_toml(scenario)) | settings
+    chosen = validate(given, str(scenario or "the scenario"), Scenario)
+    if chosen.recruitment == "deterministic":
         for key in sorted(given.keys() & ({"seed"} if from_posterior else {"seed", "simulations"})):
             raise InputError(f'{key}: it has no effect unless recruitment is "resampled"')
     if not from_posterior:
-        return run_projection(fit.model, fit.values, scenario)
-    projection, futures = on_device(build_projection(fit.model, scenario)), []
-    for number, values in enumerate(_posterior_values(fit, scenario.simulations)):
+        return run_projection(fit.model, fit.values, chosen)
+    projection, futures = on_device(build_projection(fit.model, chosen)), []
+    for number, values in enumerate(_posterior_values(fit, chosen.simulations)):
         own = projection if projection.draws is None else replace(projection, draws=projection.draws[number, None])
         futures.append(_project(own, fit.model.engine, on_device(values)))
-    return _labelled(fit.model, jax.tree.map(lambda *parts: np.concatenate(parts), *futures), scenario)
+    return _labelled(fit.model, jax.tree.map(lambda *parts: np.concatenate(parts), *futures), chosen)
 
 
 def _posterior_values(fit: Fit, count: int) -> Iterator[Mapping[str, np.ndarray]]:

@@ -1,0 +1,18 @@
+# The public names. Each is imported when it is first used, so that `--help` does not wait for JAX.
+
+from . import diagnostics as diagnostics
+from . import lifehistory as lifehistory
+from .assessment import Model as Model
+from .benchmarking.suite import benchmark as benchmark
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .grids import run_grid as run_grid
+from .loading import from_tables as from_tables
+from .loading import load as load
+from .loading import open_run as open_run
+from .report.page import write_report as write_report
+from .results.fit import Fit as Fit
+from .studies.grid.result import Grid as Grid
+from .studies.projection import project as project
+
+__version__: str
