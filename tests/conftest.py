@@ -5,6 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+os.environ["MFCL_JAX_CACHE"] = "off"  # Tests leave the user's cache alone.
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")

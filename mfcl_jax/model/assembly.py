@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from mfcl_jax import cache
 from mfcl_jax.data import Dataset
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.build import Builder, build_engine
@@ -38,6 +39,7 @@ class Assembly:
     @cached_property
     def engine(self) -> Engine:
         """Takes parameter values in natural units."""
+        cache.enable()  # Whatever is compiled for a model starts here.
         return on_device(self._engine)
 
     @cached_property
