@@ -5,26 +5,24 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mfcl_jax.cli.common import Json, print_rows
-from mfcl_jax.errors import InputError
+from mfcl_jax.cli.common import Device, Json, Processor, print_rows, use_device
 
 
 def steepness(
     file: Annotated[Path, Argument(metavar="FILE.toml", help="A life history and its scenarios.")],
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the distribution: .png, .svg or .pdf.")] = None,
+    device: Device = Processor.CPU,
     as_json: Json = False,
 ) -> None:
     """Compute the distribution of steepness from a life history.
 
     Example: mfcl-jax steepness models/steepness-pacific-bluefin.toml --plot steepness.png
     """
-    from mfcl_jax.lifehistory.steepness import read_steepness_file, simulate_steepness
+    from mfcl_jax.lifehistory.steepness import steepness_distribution
 
-    spec = read_steepness_file(file)
-    try:
-        result = simulate_steepness(spec)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+    use_device(device)
+    result = steepness_distribution(file)
+    spec = result.spec
     if plot is not None:
         from mfcl_jax.report.steepness import save_steepness_figure
 

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from mfcl_jax import lifehistory
-from mfcl_jax.cli.common import NOT_CONVERGED, Json, print_rows
+from mfcl_jax.cli.common import NOT_CONVERGED, Device, Json, Processor, print_rows, use_device
 from mfcl_jax.cli.tables import Plot, as_text, for_json, records
 from mfcl_jax.cli.ypr import summary_as_text, summary_for_json
 from mfcl_jax.errors import InputError
@@ -34,12 +34,14 @@ def tag_attrition(
         Option(metavar="SCALE EXPONENT", help="Weight in kg from length. With it, yield per recruit follows."),
     ] = None,
     plot: Plot = None,
+    device: Device = Processor.CPU,
     as_json: Json = False,
 ) -> None:
     """Estimate natural and fishing mortality by size group from tag releases and recaptures.
 
     Example: mfcl-jax tag-attrition releases.csv recaptures.csv --groups 20,50,80 --linf 166.4 --k 0.25
     """
+    use_device(device)
     try:
         edges = [float(edge) for edge in groups.split(",")]
     except ValueError:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from mfcl_jax import lifehistory
-from mfcl_jax.cli.common import Json, print_rows
+from mfcl_jax.cli.common import Device, Json, Processor, print_rows, use_device
 from mfcl_jax.cli.tables import Plot, as_text, for_json
 from mfcl_jax.errors import InputError
 
@@ -52,12 +52,14 @@ def ypr(
         bool, Option("--multiply-added-only", help="Apply the F multiplier to the added fishery alone.")
     ] = False,
     plot: Plot = None,
+    device: Device = Processor.CPU,
     as_json: Json = False,
 ) -> None:
     """Compute yield per recruit against fishing mortality and weight at first capture.
 
     Example: mfcl-jax ypr mortality.csv --plot ypr.png
     """
+    use_device(device)
     shape: dict[str, Any] = {
         "modal_class": added_class,
         "spread": added_spread,

@@ -1,7 +1,6 @@
 """Exact Jacobians and Hessians by automatic differentiation, a batch of rows at a time."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -9,7 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from mfcl_jax.inference.program import Program, device, on_gpu
+from mfcl_jax.devices import largest_batch, on_gpu
+from mfcl_jax.inference.program import Program
 
 Function = Callable[[Array], Array]
 Tick = Callable[[int, int], None]
@@ -66,11 +66,9 @@ def _rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The product with each unit vector in turn. The last batch is padded with zeros, so one program serves all."""
     matrix, count = np.empty(shape), shape[0]
-    batch, compiled_for = min(GPU_BATCH, count) if on_gpu() else 1, partial(Program, product, (function, vector))
-    program, memory = compiled_for(np.eye(batch, count)), _memory()
-    while batch > 1 and program.scratch_bytes > memory:
-        batch = max(int(batch * memory / program.scratch_bytes), 1)
-        program = compiled_for(np.eye(batch, count))
+    batch, program = largest_batch(
+        lambda size: Program(product, (function, vector), np.eye(size, count)), min(GPU_BATCH, count) if on_gpu() else 1
+    )
     firsts = range(0, count, batch)
     with program:
         for first, result in zip(firsts, program.map(np.eye(batch, count, first) for first in firsts), strict=True):
@@ -78,8 +76,3 @@ def _rows(
             matrix[first : first + batch] = rows[: count - first]
             tick(min(first + batch, count), count)
     return value, matrix
-
-
-def _memory() -> float:
-    """The bytes that a batch may use: half of what the device has."""
-    return (device().memory_stats() or {}).get("bytes_limit", np.inf) / 2

@@ -1,6 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 
+from mfcl_jax import devices
 from mfcl_jax.inference import derivatives
 from mfcl_jax.inference.covariance import Covariance
 
@@ -19,7 +20,7 @@ def test_the_hessian_is_the_closed_form_in_single_rows_and_in_batches_of_any_siz
     monkeypatch.setattr(derivatives, "GPU_BATCH", 4)
     for batched, memory in ((False, np.inf), (True, np.inf), (True, 1)):
         monkeypatch.setattr(derivatives, "on_gpu", lambda batched=batched: batched)
-        monkeypatch.setattr(derivatives, "_memory", lambda memory=memory: memory)
+        monkeypatch.setattr(devices, "batch_memory", lambda memory=memory: memory)
         ticks = []
         gradient, hessian = derivatives.hessian(bowl, x, lambda *tick, ticks=ticks: ticks.append(tick))
         np.testing.assert_allclose(hessian, np.diag(diagonal) + beside + beside.T, rtol=1e-13)
