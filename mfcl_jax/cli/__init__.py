@@ -1,5 +1,7 @@
 """The `mfcl-jax` command. Each subcommand is a thin call of the library, which it imports only when it runs."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Any, NoReturn
@@ -52,6 +54,10 @@ app.command()(lengths.lengths)
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Python's searches for garbage would take a third of a short command's time: among the objects that importing
+    # makes, and again as the process ends.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         show = warnings.showwarning
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_CONVERGED, Data, Device, Force, Json, ModelFile, OutRun, Processor, print_rows
+from mfcl_jax.cli.common import NOT_CONVERGED, Data, Device, Force, ModelFile, OutRun, Processor, print_rows
 
 if TYPE_CHECKING:
     from mfcl_jax.results.fit import Fit
@@ -40,16 +40,6 @@ def fit(
     print(f"\n{result.message}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
-
-
-def benchmark(model: ModelFile, data: Data = None, device: Device = Processor.CPU, json: Json = False) -> None:
-    """Time the compilation, and one value and gradient.
-
-    Example: mfcl-jax benchmark m/model.toml --json
-    """
-    from mfcl_jax.studies.timing import time_gradient
-
-    print_rows(time_gradient(mfcl_jax.load(model, data, device=device)), json)
 
 
 def _print_results(result: "Fit") -> None:

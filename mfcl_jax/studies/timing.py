@@ -1,44 +1,86 @@
-"""How long a model takes to compile, and to give one value and gradient."""
+"""How long a model takes to compile, and to give values and gradients. Wall times are medians, and CPU times means."""
 
 import statistics
 import time
+from collections.abc import Callable
+from functools import partial
 
+import jax
 import numpy as np
+from jaxtyping import Array, Float
 
+from mfcl_jax import cache
+from mfcl_jax.devices import batch_memory
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.program import Program
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.objective import Objective
 
-LEAST_CALLS = 20
-LEAST_SECONDS = 2.0
+LEAST_CALLS, LEAST_SECONDS = 20, 2.0
+LEAST_BATCHES = 5
+SPREAD = 1e-3
+"""The members of a batch differ by this much, as real ones would, so that their solvers do not move in step."""
 
 
 def time_gradient(model: Assembly) -> dict[str, float]:
-    """Time the objective at the starting values. Wall times are medians, and CPU times means.
+    """Time the objective at the starting values.
 
     A fit of an effort-conditioned model works in anchored coordinates, which add a catch solve to every gradient.
     The `fit_` figures are for those, with every catch taken. For other models they repeat the first ones.
     """
-    vector = model.stated_vector()
-    stated = _time(model.stated_objective, vector)
-    fitting = _time(model.objective, np.where(model.anchored, 0.0, vector)) if model.anchored.any() else stated
-    return {**stated, **{f"fit_{name}": value for name, value in fitting.items()}, "n_parameters": model.n_parameters}
+    stated = _time_objective(model.stated_objective, model.stated_vector())
+    fitting = _time_objective(model.objective, _fitting_vector(model)) if model.anchored.any() else stated
+    figures = {f"fit_{name}": value for name, value in fitting.items() if name != "objective"}
+    return {**stated, **figures, "n_parameters": model.n_parameters}
 
 
-def _time(objective: Objective, vector: np.ndarray) -> dict[str, float]:
-    evaluator = Evaluator(objective)
+def time_batch(model: Assembly, size: int) -> dict[str, float]:
+    """Time a fit's objective at `size` points in one call. Gradient times are for one of them.
 
-    def timed() -> float:
+    A batch that would not fit in the device's memory is compiled but not run.
+    """
+    vectors = _fitting_vector(model) + SPREAD * np.random.default_rng(0).normal(size=(size, model.n_parameters))
+    objective, began = model.objective, time.perf_counter()
+    with cache.cold(), Program(gradients, objective, vectors, processes=1) as program:
+        figures = {
+            "n_parameters": model.n_parameters,
+            "compile_seconds": time.perf_counter() - began,
+            "scratch_bytes": program.scratch_bytes,
+        }
+        if size > 1 and program.scratch_bytes > batch_memory():
+            return figures
+        if not all(np.isfinite(part).all() for part in program(vectors)):
+            raise FloatingPointError("the gradient is not finite near the starting values, so its time means nothing")
+        times = _repeat(partial(program, vectors), LEAST_BATCHES)
+    return figures | {name: seconds / size for name, seconds in times.items()}
+
+
+def gradients(objective: Objective, vectors: Float[Array, "batch free"]) -> tuple[Array, Array]:
+    """The value and the gradient at each vector."""
+    one = jax.value_and_grad(objective)
+    return one(vectors[0]) if len(vectors) == 1 else jax.vmap(one)(vectors)
+
+
+def _fitting_vector(model: Assembly) -> np.ndarray:
+    return np.where(model.anchored, 0.0, model.stated_vector())
+
+
+def _time_objective(objective: Objective, vector: np.ndarray) -> dict[str, float]:
+    with cache.cold():
         began = time.perf_counter()
-        evaluator(vector)
-        return time.perf_counter() - began
+        evaluator = Evaluator(objective)
+        value, _ = evaluator(vector)
+        first = time.perf_counter() - began
+    times = _repeat(partial(evaluator, vector), LEAST_CALLS)
+    return {**times, "compile_seconds": max(first - times["gradient_seconds"], 0.0), "objective": value}
 
-    first, cpu = timed(), time.process_time()
+
+def _repeat(call: Callable[[], object], least_calls: int) -> dict[str, float]:
     seconds: list[float] = []
-    while len(seconds) < LEAST_CALLS or sum(seconds) < LEAST_SECONDS:
-        seconds.append(timed())
-    return {
-        "gradient_seconds": statistics.median(seconds),
-        "gradient_cpu_seconds": (time.process_time() - cpu) / len(seconds),
-        "compile_seconds": max(first - statistics.median(seconds), 0.0),
-    }
+    cpu, end = time.process_time(), time.perf_counter() + LEAST_SECONDS
+    while len(seconds) < least_calls or time.perf_counter() < end:
+        began = time.perf_counter()
+        call()
+        seconds.append(time.perf_counter() - began)
+    cpu = time.process_time() - cpu
+    return {"gradient_seconds": statistics.median(seconds), "gradient_cpu_seconds": cpu / len(seconds)}
