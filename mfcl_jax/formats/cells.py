@@ -1,6 +1,7 @@
 """What a cell of a table holds: a number with either decimal mark, a label, or nothing."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from mfcl_jax.errors import InputError
@@ -57,7 +58,7 @@ def as_text(label: str) -> str:
 
 
 def label_in(cell: str) -> str:
-    """The reverse of `as_text`. A label that is a whole number is the same with or without decimals."""
+    """The reverse of `as_text`. An accent is the same however it is stored, and so is a whole number."""
     if cell.startswith("'") and cell[1:].startswith(_NEEDS_APOSTROPHE):
         cell = cell[1:]
-    return re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(cell.split()))
+    return re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(unicodedata.normalize("NFC", cell).split()))

@@ -171,7 +171,8 @@ def read_table(
             raise InputError(f"{name}, line {line}: found {len(cells)} cells, expected {width}{hint}")
     columns = {column: np.array([cells[place] for _, cells in body], object) for column, place in places.items()}
     for column in optional or ():
-        if column in columns and all(cell.lower() in MISSING for cell in columns[column]):
+        empty = {""} if column in labels else MISSING
+        if column in columns and all(cell.lower() in empty for cell in columns[column]):
             del columns[column]
     lines = np.array([line for line, _ in body], int)
     numbers = (

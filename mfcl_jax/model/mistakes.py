@@ -125,6 +125,8 @@ def _idle_fisheries(model: Assembly) -> Iterator[str]:
 
 
 def _gaps(model: Assembly) -> Iterator[str]:
+    for region in np.setdiff1d(range(len(model.data.regions)), model.data.fisheries.region):
+        yield f"region {model.data.regions.names[region]} has no fishery, so little shows how many fish it holds"
     years = np.unique(model.data.incidents.year)
     for gap in np.flatnonzero(np.diff(years) > LONGEST_GAP_YEARS):
         yield f"there are no data between {years[gap]} and {years[gap + 1]}; is a year mistyped?"

@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from mfcl_jax.spec.base import Section
 
+MOST_AGES = 500
+
 MULTIFAN_FILES = ("frq", "tag", "age_length", "labels")
 REQUIRED_TABLES = ("structure", "fisheries", "catch")
 
@@ -42,7 +44,7 @@ class DataFiles(Section):
 class Population(Section):
     """The age structure. An age class lasts one recruitment period, and the last holds all older fish."""
 
-    age_classes: int = Field(ge=3, le=1000, description="The number of age classes")
+    age_classes: int = Field(ge=3, le=MOST_AGES, description="The number of age classes")
     biomass_timing: Literal["after_movement", "before_movement"] = Field(
         "after_movement", description="When in the first instant of a period its biomass is counted"
     )

@@ -17,7 +17,7 @@ from mfcl_jax.formats.tables.biology import Biology
 from mfcl_jax.formats.tables.layout import Sources, find_tables, warn
 from mfcl_jax.formats.tables.reading import read_tables
 
-NOTES = """A first model. A bare number is fixed, { start = ... } is estimated, and whatever is left out has its default.
+NOTES = """A first model. A bare number is fixed, { start = ... } is estimated, and what is left out has its default.
 The biology came from %s, which is not read again: change it here. Rates are per period (%d a year).
 Before relying on a fit, see whether these hold for your stock:
 - Selectivity is logistic for the fisheries that take the largest fish, and domed for the others.

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -124,7 +124,7 @@ def counts_of(table: Table) -> np.ndarray:
     return table.numbers("count", 0, 1e15) if "count" in table else np.ones(len(table))
 
 
-def in_order(labels: np.ndarray) -> list[str]:
+def in_order(labels: Iterable[str]) -> list[str]:
     """The distinct labels: as numbers if they all are, and otherwise as text."""
     distinct = sorted(set(labels))
     return sorted(distinct, key=float) if all(label.isdecimal() for label in distinct) else distinct

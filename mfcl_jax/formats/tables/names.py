@@ -41,25 +41,35 @@ def numbered(table: Table, column: str, most: int) -> Table:
 def read_regions(table: Table | None, fisheries: Table, structure: Structure) -> tuple[Regions, np.ndarray]:
     """The regions, and the seasons in which each has recruits. Without a table, they are those of the fisheries."""
     if table is None:
-        names = in_order(fisheries.labels("region")) if "region" in fisheries else ["1"]
+        names = in_order(_region_names(fisheries)) if "region" in fisheries else ["1"]
         if len(names) > limits.REGIONS:
             raise fisheries.error(0, f"found {len(names)} regions, above the limit of {limits.REGIONS}")
         regions = Regions(tuple(names), np.ones(len(names)), ~np.eye(len(names), dtype=bool))
         return regions, np.ones((structure.periods_per_year, len(names)), bool)
     table = numbered(table, "region", limits.REGIONS)
-    names = list(table.labels("region"))
+    names = _region_names(table)
     area = table.numbers("area", positive=True) if "area" in table else np.ones(len(names))
     return Regions(tuple(names), area, _adjacent(table, names)), _recruits(table, structure)
 
 
+def _region_names(table: Table) -> list[str]:
+    names = list(table.labels("region"))
+    for row, name in enumerate(names):
+        if "|" in name or name.lower() == "none" or len(name) > LONGEST_NAME:
+            raise table.unexpected(row, "region", "a short name that has no | and is not 'none'")
+    return names
+
+
 def _adjacent(table: Table, names: list[str]) -> Bool[np.ndarray, "region region"]:
     """A border need be listed from one side only."""
-    if "neighbours" not in table:
+    cells = table.cells.get("neighbours", ())
+    stated = {row: cell for row, cell in enumerate(cells) if cell in names or cell.lower() not in MISSING}
+    if not stated:
         return ~np.eye(len(names), dtype=bool)
     adjacent = np.zeros((len(names),) * 2, bool)
-    for row, cell in enumerate(table.cells["neighbours"]):
-        if cell in names or cell.lower() not in (*MISSING, "none"):
-            listed = np.array(cell.split("|"), object)
+    for row, cell in stated.items():
+        if cell.lower() != "none":
+            listed = np.array([name.strip() for name in cell.split("|")], object)
             each = replace(table.take(np.full(len(listed), row)), cells={"neighbours": listed})
             adjacent[row, look_up(each, "neighbours", names, "the column region")] = True
         if adjacent[row, row]:
