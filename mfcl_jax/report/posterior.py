@@ -1,5 +1,7 @@
 """Figures of the draws from the posterior."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -56,15 +58,19 @@ def kobe_cloud(contents: Contents) -> Figure:
     """Recent status in each draw, and the share of the draws in each quadrant."""
     draws = _draws(contents)
     biomass, fishing = (draws[name].to_numpy().ravel() for name in ("sb_over_sbmsy_recent", "f_over_fmsy"))
+    return cloud(biomass, fishing, np.ones(len(biomass)))
+
+
+def cloud(biomass: np.ndarray, fishing: np.ndarray, weights: np.ndarray, shown: Any = slice(None)) -> Figure:
+    """A Kobe plot of the draws that are `shown`, with the share of the weight of them all in each quadrant."""
     if not (found := np.isfinite(fishing)).any():
         raise NothingToShow("no draw has an MSY")
-    biomass, fishing = biomass[found], fishing[found]
     figure, (axes,) = panels([""], KOBE_X, KOBE_Y, height=4.2)
-    axes.plot(biomass, fishing, ".", color="black", markersize=3, markeredgewidth=0, alpha=0.35)
-    shade(axes, 1, max(2, biomass.max()), KOBE_SHADES)
+    axes.plot(biomass[shown], fishing[shown], ".", color="black", markersize=3, markeredgewidth=0, alpha=0.35)
+    shade(axes, 1, np.nanmax(biomass[shown], initial=2), KOBE_SHADES)
     for x, overfished, across in ((0.015, True, "left"), (0.985, False, "right")):
         for y, overfishing, up in ((0.98, True, "top"), (0.02, False, "bottom")):
-            share = np.mean(((biomass < 1) == overfished) & ((fishing > 1) == overfishing))
+            share = np.average(((biomass < 1) == overfished) & ((fishing > 1) == overfishing), weights=weights * found)
             axes.text(x, y, f"{share:.1%}", transform=axes.transAxes, ha=across, va=up, fontweight="bold")
     return figure
 

@@ -12,7 +12,7 @@ Work = Callable[[Path, int | None], None]
 """Takes a folder, in which it leaves its results, and the most cores that it may use. It must be picklable."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     work: Work
     folder: Path

@@ -3,7 +3,6 @@
 A job works under `unfinished`, and its folder takes the place of any earlier one only when it is whole.
 """
 
-import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,11 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
+import psutil
+
+from mfcl_jax.devices import on_gpu
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import make_folder, write_text
+from mfcl_jax.formats.atomic import make_folder
 from mfcl_jax.inference.helpers import cores
-from mfcl_jax.inference.program import on_gpu
 from mfcl_jax.results.run_folder import SUMMARY, UNFINISHED
+from mfcl_jax.results.stored import read_entries, write_entries
 from mfcl_jax.studies.execution.cluster import Cluster
 from mfcl_jax.studies.execution.processes import LocalProcesses
 from mfcl_jax.studies.execution.task import Executor, Task, ThisProcess
@@ -63,6 +65,9 @@ class Runner:
                 f"{self.folder}: this folder is not empty, and holds no study; give --force to write in it"
             )
 
+        if not force and (self.folder / MARKER).exists():
+            read_entries(self.folder / MARKER)  # It refuses the study of a later release.
+
     def __enter__(self) -> Self:
         return self
 
@@ -87,7 +92,7 @@ class Runner:
     def _do(self, waiting: dict[Path, Job], wanted: dict[str, JobRecord]) -> Iterator[tuple[Task, str | None]]:
         executor = self._executor = self._executor or self._start()
         make_folder(self.folder)
-        write_text(self.folder / MARKER, '{"format_version": 1}\n')
+        write_entries(self.folder / MARKER, {})
         for folder, job in waiting.items():
             self._stage(job, folder, wanted[job.name].fit)
         return executor.run([Task(partial(carry_out, job, self._device), folder) for folder, job in waiting.items()])
@@ -147,6 +152,4 @@ def _writing(folder: Path) -> Iterator[None]:
 
 
 def _workers_in_memory() -> int:
-    if not hasattr(os, "sysconf"):
-        return cores()
-    return max(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // BYTES_FOR_A_WORKER, 1)
+    return max(psutil.virtual_memory().total // BYTES_FOR_A_WORKER, 1)

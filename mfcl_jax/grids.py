@@ -1,0 +1,51 @@
+"""Run a sensitivity grid, from its file to its report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from mfcl_jax.devices import use_device
+from mfcl_jax.formats.atomic import together, write_text
+from mfcl_jax.model.build import Builder
+from mfcl_jax.report.grid_page import render_grid
+from mfcl_jax.report.page import REPORT
+from mfcl_jax.studies.grid.fitting import fit_grid
+from mfcl_jax.studies.grid.plan import read_plan
+from mfcl_jax.studies.grid.result import Grid
+from mfcl_jax.studies.jobs import Runner
+
+
+def run_grid(
+    path: str | Path,
+    out: str | Path,
+    *,
+    data: str | Path | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    device: str | None = None,
+    builders: Mapping[str, Builder] | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Grid:
+    """Fit every member of a grid, and write their table, their ensemble and a report.
+
+    Members that `out` already holds, finished and unchanged, are kept.
+
+    Args:
+        path: The grid file.
+        out: The folder to write.
+        data: The folder of the data files. By default each is found from the file that names it.
+        scheduler: The address of a Dask scheduler. Without it, the fits run on this machine.
+        workers: How many fits run at once on this machine. By default one for each core; 1 runs them in this process.
+        device: "cpu" or "gpu": that of the scheduler's workers if there is one, and otherwise of this process.
+        builders: Your own processes and terms, by name, for every member.
+        force: Fit finished members again, and write in a folder that holds something else.
+        progress: Show it on standard error.
+    """
+    if device is not None and scheduler is None:
+        use_device(device)
+    with Runner(out, scheduler, workers, device, force, progress) as runner:
+        grid = fit_grid(read_plan(Path(path), data, builders), runner)
+    with together():
+        grid.write_tables()
+        write_text(grid.folder / REPORT, render_grid(grid))
+    return grid

@@ -1,0 +1,1 @@
+"""Sensitivity grids: their members, their ensemble, and which axis matters."""
