@@ -1,9 +1,11 @@
 """The posterior density: the fitted objective, read through a one-to-one chart, with any weak priors it needs."""
 
 from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
@@ -23,30 +25,47 @@ PROBED_ABOVE = 0.2
 """An entry with a smaller standard error is too well determined to have a plateau within reach."""
 ORDINARY_SIZE = 20.0
 """Those figures suit logarithms. For an entry larger than this, they grow in proportion."""
+MORTALITY_LIMITS = ("mortality_cap", "fishing_mortality_limit")
+STRAIGHT_ABOVE = 10.0
+"""A softened limit rises in a straight line once it is this high."""
 
 
 class Density(eqx.Module):
-    """Called on a position, it gives the negative log posterior, up to a constant. Positions have no bounds."""
+    """Called on a position, it gives the negative log posterior, up to a constant. Positions have no bounds.
+
+    With a `firmness` below 1, the steep penalties on high mortality are scaled by it, so that a path can turn in them.
+    """
 
     engine: Engine
     chart: Chart
     weak_centre: Float[Array, " free"]
     weak_precision: Float[Array, " free"]
+    firmness: Float[Array, ""]
 
     @classmethod
     def of(cls, model: Assembly, chart: Chart) -> "Density":
         """With no weak prior."""
         zeros = on_device(np.zeros(model.n_parameters))
-        return cls(model.objective.engine, chart, zeros, zeros)  # type: ignore[arg-type]
+        return cls(model.objective.engine, chart, zeros, zeros, on_device(1.0))  # type: ignore[arg-type]
 
     @property
     def objective(self) -> Objective:
         return Objective(self.engine, self.chart)
 
     def __call__(self, position: Float[Array, " free"]) -> Float[Array, ""]:
+        return self.with_shortfall(position)[0]
+
+    def with_shortfall(self, position: Float[Array, " free"]) -> tuple[Float[Array, ""], Float[Array, ""]]:
+        """The value, and what softening has taken off it."""
         values, log_jacobian = self.chart.with_log_jacobian(position)
+        components = self.engine.components(self.engine.predict(values))
+        limits = sum(components.pop(name, 0.0) for name in MORTALITY_LIMITS)
+        softened = self.firmness * limits / jnp.sqrt(1 + (1 - self.firmness) * self.firmness * limits / STRAIGHT_ABOVE)
         weak = self.weak_precision @ (position - self.weak_centre) ** 2 / 2
-        return self.objective.total(self.engine.predict(values)) - log_jacobian + weak
+        return sum(components.values()) + softened - log_jacobian + weak, limits - softened
+
+    def softened(self, firmness: Any) -> "Density":
+        return replace(self, firmness=jnp.asarray(firmness, float))
 
     def parameters(self, position: Float[Array, " free"]) -> dict[str, Array]:
         """Every parameter by name, in natural units."""

@@ -66,7 +66,6 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
         point = _descend(evaluator, point, rough)
 
     noise = np.random.default_rng(0).normal(size=(SPREAD_DRAWS, len(position)))
-    rough = _measure(evaluator, point, others, local)
     drawn = _mapped(chart, point.vector + np.array([0 * position, *map(rough.direction, noise)]))
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = {name: (np.log(drawn[name]) if p.log else drawn[name]).std(0) for name, p in model.parameters.items()}
@@ -74,7 +73,7 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
     density = replace(density, chart=chart)
     evaluator = Evaluator(density)
     point = _point(evaluator, chart.invert(model.parameters, {n: x[0] for n, x in drawn.items()}, margin=0.2))
-    point = _descend(evaluator, point, _measure(evaluator, point, others, local))
+    point = _descend(evaluator, point, rough)
 
     order = np.append(local, others)
     whole = _measure(evaluator, point, order, order[:0])

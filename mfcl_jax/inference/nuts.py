@@ -6,95 +6,123 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
+from mfcl_jax.inference.barriers import Barriers
 from mfcl_jax.inference.density import Density
+from mfcl_jax.inference.integrator import DIVERGENT_ERROR, Integrator, Place
 from mfcl_jax.inference.metric import Columns, LowRank
 
 ROUND = 10
 """Iterations in one call. Chains are saved, and the metric changed, only between calls."""
 MAX_DEPTH = 10
-DIVERGENT_ERROR = 1000.0
+NO_CHANCE = 500.0
+"""A place this far inside a softened limit is never drawn. Counting no more keeps it from seeming a divergence."""
 GENTLENESS = 0.2
 """Dual averaging's gamma. The usual 0.05 swings the step size so low that trees become needlessly deep."""
 
 
 class Target(eqx.Module):
-    """The density in variables that its Hessian whitens."""
-
     density: Density
-    centre: Float[Array, " free"]
-    root: Columns | LowRank
-
-    def position(self, white: Float[Array, " free"]) -> Float[Array, " free"]:
-        return self.centre + self.root(white)
+    barriers: Barriers | None
 
 
 class Chain(NamedTuple):
-    """Where a chain stands, in those variables. `tuning` is the state of the dual averaging of its log step size."""
+    """Where a chain stands. `tuning` is the state of the dual averaging of its log step size."""
 
-    white: Any
+    position: Any
     potential: Any
     gradient: Any
+    shortfall: Any
     tuning: Any
-
-    def retuned(self, step_size: float) -> "Chain":
-        log_step = np.log(step_size)
-        return self._replace(tuning=np.array([log_step, log_step, 0, 0, log_step]))
-
-    @property
-    def tuned_step_size(self) -> float:
-        return float(np.exp(self.tuning[1]))
 
 
 class Controls(NamedTuple):
-    correction: LowRank
+    root: Columns | LowRank
     tune: Any
     target_acceptance: Any
     max_depth: Any
+    firmness: Any
 
 
-def advance(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Chain, dict[str, Array]]:
-    """One chain's next round, from the raw data of a random key. Statistics have ArviZ's names."""
+class _Trail(NamedTuple):
+    """It stands in for the gradient, which NumPyro only hands from each step to the next. Sums run from the start."""
+
+    place: Place
+    one_way: Any = False
+    gradients: Any = 0
+    split_steps: Any = 0
+    accepted: Any = 0.0
+    allowed: Any = 0.0
+
+
+def fresh_tuning(step_size: float) -> np.ndarray:
+    log_step = np.log(step_size)
+    return np.array([log_step, log_step, 0, 0, log_step])
+
+
+def tuned_step_size(tunings: np.ndarray) -> float:
+    """The one that suits all the chains."""
+    return float(np.exp(tunings[:, 1].mean()))
+
+
+def advance(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array, dict[str, Array]]:
+    """One chain's tuning and draws after a round, from the raw data of a random key. Statistics have ArviZ's names."""
     from numpyro.infer import hmc_util  # Slow to import.
 
     controls, chain, key = given
-    correction, unit_mass = controls.correction, jnp.ones_like(chain.white)
-    kinetic = hmc_util.euclidean_kinetic_energy
-    leapfrog = hmc_util.velocity_verlet(lambda z: target.density(target.position(correction(z))), kinetic)[1]
+    integrator = Integrator(target.density.softened(controls.firmness), target.barriers, chain.position, controls.root)
+    kinetic, unit_mass = hmc_util.euclidean_kinetic_energy, jnp.ones_like(chain.position)
     tune = hmc_util.dual_averaging(gamma=GENTLENESS)[1]
 
-    def iterate(state: tuple, key: Array) -> tuple[tuple, dict[str, Array]]:
-        (z, potential, gradient, tuning), (momentum_key, tree_key) = state, jax.random.split(key)
-        start = hmc_util.IntegratorState(z, jax.random.normal(momentum_key, z.shape), potential, gradient)
-        step_size, depths = jnp.exp(tuning[0]), (controls.max_depth, MAX_DEPTH)
-        tree = hmc_util.build_tree(leapfrog, kinetic, start, unit_mass, step_size, tree_key, DIVERGENT_ERROR, depths)
-        acceptance = tree.sum_accept_probs / tree.num_proposals
-        tuned = jnp.stack(tune(controls.target_acceptance - acceptance, tuple(tuning)))
-        white = correction(tree.z_proposal)
+    def iterate(state: tuple[Place, Array], key: Array) -> tuple[tuple[Place, Array], dict[str, Array]]:
+        (start, tuning), (momentum_key, tree_key) = state, jax.random.split(key)
+        start = start._replace(momentum=jax.random.normal(momentum_key, start.white.shape))
+
+        def leapfrog(size: Array, _mass: Array, state: tuple) -> tuple:
+            was: _Trail = state[-1]
+            end, gradients, splits, one_way = integrator.step(was.place, size)
+            # Splitting hides a step size that is too long, so a step that needed it counts as refused.
+            accepted = (splits == 0) * jnp.exp(jnp.minimum(start.energy - end.energy, 0))
+            gains = gradients, splits > 0, accepted, jnp.exp(-end.shortfall)
+            return _node(_Trail(end, one_way, *(total + gain for total, gain in zip(was[2:], gains, strict=True))))
+
+        step_size, depths, root = jnp.exp(tuning[0]), (controls.max_depth, MAX_DEPTH), _node(_Trail(start))
+        tree = hmc_util.build_tree(leapfrog, kinetic, root, unit_mass, step_size, tree_key, DIVERGENT_ERROR, depths)
+        both, chosen = jax.tree.map(jnp.add, tree.z_left_grad, tree.z_right_grad), tree.z_proposal_grad.place
+        acceptance = both.accepted / tree.num_proposals
         draw = {
-            "white": white,
-            "gradient": correction.stretched(tree.z_proposal_grad, -1) / correction.diagonal,
-            "position": target.position(white),
-            "lp": -tree.z_proposal_pe,
+            "position": chain.position + controls.root(chosen.white),
+            "lp": -chosen.potential - chosen.shortfall,
             "energy": tree.z_proposal_energy,
-            "diverging": tree.diverging,
+            "diverging": tree.diverging & ~both.one_way,
             "tree_depth": tree.depth,
-            "n_steps": tree.num_proposals,
+            "n_steps": both.gradients,
             "acceptance_rate": acceptance,
             "step_size": step_size,
+            "split_steps": both.split_steps,
+            "irreversible": both.one_way,
+            "within_limits": both.allowed / tree.num_proposals,
         }
-        tuning = jnp.where(controls.tune, tuned, tuning)
-        return (tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad, tuning), draw
+        tuned = jnp.stack(tune(controls.target_acceptance - acceptance, tuple(tuning)))
+        return (chosen, jnp.where(controls.tune, tuned, tuning)), draw
 
-    z = correction.stretched(chain.white / correction.diagonal, -1)
-    state = z, chain.potential, correction.stretched(chain.gradient * correction.diagonal, 1), chain.tuning
+    white = jnp.zeros_like(chain.position)
+    (gradient,) = jax.vjp(controls.root, white)[1](chain.gradient)
+    state = Place(white, white, chain.potential, gradient, chain.shortfall), chain.tuning
     keys = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"), ROUND)
-    (_, potential, _, tuning), draws = jax.lax.scan(iterate, state, keys)
-    return Chain(draws["white"][-1], potential, draws["gradient"][-1], tuning), draws
+    (*_, tuning), draws = jax.lax.scan(iterate, state, keys)
+    return tuning, draws
 
 
-def advance_together(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Chain, dict[str, Array]]:
+def _node(trail: _Trail) -> tuple[Array, Array, Array, _Trail]:
+    """A place as NumPyro sees it, weighted by the true density. An infinite potential ends the tree."""
+    place = trail.place
+    potential = jnp.where(trail.one_way, jnp.inf, place.potential + jnp.minimum(place.shortfall, NO_CHANCE))
+    return jnp.zeros(0), place.momentum, potential, trail
+
+
+def advance_together(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array, dict[str, Array]]:
     """The same for chains stacked along a first axis, which is how a GPU is kept full."""
     controls, chains, keys = given
     return jax.vmap(lambda chain, key: advance(target, (controls, chain, key)))(chains, keys)

@@ -52,10 +52,13 @@ class Decline(eqx.Module):
     weight: Float[ArrayLike, " curve"]
     curves: SplineSelectivity | None = None
 
-    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+    def falls(self, prediction: Prediction) -> Float[Array, "curve step"]:
+        """A rise is a negative fall."""
         logs = prediction.selectivity.log_curves if self.curves is None else self.curves(prediction.schedules)
-        falls = jnp.maximum(-jnp.diff(logs, axis=1), 0.0)
-        return {"selectivity_decline": (falls**3).sum(1) @ self.weight}
+        return -jnp.diff(logs, axis=1)
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {"selectivity_decline": (jnp.maximum(self.falls(prediction), 0.0) ** 3).sum(1) @ self.weight}
 
 
 class Dome(eqx.Module):

@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.nn import log_sigmoid, softplus
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
+from scipy.linalg import block_diag
 
 from mfcl_jax.likelihood.selectivity import SplineNodes
 from mfcl_jax.model.assembly import Assembly, on_device
@@ -84,16 +85,12 @@ class Levels(eqx.Module):
     is a plane. The shift depends only on differences between nodes, so its Jacobian is 1.
     """
 
-    entry: Int[Array, "curve node"]
-    weight: Float[Array, "curve node"]
+    weight: Float[Array, "curve free"]
 
     def shift(self, values: Any, xp: Any) -> Any:
-        nodes, weight = values[xp.asarray(self.entry)], xp.asarray(self.weight)
-        centred = nodes - (weight * nodes).sum(1, keepdims=True)
-        largest = centred.max(1, keepdims=True)
-        excess = largest + xp.log((weight * xp.exp(centred - largest)).sum(1, keepdims=True))
-        member = (xp.asarray(self.entry)[..., None] == xp.arange(len(values))).any(1)
-        return excess[:, 0] @ member
+        weight = xp.asarray(self.weight)
+        excess = xp.log((weight * xp.exp(values)[None, :]).sum(1)) - (weight * values[None, :]).sum(1)
+        return xp.where(weight > 0, excess[:, None], 0.0).sum(0)
 
 
 class BlockChart(eqx.Module):
@@ -149,6 +146,15 @@ class Chart(ParameterMap):
     def __call__(self, vector: Float[Array, " free"]) -> dict[str, Array]:
         return self.with_log_jacobian(vector)[0]
 
+    def bends(self) -> tuple[Levels, Walls]:
+        """The levels and walls of all parameters, over the whole position. Other entries pass through unchanged."""
+        bounds, weights = [], []
+        for chart, block in zip(self.charts, self.blocks, strict=True):
+            unbounded = Walls(*np.outer([-np.inf, np.inf, 1], np.ones(block.size)))
+            bounds.append(chart.bounds if isinstance(chart.bounds, Walls) else unbounded)
+            weights.append(np.zeros((0, block.size)) if chart.levels is None else chart.levels.weight)
+        return Levels(block_diag(*weights)), jax.tree.map(lambda *parts: np.concatenate(parts), *bounds)
+
     def invert(self, parameters: Mapping[str, Parameter], values: Mapping[str, Any], margin: float = 0.0) -> np.ndarray:
         """The position of these values, once they have been moved `margin` widths inside their bounds."""
         parts = zip(self.names, self.charts, strict=True)
@@ -177,7 +183,8 @@ def _levels(model: Assembly, parameter: Parameter) -> Levels | None:
             source = np.asarray(term.source)
             whole = parameter.estimated[source].all(1)
             if whole.any():
-                return Levels(np.searchsorted(parameter.free, source[whole]), np.asarray(term.node_weight)[whole])
+                is_node = source[whole][..., None] == parameter.free
+                return Levels((np.asarray(term.node_weight)[whole][..., None] * is_node).sum(1))
     return None
 
 

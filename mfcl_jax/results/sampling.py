@@ -17,9 +17,10 @@ from mfcl_jax import __version__
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder
+from mfcl_jax.inference.barriers import Barriers
 from mfcl_jax.inference.density import Density
 from mfcl_jax.inference.geometry import Geometry
-from mfcl_jax.inference.metric import Columns, Form, LowRank, cheaper_root, choose_form
+from mfcl_jax.inference.metric import Columns, choose_form
 from mfcl_jax.inference.nuts import Target
 from mfcl_jax.inference.program import Program
 from mfcl_jax.inference.progress import progress_line
@@ -45,15 +46,15 @@ class Checkpoints:
     def exist(self) -> bool:
         return self.folder is not None and self.folder.exists()
 
-    def load(self, number: int | str) -> Round | None:
-        if self.folder is None or not (path := self.folder / f"{number}.npz").exists():
+    def load(self, name: int | str) -> Round | None:
+        if self.folder is None or not (path := self.folder / f"{name}.npz").exists():
             return None
         return read_arrays(path, "start afresh with --force")
 
-    def save(self, number: int | str, result: Mapping[str, Any]) -> None:
+    def save(self, name: int | str, result: Mapping[str, Any]) -> None:
         if self.folder is not None:
             make_folder(self.folder)
-            write_arrays(self.folder / f"{number}.npz", result)
+            write_arrays(self.folder / f"{name}.npz", result)
 
     def clear(self) -> None:
         if self.folder is not None and self.exist:
@@ -119,14 +120,17 @@ def sample_posterior(
 
     form = settings.metric or choose_form(model.anchored.astype(bool))
     identity = {"release": __version__, "estimates": key, **settings.of_the_chains()}
-    target = _target(model, geometry, form, checkpoints, identity)
+    dense = np.ones(model.n_parameters, bool) if form == "dense" else ~model.anchored.astype(bool)
+    density, centre, root = _geometry(model, geometry, dense, checkpoints, identity)
+    target = on_device(Target(density, Barriers.of(density, centre)))
     estimated = tuple(name for name, parameter in model.parameters.items() if parameter.phase.any())
     quantities = Quantities(target.density.objective, Reported(Standard.of(model), estimated))
     with progress_line(progress, f"Compiling the sampler, with a {form.replace('_', '-')} metric") as show:
         layout = quantities.layout()
-        with Program(Quantities.__call__, quantities, target.centre, processes=1) as measure:
+        with Program(Quantities.__call__, quantities, centre, processes=1) as measure:
             watched = [int(row) for row in layout["status"].values()]
-            draws = Sampler(target, settings, checkpoints, show).run(measure, watched)
+            chosen = settings.model_copy(update={"metric": form})
+            draws = Sampler(target, centre, root, chosen, checkpoints, show).run(measure, watched)
     notes = {"estimates": key, "metric": form, "seconds": time.perf_counter() - began, "seed": settings.seed}
     posterior = Posterior.of(model, draws, layout, np.asarray(target.density.weak_precision) > 0, notes)
     if folder is not None:
@@ -136,30 +140,30 @@ def sample_posterior(
     return posterior
 
 
-def _target(
-    model: Assembly, find: Callable[[], Geometry], form: Form, checkpoints: Checkpoints, identity: dict[str, Any]
-) -> Target:
-    """Found once and saved, so that resumed chains go on in exactly the same variables."""
+def _geometry(
+    model: Assembly, find: Callable[[], Geometry], dense: np.ndarray, checkpoints: Checkpoints, identity: dict[str, Any]
+) -> tuple[Density, np.ndarray, Columns]:
+    """The density, its mode and a first metric. They are saved, so that resumed chains go on in the same variables."""
     saved = checkpoints.load("geometry")
     if saved is None:
         geometry = find()
-        root = cheaper_root(geometry.root, model.anchored.astype(bool), form)
-        target = Target(geometry.density, geometry.centre, root)  # type: ignore[arg-type]
-        arrays = {f"array{number}": leaf for number, leaf in enumerate(jax.tree.leaves(_found(target)))}
+        parts = geometry.density, geometry.centre, Columns.of(geometry.root, dense)
+        arrays = {f"array{number}": leaf for number, leaf in enumerate(jax.tree.leaves(_found(parts)))}
         checkpoints.save("geometry", {"identity": json.dumps(identity), **arrays})
-        return on_device(target)
+        return parts
     for name, was in json.loads(str(saved.pop("identity"))).items():
         if was != identity[name]:
             change = "other estimates" if name == "estimates" else f"{name} = {was}, not {identity[name]}"
             raise InputError(f"{checkpoints.folder}: these chains have {change}; match that, or give --force")
     chart = Chart.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
-    blank: Any = np.zeros(0)
-    target = Target(Density.of(model, chart), blank, (LowRank if form == "low_rank" else Columns)(*[blank] * 3))
-    found = jax.tree.unflatten(jax.tree.structure(_found(target)), [saved[f"array{n}"] for n in range(len(saved))])
-    return on_device(eqx.tree_at(_found, target, found))
+    blanks: Any = [np.zeros(0) for _ in range(4)]
+    parts = Density.of(model, chart), blanks[0], Columns(*blanks[1:])
+    found = jax.tree.unflatten(jax.tree.structure(_found(parts)), [saved[f"array{n}"] for n in range(len(saved))])
+    density, centre, root = eqx.tree_at(_found, parts, found)
+    return on_device(density), centre, root
 
 
-def _found(target: Target) -> tuple:
-    """The parts of a target that do not follow from the model alone."""
-    density = target.density
-    return density.chart.charts, density.weak_centre, density.weak_precision, target.centre, target.root
+def _found(parts: tuple[Density, np.ndarray, Columns]) -> tuple:
+    """Those that do not follow from the model alone."""
+    density, centre, root = parts
+    return density.chart.charts, density.weak_centre, density.weak_precision, centre, root

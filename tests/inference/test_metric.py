@@ -2,7 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from mfcl_jax.inference.metric import cheaper_root, choose_form, learn_correction
+from mfcl_jax.inference.adaptation import adapted
+from mfcl_jax.inference.metric import Columns, LowRank, choose_form
 
 rng = np.random.default_rng(0)
 
@@ -12,33 +13,34 @@ def covariance_of(linear, size):
     return root @ root.T
 
 
-@pytest.mark.parametrize("form", ["dense", "block"])
-def test_a_block_root_is_exact_when_local_entries_are_independent_given_the_rest(form):
+def whole(root):
+    return Columns.of(root, np.ones(len(root), bool))
+
+
+def test_a_block_root_is_exact_when_local_entries_are_independent_given_the_rest():
     root = np.triu(rng.normal(size=(6, 6)))
     root[:3, :3] = np.diag([1.0, 2, 3])
-    found = covariance_of(cheaper_root(root, np.arange(6) < 3, form), 6)
-    np.testing.assert_allclose(found, root @ root.T, atol=1e-5)
+    np.testing.assert_allclose(covariance_of(Columns.of(root, np.arange(6) >= 3), 6), root @ root.T, atol=1e-5)
 
 
 def test_a_low_rank_root_is_exact_for_one_common_factor():
     scale = np.logspace(-2, 2, 6)
     covariance = (np.eye(6) + 9) * np.outer(scale, scale)
-    found = covariance_of(cheaper_root(np.linalg.cholesky(covariance), np.zeros(6, bool), "low_rank"), 6)
-    np.testing.assert_allclose(found, covariance, rtol=1e-5)
+    np.testing.assert_allclose(covariance_of(LowRank.of(whole(np.linalg.cholesky(covariance))), 6), covariance, 1e-5)
 
 
-def test_draws_and_gradients_reveal_a_normal_covariance():
-    root = np.eye(5) + 0.5 * rng.normal(size=(5, 5))
-    noise = rng.normal(size=(3000, 5))
-    found = covariance_of(learn_correction(noise @ root.T, noise @ np.linalg.inv(root)), 5)
-    ratios = np.linalg.eigvals(np.linalg.solve(found, root @ root.T)).real
-    assert ratios.min() > 0.74 and ratios.max() < 1.35  # Changes of scale under 15% are left out.
+def test_a_normal_covariance_is_learnt_from_fewer_draws_than_it_has_dimensions():
+    root = np.linalg.qr(rng.normal(size=(200, 200)))[0] * np.logspace(-1, 0.3, 200)
+    precision, draws = np.linalg.inv(root @ root.T), rng.normal(size=(4, 20, 200)) @ root.T
+    found = adapted(whole(np.eye(200)), draws, lambda points: points @ precision, None, rng)
+    ratios = np.linalg.eigvals(precision @ covariance_of(found, 200)).real
+    assert ratios.min() > 0.95 and ratios.max() < 1.5
 
 
-def test_a_metric_that_is_already_right_is_left_alone_however_few_the_draws():
-    noise = rng.normal(size=(10, 300))
-    correction = learn_correction(noise, noise)
-    np.testing.assert_allclose([correction.diagonal.min(), correction.diagonal.max(), *correction.stretch], 1)
+def test_a_direction_in_which_the_draws_spread_beyond_the_curvature_is_widened():
+    draws = rng.normal(size=(4, 200, 30)) * np.append(4, np.ones(29))
+    variances = covariance_of(adapted(whole(np.eye(30)), draws, lambda points: points, None, rng), 30).diagonal()
+    np.testing.assert_allclose(variances, np.append(16**0.75, np.ones(29)), rtol=0.15)
 
 
 @pytest.mark.parametrize(

@@ -1,28 +1,83 @@
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
+import pytest
+from scipy import integrate
 
 from mfcl_jax.inference import nuts, sampler
-from mfcl_jax.inference.metric import LowRank
+from mfcl_jax.inference.barriers import Barriers
+from mfcl_jax.inference.metric import Columns
+from mfcl_jax.model.chart import Levels, Walls
 from mfcl_jax.results.sampling import Checkpoints
 from mfcl_jax.spec.sampling import Sampling
 
 SD = np.array([0.2, 1, 20])
+UNBENT = Levels(np.zeros((0, 1))), Walls(np.array([-np.inf]), np.array([np.inf]), np.ones(1))
+BARRIERS = Barriers(np.array([0]), *UNBENT, np.array([-30.0]), np.array([[100.0]]))
 
 
 class Normal(eqx.Module):
-    sd: np.ndarray
+    firmness: float = 1.0
+
+    def with_shortfall(self, position):
+        return ((position / SD) ** 2).sum() / 2, 0.0
 
     def __call__(self, position):
-        return ((position / self.sd) ** 2).sum() / 2
+        return self.with_shortfall(position)[0]
+
+    def softened(self, firmness):
+        return type(self)(jnp.asarray(firmness, float))
 
 
-def chains(**settings):
-    target = nuts.Target(Normal(SD), np.zeros(3), LowRank.identity(3))
-    return sampler.Sampler(target, Sampling(**settings), Checkpoints(None), lambda _: None)
+def barrier(x):
+    return 1e6 * (x - 0.3).clip(0) ** 3
+
+
+def limit(x):
+    return 1e4 * (x - 0.5).clip(0) ** 2
+
+
+def unknown_wall(x):
+    return 1e4 * (x + 0.5).clip(0) ** 2
+
+
+class Walled(Normal):
+    """Three standard normals, each cut off by a wall that the sampler meets in its own way."""
+
+    def with_shortfall(self, position):
+        first, second, third = position
+        value = position @ position / 2 + barrier(first) + self.firmness * limit(second) + unknown_wall(third)
+        return value, (1 - self.firmness) * limit(second)
+
+
+def chains(density=None, barriers=None, size=3, **settings):
+    target, root = nuts.Target(density or Normal(), barriers), Columns.of(np.eye(size), np.ones(size, bool))
+    return sampler.Sampler(target, np.full(size, -0.6), root, Sampling(**settings), Checkpoints(None), lambda _: None)
 
 
 def test_chains_in_one_batch_learn_a_scale_that_the_hessian_missed(monkeypatch):
     monkeypatch.setattr(sampler, "on_gpu", lambda: True)
-    draws = chains(min_draws=500).run(lambda position: position, [0, 1, 2])
+    draws = chains(min_draws=500, metric="low_rank").run(lambda position: position, [0, 1, 2])
     np.testing.assert_allclose(draws.outputs.std(axis=(0, 1)), SD, rtol=0.1)
     assert draws.statistics["n_steps"].mean() < 8  # Untuned, the widest would need about 300.
+
+
+@pytest.fixture(scope="module")
+def walled():
+    return chains(Walled(), BARRIERS, min_draws=3000).run(lambda position: position, [0, 1, 2])
+
+
+@pytest.mark.parametrize(("entry", "wall"), [(0, barrier), (1, limit), (2, unknown_wall)])
+def test_draws_against_a_steep_wall_follow_the_density_by_quadrature(walled, entry, wall):
+    grid = np.linspace(-6, 1, 70_001)
+    below = integrate.cumulative_trapezoid(np.exp(-(grid**2) / 2 - wall(grid)), initial=0)
+    for share in (0.05, 0.25, 0.5, 0.75, 0.95, 0.99):
+        found = (walled.outputs[..., entry] < np.interp(share * below[-1], below, grid)).mean()
+        assert abs(found - share) < 4 * np.sqrt(share * (1 - share) / 2000)
+
+
+def test_walls_cause_no_divergence_though_steps_are_far_longer_than_they_are_thick(walled):
+    statistics = walled.statistics
+    assert not statistics["diverging"].any() and statistics["step_size"].min() > 0.05
+    assert statistics["split_steps"].any() and statistics["irreversible"].any()
+    assert statistics["within_limits"].mean() < 0.97

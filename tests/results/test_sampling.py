@@ -135,7 +135,7 @@ def test_a_killed_run_keeps_its_draws_and_ends_as_an_unbroken_one_does(fitted, t
     with pytest.raises(InputError, match="seed = 0, not 1"):
         reopen(tmp_path / "broken").sample(resume=True, seed=1, **SHORT)
     resumed = reopen(tmp_path / "broken").sample(resume=True, **SHORT)
-    assert saved == ["geometry", *range(8), 7]
+    assert [name for name in saved if "metric" not in str(name)] == ["geometry", *range(8), 7]
     assert resumed.data["posterior"].equals(whole.data["posterior"])
     other = reopen(tmp_path / "whole").sample(force=True, seed=1, **SHORT)
     assert not other.data["posterior"].equals(whole.data["posterior"])
