@@ -27,7 +27,7 @@ PARAMETERS = {"Parameters": "{n_parameters:,}".format_map}
 EACH = {"Wall, ms": figure("gradient_seconds", 1e3), "CPU, ms": figure("gradient_cpu_seconds", 1e3)}
 MEMORY = {"Peak memory, GB": figure("peak_bytes", 1e-9), "On the GPU, GB": figure("gpu_peak_bytes", 1e-9)}
 WORK = {"Wall, s": figure("wall_seconds"), "CPU, s": figure("cpu_seconds"), **MEMORY}
-COMPILED = {"Compilation, s": figure("compile_seconds"), "Scratch, MB": figure("scratch_bytes", 1e-6)}
+COMPILED = {"Compilation, CPU s": figure("compile_cpu_seconds"), "Scratch, MB": figure("scratch_bytes", 1e-6)}
 CONVERGENCE = {"Largest gradient": "{max_gradient:.1e}".format_map, "Evaluations": "{evaluations:,}".format_map}
 
 COLUMNS: dict[str, Columns] = {

@@ -40,11 +40,12 @@ def time_batch(model: Assembly, size: int) -> dict[str, float]:
     A batch that would not fit in the device's memory is compiled but not run.
     """
     vectors = _fitting_vector(model) + SPREAD * np.random.default_rng(0).normal(size=(size, model.n_parameters))
-    objective, began = model.objective, time.perf_counter()
+    objective, began, cpu = model.objective, time.perf_counter(), time.process_time()
     with cache.cold(), Program(gradients, objective, vectors, processes=1) as program:
         figures = {
             "n_parameters": model.n_parameters,
             "compile_seconds": time.perf_counter() - began,
+            "compile_cpu_seconds": time.process_time() - cpu,
             "scratch_bytes": program.scratch_bytes,
         }
         if size > 1 and program.scratch_bytes > batch_memory():
@@ -67,12 +68,17 @@ def _fitting_vector(model: Assembly) -> np.ndarray:
 
 def _time_objective(objective: Objective, vector: np.ndarray) -> dict[str, float]:
     with cache.cold():
-        began = time.perf_counter()
+        began, cpu = time.perf_counter(), time.process_time()
         evaluator = Evaluator(objective)
         value, _ = evaluator(vector)
-        first = time.perf_counter() - began
+        first, cpu = time.perf_counter() - began, time.process_time() - cpu
     times = _repeat(partial(evaluator, vector), LEAST_CALLS)
-    return {**times, "compile_seconds": max(first - times["gradient_seconds"], 0.0), "objective": value}
+    return {
+        **times,
+        "compile_seconds": max(first - times["gradient_seconds"], 0.0),
+        "compile_cpu_seconds": max(cpu - times["gradient_cpu_seconds"], 0.0),
+        "objective": value,
+    }
 
 
 def _repeat(call: Callable[[], object], least_calls: int) -> dict[str, float]:
