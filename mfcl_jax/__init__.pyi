@@ -14,5 +14,7 @@ from .report.page import write_report as write_report
 from .results.fit import Fit as Fit
 from .studies.grid.result import Grid as Grid
 from .studies.projection import project as project
+from .studies.reweighting import power_scaling as power_scaling
+from .studies.reweighting import reweight as reweight
 
 __version__: str

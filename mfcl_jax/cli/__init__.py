@@ -15,6 +15,7 @@ from mfcl_jax.cli import (
     grid,
     lengths,
     report,
+    reweighting,
     setup,
     steepness,
     tag_attrition,
@@ -41,6 +42,8 @@ app.command()(fitting.evaluate)
 app.command()(fitting.fit)
 app.command()(uncertainty.hessian)
 app.command()(uncertainty.sample)
+app.command()(reweighting.reweight)
+app.command()(reweighting.power_scaling)
 app.add_typer(diagnostics.app, name="diagnose")
 app.command()(report.report)
 app.command()(report.export)

@@ -3,7 +3,7 @@
 import io
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -115,6 +115,13 @@ class Posterior:
     @property
     def notes(self) -> dict[Any, Any]:
         return self.statistics.attrs
+
+    def values(self, model: Assembly, places: Iterable[tuple[int, ...]]) -> Iterator[dict[str, np.ndarray]]:
+        """Every parameter at each chain and draw, with the model's own values for whatever is fixed."""
+        free = {name: (p.phase > 0, self.draws[name].values) for name, p in model.parameters.items() if p.phase.any()}
+        start = {name: np.asarray(value) for name, value in model.start.items()}
+        for place in places:
+            yield start | {name: np.where(drawn, draws[place], start[name]) for name, (drawn, draws) in free.items()}
 
     @cached_property
     def status(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Adds to a posterior what ArviZ needs to compare models, and to check them against their data."""
 
-from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,9 @@ def add_log_likelihood(fit: Fit) -> xr.Dataset:
     fitted, shape = fitted_observations(model), (sizes["chain"], sizes["draw"])
     arrays = {kind: np.empty((*shape, len(rows))) for kind, (rows, _) in fitted.items()}
     with Program(pointwise, model.engine, {name: np.asarray(x) for name, x in fit.values.items()}) as program:
-        for place, parts in zip(np.ndindex(shape), program.map(_values(fit, np.arange(shape[1]))), strict=True):
+        for place, parts in zip(
+            np.ndindex(shape), program.map(fit.posterior.values(model, np.ndindex(shape))), strict=True
+        ):
             for kind, (rows, _) in fitted.items():
                 arrays[kind][place] = -parts[kind][rows]
     coordinates = {f"{kind}_observation": labels for kind, (_, labels) in fitted.items()}
@@ -50,8 +52,9 @@ def add_predictive(fit: Fit, draws: int = 25, seed: int = 0) -> xr.Dataset:
     chosen, observed = np.unique(np.arange(draws) * sizes["draw"] // draws), _observations(model, model.data)
     shape = (sizes["chain"], len(chosen))
     arrays = {kind: np.empty((*shape, *values.shape)) for kind, values in observed.items()}
+    drawn = fit.posterior.values(model, product(range(shape[0]), chosen))
     seeds = np.random.SeedSequence(seed).generate_state(shape[0] * shape[1]).tolist()
-    for place, values, own_seed in zip(np.ndindex(shape), _values(fit, chosen), seeds, strict=True):
+    for place, values, own_seed in zip(np.ndindex(shape), drawn, seeds, strict=True):
         for kind, simulated in _observations(model, simulate(model, values, own_seed)).items():
             arrays[kind][place] = simulated
     indices = {"chain": np.arange(shape[0]), "draw": chosen}
@@ -84,14 +87,6 @@ def fitted_observations(model: Assembly) -> dict[str, tuple[np.ndarray, np.ndarr
             rows = np.arange(len(term.every.row if kind == "tags" else term.incident if kind == "index" else term.slot))
             fitted[kind] = rows, rows + 1
     return fitted
-
-
-def _values(fit: Fit, draws: np.ndarray) -> Iterator[dict[str, np.ndarray]]:
-    posterior = fit.posterior.draws
-    free = {name: posterior[name].values for name, p in fit.model.parameters.items() if p.phase.any()}
-    for chain in range(posterior.sizes["chain"]):
-        for draw in draws:
-            yield {name: np.asarray(free[name][chain, draw] if name in free else x) for name, x in fit.values.items()}
 
 
 def _observations(model: Assembly, data: Dataset) -> dict[str, np.ndarray]:

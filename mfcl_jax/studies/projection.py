@@ -51,11 +51,9 @@ def _posterior_values(fit: Fit, count: int) -> Iterator[Mapping[str, np.ndarray]
     """Draws spread evenly over the chains. They repeat if there are fewer than `count`."""
     if not fit.has_posterior:
         raise InputError("the run has no posterior to project from; sample it first")
-    draws = fit.posterior.data["posterior"]
-    free = {name: draws[name].to_numpy() for name, parameter in fit.model.parameters.items() if parameter.phase.any()}
-    shape = draws.sizes["chain"], draws.sizes["draw"]
-    for position in np.arange(count) * np.prod(shape) // count:
-        yield fit.values | {name: values[np.unravel_index(position, shape)] for name, values in free.items()}
+    shape = fit.posterior.draws.sizes["chain"], fit.posterior.draws.sizes["draw"]
+    places = np.unravel_index(np.arange(count) * np.prod(shape) // count, shape)
+    return fit.posterior.values(fit.model, zip(*places, strict=True))
 
 
 def run_projection(model: Assembly, values: Values, scenario: Scenario) -> xr.Dataset:

@@ -1,0 +1,178 @@
+"""What a posterior would be under another prior or data weight, from the draws that it has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Array, Float
+from scipy.optimize import minimize_scalar
+
+from mfcl_jax.advice.status import QUANTITIES, StockStatus, build_status
+from mfcl_jax.assessment import Model
+from mfcl_jax.errors import InputError
+from mfcl_jax.inference import convergence
+from mfcl_jax.inference.program import Program
+from mfcl_jax.model.assembly import Assembly, on_device
+from mfcl_jax.model.chart import has_prior
+from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
+from mfcl_jax.model.parameters import bind
+from mfcl_jax.results.display import card
+from mfcl_jax.results.fit import Fit
+from mfcl_jax.results.posterior import BY_DRAW
+
+Draws = list[dict[str, np.ndarray]]
+
+LARGEST_K, LEAST_SIZE = 0.7, 100
+SENSITIVE = 0.05
+"""The threshold of Kallioinen and others (2024)."""
+STEEPNESS, HALF_SATURATION = "stock_recruitment.steepness", "stock_recruitment.half_saturation"
+MATCHED_DRAWS = 40
+RERUN = "fit and sample that model instead"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reweighted:
+    """What `reweight` returns. Check `reliable` before using its numbers.
+
+    Attributes:
+        status: The status quantities under the changed settings, beside their `original_median`.
+        weights: Each draw's, by chain and draw. They sum to 1.
+        pareto_k: The heaviness of the weights' tail. Above 0.7, a few draws decide everything.
+        effective_size: How many independent draws the weighted ones are worth.
+        reliable: Whether the chains had converged and both those figures pass.
+        message: That in words.
+    """
+
+    status: pd.DataFrame
+    weights: xr.DataArray
+    pareto_k: float
+    effective_size: float
+    reliable: bool
+    message: str
+
+    def __repr__(self) -> str:
+        return f"<Reweighted: {self.message}>"
+
+    def _repr_html_(self) -> str:
+        return card("Reweighted posterior, with 95% intervals", self.message, {"Status": self.status})
+
+
+def reweight(fit: Fit, changes: Mapping[str, Any]) -> Reweighted:
+    """The posterior under other settings, by Pareto-smoothed importance sampling (Vehtari and others 2024).
+
+    `changes` are as for `Model.with_settings`: priors, penalties, data weights or fixed values.
+    """
+    posterior, model = fit.posterior, fit.model
+    other = Model.with_settings(model, changes)  # type: ignore[arg-type]
+    _require_same_parameters(model, other)
+    shape = posterior.statistics["lp"].shape
+    before, after = (list(posterior.values(each, np.ndindex(shape))) for each in (model, other))
+    if STEEPNESS in other.parameters and other.start[STEEPNESS] != model.start.get(STEEPNESS):
+        after = _with_curve_matched(other, after)
+    components, status = _evaluate(other, after)
+    log_ratios = _log_density(other, after, components) - _log_density(model, before, _evaluate(model, before)[0])
+    weights, pareto_k, size = convergence.importance_weights(log_ratios.reshape(shape))
+
+    largest_k = min(LARGEST_K, 1 - 1 / np.log10(weights.size))
+    doubts = [] if posterior.converged else ["The chains had not converged."]
+    if not pareto_k <= largest_k:
+        doubts += [f"Pareto k is above {largest_k:.2f}, so the new posterior reaches where there are no draws."]
+    if not size >= LEAST_SIZE:
+        doubts += [f"That is fewer than {LEAST_SIZE} independent draws."]
+    figures = f"Pareto k is {pareto_k:.2f}, and the weighted draws are worth {size:.0f} independent ones."
+    lines = [f"{'Not reliable' if doubts else 'Reliable'}: {figures}", *doubts]
+    lines += [f"Do not use these figures: {RERUN}."] if doubts else []
+    table = pd.DataFrame([_summary(status[name].to_numpy(), weights.ravel()) for name in QUANTITIES])
+    table = table.set_axis(posterior.status.index).assign(original_median=posterior.status["median"])
+    return Reweighted(table, xr.DataArray(weights, dims=BY_DRAW), pareto_k, size, not doubts, "\n".join(lines))
+
+
+def power_scaling(fit: Fit) -> pd.DataFrame:
+    """How far each status quantity moves when a component of the objective is raised to a power near 1.
+
+    There is a column for all the `priors` and penalties, one for all the `data`, and one for each component. Above 0.05
+    the quantity is sensitive to it (Kallioinen and others 2024). It is NaN unless it varies, and exists in every draw.
+    """
+    posterior = fit.posterior
+    shape = posterior.statistics["lp"].shape
+    components, status = _evaluate(fit.model, list(posterior.values(fit.model, np.ndindex(shape))))
+    data = components.columns.isin(DATA_COMPONENTS)
+    groups = {"priors": components.loc[:, ~data].sum(axis=1), "data": components.loc[:, data].sum(axis=1)}
+    draws = status[list(QUANTITIES)].to_numpy().reshape(*shape, -1)
+    columns = {**groups, **{name: components[name] for name in fit.components}}
+    table = {name: convergence.power_sensitivity(draws, -x.to_numpy().reshape(shape)) for name, x in columns.items()}
+    return pd.DataFrame(table, posterior.status.index)
+
+
+def _require_same_parameters(model: Assembly, other: Assembly) -> None:
+    free = [{name: p for name, p in each.parameters.items() if p.phase.any()} for each in (model, other)]
+    for name in sorted(free[0].keys() | free[1].keys()):
+        old, new = (each.get(name) for each in free)
+        alike = old is not None and new is not None and (old.axes, old.log) == (new.axes, new.log)
+        if old is None or new is None or not alike or (old.estimated != new.estimated).any():
+            raise InputError(f"{name}: these changes alter what is estimated, which weights cannot do; {RERUN}")
+        if (old.constraint, old.source.tolist()) != (new.constraint, new.source.tolist()):
+            raise InputError(f"{name}: these changes alter how its elements are tied together; {RERUN}")
+        if (new.estimated & ((new.lower < old.lower) | (new.upper > old.upper))).any():
+            raise InputError(f"{name}: these changes widen its bounds, beyond which there are no draws; {RERUN}")
+
+
+def _with_curve_matched(model: Assembly, draws: Draws) -> Draws:
+    """With another steepness, the same half-saturation is a curve of quite another height, which no draw would fit.
+
+    So it is multiplied by the factor that fits best. That is a shift of its logarithm, whose Jacobian is 1.
+    """
+    if model.parameters[STEEPNESS].phase.any() or not model.parameters[HALF_SATURATION].phase.any():
+        return draws
+
+    def scaled(draws: Draws, shift: float) -> Draws:
+        return [values | {HALF_SATURATION: np.asarray(values[HALF_SATURATION] * np.exp(shift))} for values in draws]
+
+    few = draws[:: -(-len(draws) // MATCHED_DRAWS)]
+    best = minimize_scalar(
+        lambda shift: _evaluate(model, scaled(few, shift))[0].sum(axis=1).mean(),
+        bounds=(-6, 6),
+        options={"xatol": 0.003},
+    )
+    return scaled(draws, best.x)
+
+
+def _evaluate(model: Assembly, draws: Draws) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The objective's components and the status quantities, with a row for each draw."""
+    with Program(_components_and_status, (model.engine, on_device(build_status(model))), draws[0]) as program:
+        components, status = zip(*program.map(draws), strict=True)
+    return pd.DataFrame(components).astype(float), pd.DataFrame(status).astype(float)
+
+
+def _components_and_status(fixed: tuple[Engine, StockStatus], values: Values) -> tuple[dict[str, Array], ...]:
+    engine, status = fixed
+    prediction = engine.predict(values)
+    return engine.components(prediction), status(bind(engine, prediction.parameters), prediction)
+
+
+def _log_density(model: Assembly, draws: Draws, components: pd.DataFrame) -> Float[np.ndarray, " draw"]:
+    """A parameter that is estimated as a logarithm is uniform in it, unless it has a prior."""
+    total = -components.to_numpy().sum(1)
+    for name, parameter in model.parameters.items():
+        if parameter.phase.any() and parameter.constraint is None:
+            values, free = np.array([draw[name].ravel()[parameter.free] for draw in draws]), parameter.free
+            inside = (values >= parameter.lower.ravel()[free]) & (values <= parameter.upper.ravel()[free])
+            total = np.where(inside.all(1) | parameter.local, total, -np.inf)
+            if parameter.log:
+                total += np.log(values) @ has_prior(parameter).ravel()[free]
+    return np.nan_to_num(total, nan=-np.inf, neginf=-np.inf)
+
+
+def _summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
+    """Draws with no value, such as an MSY that does not exist, are left out."""
+    kept = np.isfinite(values) & (weights > 0)
+    if not kept.any():
+        return dict.fromkeys(("mean", "median", "std_error", "lower", "upper"), np.nan)
+    values, weights = values[kept], weights[kept]
+    lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], weights=weights, method="inverted_cdf")
+    mean = float(np.average(values, weights=weights))
+    error = np.average((values - mean) ** 2, weights=weights) ** 0.5
+    return {"mean": mean, "median": median, "std_error": error, "lower": lower, "upper": upper}
