@@ -51,8 +51,7 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
         errors = analysis.std_errors["parameters"]
         sd = {name: errors[name] / (values[name] if p.log else 1) for name, p in model.parameters.items()}
     chart = Chart.fitted_to(model, sd)
-    anchored = _mapped(model.objective.parameter_map, model.to_vector(values)[None])
-    position = chart.invert(model.parameters, {name: value[0] for name, value in anchored.items()}, margin=0.2)
+    position = chart.invert(model.parameters, estimation_values(model, values), margin=0.2)
     density = Density.of(model, chart)
     precision = weak_precision(model, density, position, Covariance.of(analysis.hessian))
     density = density.with_weak_priors(position, precision)
@@ -80,6 +79,12 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
     root = np.empty(whole.root.shape)
     root[np.ix_(order, order)] = whole.scale[order, None] * whole.root
     return Geometry(density, point.vector, root)
+
+
+def estimation_values(model: Assembly, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The values as a chart gives them: with effort deviations counted from their anchors."""
+    mapped = _mapped(model.objective.parameter_map, model.to_vector(values)[None])
+    return {name: value[0] for name, value in mapped.items()}
 
 
 def _point(evaluator: Evaluator, position: np.ndarray) -> Point:

@@ -37,6 +37,7 @@ class Fit:
     summary: Summary
     folder: Path | None = None
     _analysis: Analysis | None = field(default=None, init=False)
+    _geometry: Geometry | None = field(default=None, init=False)
     _posterior: Posterior | None = field(default=None, init=False)
 
     @classmethod
@@ -151,9 +152,11 @@ class Fit:
 
     def geometry(self, *, progress: bool = True) -> Geometry:
         """The posterior density, its mode and a root of its covariance there, for any sampler."""
-        analysis = self.uncertainty(progress=progress).analysis
-        with progress_line(progress, "Measuring the curvature of the posterior"):
-            return find_geometry(self.model, self.values, analysis)
+        if self._geometry is None:
+            analysis = self.uncertainty(progress=progress).analysis
+            with progress_line(progress, "Measuring the curvature of the posterior"):
+                self._geometry = find_geometry(self.model, self.values, analysis)
+        return self._geometry
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write a run folder. One that already holds anything is refused, unless `force` is given."""
