@@ -59,7 +59,12 @@ def _settings(size: Size) -> ModelSpec:
     settings = {
         "title": "A simulated stock, for timing",
         "population": {"age_classes": AGES},
-        "growth": {"first_length": {"start": 25}, "last_length": {"start": 152}, "rate": {"start": 0.12}},
+        "growth": {
+            "first_length": {"start": 25},
+            "last_length": {"start": 152},
+            "rate": {"start": 0.12},
+            "sd": {"start": 6},
+        },
         "weight_at_length": {"scale": 2e-5},
         "reproduction": {"maturity_at_age": np.clip(np.arange(AGES) / 4 - 1.25, 0, 1).tolist()},
         "natural_mortality": {"at_age": {"start": 0.25}},
