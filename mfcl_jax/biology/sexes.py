@@ -4,11 +4,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, ArrayLike, Float
-from scipy.interpolate import CubicSpline
 
 from mfcl_jax.biology.growth import Growth
-from mfcl_jax.biology.smooth import PiecewiseCubic
+from mfcl_jax.biology.smooth import PiecewiseCubic, flat_ended_spline
 
 FEMALE, MALE = 0, 1
 
@@ -71,5 +71,5 @@ def lagged(maturity: Float[Array, " age"], lag: Float[Array, ""]) -> Float[Array
     margin = 1e-6  # Maturities of exactly 0 and 1 have no logit.
     ages = np.arange(float(len(maturity)))
     logit = jax.scipy.special.logit(margin + (1 - 2 * margin) * jnp.minimum(maturity, 1))
-    spline = PiecewiseCubic(ages, CubicSpline(ages, np.eye(len(ages)), bc_type="clamped").c @ logit)
+    spline = PiecewiseCubic(ages, flat_ended_spline(ages, np.eye(len(ages))).c @ logit)
     return (jax.nn.sigmoid(spline.clamped(ages - lag)) - margin) / (1 - 2 * margin)

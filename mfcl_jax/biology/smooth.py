@@ -1,8 +1,11 @@
 """Differentiable stand-ins for floors, maxima and interpolation."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import scipy  # It imports each of its parts on first use, which spares `check` half a second.
 from jaxtyping import Array, ArrayLike, Float
 
 
@@ -19,6 +22,11 @@ def soft_floor(values: Float[ArrayLike, "*shape"], width: Float[ArrayLike, ""]) 
 def soft_maximum(values: Float[Array, " n"], width: float) -> Float[Array, ""]:
     """The largest value, passing smoothly between two that are within about `width` of each other."""
     return width * jax.nn.logsumexp(values / width)
+
+
+def flat_ended_spline(knots: Float[ArrayLike, " knot"], values: Float[ArrayLike, "knot ..."]) -> Any:
+    """SciPy's cubic spline through the values, with no slope at either end."""
+    return scipy.interpolate.CubicSpline(knots, values, bc_type="clamped")
 
 
 class PiecewiseCubic(eqx.Module):

@@ -1,7 +1,6 @@
 """Effort on a common scale, and the dates on which a drifting catchability takes its steps."""
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from mfcl_jax.data.dataset import Dataset
@@ -11,8 +10,12 @@ from mfcl_jax.data.structure import WEEKS_PER_MONTH
 
 def filled_effort(incidents: Incidents) -> Float[np.ndarray, " incident"]:
     """A gap takes the fishery's last effort before it, or else its first. With none at all, effort is constant."""
-    by_fishery = pd.Series(incidents.effort).groupby(incidents.fishery)
-    return by_fishery.ffill().groupby(incidents.fishery).bfill().fillna(1.0).to_numpy()
+    effort = np.ones(len(incidents))
+    for fishery in np.unique(incidents.fishery[~np.isnan(incidents.effort)]):
+        rows = np.flatnonzero(incidents.fishery == fishery)
+        known = rows[~np.isnan(incidents.effort[rows])]
+        effort[rows] = incidents.effort[known[np.maximum(np.searchsorted(known, rows, side="right") - 1, 0)]]
+    return effort
 
 
 def normalised_effort(data: Dataset, group: Int[np.ndarray, " fishery"]) -> Float[np.ndarray, " incident"]:
@@ -21,11 +24,14 @@ def normalised_effort(data: Dataset, group: Int[np.ndarray, " fishery"]) -> Floa
     The same effort takes a smaller share of the fish in a larger region, so the area lets fisheries in different
     regions share one catchability.
     """
-    fishery, effort = data.incidents.fishery, pd.Series(filled_effort(data.incidents))
-    mean_effort = effort.groupby(group[fishery]).transform("mean").to_numpy()
-    area = pd.Series(data.regions.area[data.fisheries.region])
-    relative_area = (area / area.groupby(group).transform("mean")).to_numpy()
-    return effort.to_numpy() / np.where(mean_effort > 0, mean_effort, 1) / relative_area[fishery]
+    fishery, effort = data.incidents.fishery, filled_effort(data.incidents)
+    mean_effort, area = _group_means(effort, group[fishery]), data.regions.area[data.fisheries.region]
+    return effort / np.where(mean_effort > 0, mean_effort, 1) / (area / _group_means(area, group))[fishery]
+
+
+def _group_means(values: Float[np.ndarray, " n"], group: Int[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """The mean of each value's group."""
+    return np.bincount(group, values)[group] / np.bincount(group)[group]
 
 
 def months_elapsed(incidents: Incidents) -> Float[np.ndarray, " incident"]:

@@ -4,8 +4,8 @@
 # mypy: disable-error-code="arg-type"
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float
-from scipy.linalg import block_diag
 
 from mfcl_jax.data.effort import months_elapsed, normalised_effort
 from mfcl_jax.errors import InputError
@@ -37,7 +37,9 @@ def build_effort_regression(context: Context, from_catch: Bool[np.ndarray, " inc
                 f" effort, expected more than its degree, {degree[fishery]}"
             )
     dates = months_elapsed(incidents)
-    basis = block_diag(*(_polynomials(dates[own], degree[f]) for f, own in zip(fisheries, rows, strict=True)))
+    basis = scipy.linalg.block_diag(
+        *(_polynomials(dates[own], degree[f]) for f, own in zip(fisheries, rows, strict=True))
+    )
     terms = [(fishery + 1, power) for fishery in fisheries for power in range(degree[fishery] + 1)]
     incident = np.concatenate(rows)
     coefficients = context.parameters.add(

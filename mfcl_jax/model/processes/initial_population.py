@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Bool, Int
-from scipy.interpolate import CubicSpline
 
+from mfcl_jax.biology.smooth import flat_ended_spline
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.dynamics.initial_population import (
     AverageMortality,
@@ -116,7 +116,7 @@ def _spline(context: Context, spec: MortalitySpline, used: Bool[np.ndarray, "sea
     )
     axes = {"interval": range(1, used.sum() + 1), "region": regions, "node": range(1, spec.nodes + 1)}
     shapes = context.parameters.add(f"{key}.shapes", spec.shapes, start=0, phase=2, axes=axes, constraint=SumToZero())
-    spline = CubicSpline(np.linspace(1, context.n_ages, spec.nodes), np.eye(spec.nodes), bc_type="clamped")
+    spline = flat_ended_spline(np.linspace(1, context.n_ages, spec.nodes), np.eye(spec.nodes))
     placement = np.zeros((*used.shape, used.sum()))
     placement[used] = np.eye(used.sum())
     return SplineMortality(levels, shapes, spline(context.ages).T, placement)

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from mfcl_jax.biology.mortality import LorenzenMortality, MeanMortality, MortalityAtAge, SplineMortality
 from mfcl_jax.biology.sexes import SexSpecificMortality
+from mfcl_jax.biology.smooth import flat_ended_spline
 from mfcl_jax.errors import InputError
 from mfcl_jax.likelihood.biology import MortalitySmoothing, MortalityTarget, SexRatios
 from mfcl_jax.model.constraints import SumToZero
@@ -85,7 +85,7 @@ def _spline(context: Context, setting: Estimate, distinct: int) -> SplineMortali
     if not 2 <= count <= distinct:
         raise InputError(f"natural_mortality.spline: expected a list of 2 to {distinct} rates, one for each node")
     node_ages = np.linspace(1, distinct, count)
-    basis = CubicSpline(node_ages, np.eye(count), bc_type="clamped")(np.minimum(context.ages, distinct))
+    basis = flat_ended_spline(node_ages, np.eye(count))(np.minimum(context.ages, distinct))
     nodes = add_positive(context, "natural_mortality.spline", setting, axes={"node": range(1, count + 1)})
     return SplineMortality(nodes, basis)
 

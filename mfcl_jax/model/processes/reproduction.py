@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
+import scipy
 
 from mfcl_jax.biology.larvae import Larvae
 from mfcl_jax.biology.maturity import AveragedMaturity, MaturityAtAge, MaturityCurve, MaturityTable, RescaledMaturity
 from mfcl_jax.biology.reproduction import Reproduction, SpawningFraction
-from mfcl_jax.biology.smooth import PiecewiseCubic
+from mfcl_jax.biology.smooth import PiecewiseCubic, flat_ended_spline
 from mfcl_jax.biology.steepness import GRAMS_PER_KG, StockSteepness
 from mfcl_jax.errors import InputError
 from mfcl_jax.likelihood.biology import MaturitySamples
@@ -108,8 +108,10 @@ def _table(context: Context) -> MaturityTable:
     _check_proportions(name, values)
     if settings.conversion == "length_distribution":
         # Unlike a spline, this stays between the values that it joins, so it needs no floor.
-        return MaturityTable(PiecewiseCubic(bins.midpoints, PchipInterpolator(bins.midpoints, values).c))
-    spline = PiecewiseCubic(bins.midpoints, CubicSpline(bins.midpoints, values, bc_type="clamped").c)
+        return MaturityTable(
+            PiecewiseCubic(bins.midpoints, scipy.interpolate.PchipInterpolator(bins.midpoints, values).c)
+        )
+    spline = PiecewiseCubic(bins.midpoints, flat_ended_spline(bins.midpoints, values).c)
     return MaturityTable(spline, level_beyond_ends=settings.conversion == "nine_lengths")
 
 

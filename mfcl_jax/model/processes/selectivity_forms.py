@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
+from mfcl_jax.biology.smooth import flat_ended_spline
 from mfcl_jax.dynamics.selectivity_forms import (
     DoubleNormalSelectivity,
     FreeSelectivity,
@@ -158,7 +158,7 @@ def _add_nodes(stack: Stack, group_counts: list[int]) -> Any:
 
 def _spline_terms(count: int, padded: int) -> Float[np.ndarray, "term node"]:
     """The constant, the multiplier of the square, and the jump in the cube's at each knot, for a unit of each node."""
-    cubic, square, _, constant = CubicSpline(np.linspace(0, 1, count), np.eye(count), bc_type="clamped").c
+    cubic, square, _, constant = flat_ended_spline(np.linspace(0, 1, count), np.eye(count)).c
     terms = np.vstack([constant[0], square[0], np.diff(cubic, axis=0, prepend=0.0)])
     return np.pad(terms, (0, padded - count))
 

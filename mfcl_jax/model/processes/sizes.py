@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy.special import gammaln
 
 from mfcl_jax.data import SizeSamples
 from mfcl_jax.errors import InputError, InputWarning
@@ -182,5 +182,7 @@ def _dirichlet_multinomial(
         log_relative_size=np.log(relative_size),
         maximum_size=np.asarray(total),
         floor=np.asarray(FLOOR_WITHOUT_TAILS if settings.tails == "drop" else FLOOR_WITH_TAILS),
-        constant=np.asarray(gammaln(occupied.counts + 1).sum() - is_sample.sum() * gammaln(total + 1)),
+        constant=np.asarray(
+            scipy.special.gammaln(occupied.counts + 1).sum() - is_sample.sum() * scipy.special.gammaln(total + 1)
+        ),
     )
