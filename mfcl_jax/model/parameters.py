@@ -179,7 +179,7 @@ def _apply(estimate: Estimate, arrays: dict[str, np.ndarray], rows: Any, name: s
         if given is not None:
             try:
                 array[rows] = given
-            except ValueError:
+            except (TypeError, ValueError):
                 found, wanted = (" x ".join(map(str, np.shape(x))) or "1" for x in (given, array[rows]))
                 raise InputError(f"{name}: found {found} values for {key}, expected {wanted}") from None
     if not estimate.fixed:

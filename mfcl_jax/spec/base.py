@@ -11,6 +11,9 @@ from mfcl_jax.errors import InputError
 
 T = TypeVar("T")
 
+MOST_PHASES = 100
+LARGEST_WHOLE_NUMBER = 2**53
+
 
 class Section(BaseModel):
     """A table of the model file. It is immutable, and refuses keys that it does not know."""
@@ -26,6 +29,28 @@ class Section(BaseModel):
                 if key not in known and key not in cls.model_fields:
                     raise ValueError(f"unknown key {key!r}; {suggest(str(key), known)}")
         return given
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_doubtful_numbers(cls, given: Any, handler: Any) -> Any:
+        section = handler(given)
+        for key, value in given.items() if isinstance(given, dict) else ():
+            if key in cls.model_fields and (fault := _doubtful(value, getattr(section, key))):
+                raise ValueError(fault if isinstance(section, PerFishery) else f"{key}: {fault}")
+        return section
+
+
+def _doubtful(given: Any, kept: Any) -> str | None:
+    """Pydantic reads `true` as 1, and takes whole numbers that no array can hold."""
+    if isinstance(given, dict) and isinstance(kept, dict):
+        given, kept = list(given.values()), list(kept.values())
+    if isinstance(given, list | tuple) and isinstance(kept, list | tuple):
+        return next(filter(None, map(_doubtful, given, kept)), None)
+    if isinstance(given, bool) and type(kept) in (int, float):
+        return f"found {str(given).lower()}, expected a number"
+    if isinstance(kept, int) and abs(kept) > LARGEST_WHOLE_NUMBER:
+        return f"found {kept!r:.40}, expected a whole number of at most 15 digits"
+    return None
 
 
 def suggest(word: str, known: Sequence[str]) -> str:
@@ -68,7 +93,7 @@ class Estimate(Section):
     start: Numbers | None = Field(None, description="Starting value, in natural units")
     lower: Numbers | None = Field(None, description="Lower bound")
     upper: Numbers | None = Field(None, description="Upper bound")
-    phase: int | None = Field(None, ge=1, description="The phase of the fit from which it is estimated")
+    phase: int | None = Field(None, ge=1, le=MOST_PHASES, description="The phase of the fit from which it is estimated")
     fixed: bool = Field(False, description="Hold it at its starting value")
     prior: Prior | None = Field(None, description="A prior on its value in natural units")
 

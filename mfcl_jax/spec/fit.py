@@ -4,13 +4,13 @@ from typing import Any
 
 from pydantic import Field, PositiveFloat
 
-from mfcl_jax.spec.base import Section
+from mfcl_jax.spec.base import MOST_PHASES, Section
 
 
 class Phase(Section):
     """Settings that hold during one phase only. A phase with the model as written always follows."""
 
-    phase: int = Field(ge=1, description="The phase's number")
+    phase: int = Field(ge=1, le=MOST_PHASES, description="The phase's number")
     settings: dict[str, Any] = Field(
         default_factory=dict, description='Values by dotted key, such as { "lengths.sample_divisor" = 100 }'
     )

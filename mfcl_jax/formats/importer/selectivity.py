@@ -173,7 +173,7 @@ def _seasons(run: Run, fishery: int, count: int) -> list[list[int]]:
     if len(months) % count:
         run.refuse("fish", 74, f"fishery {fishery + 1} fishes in {len(months)} months, not a multiple of {count}")
     in_order = np.roll(months, -np.searchsorted(months, run.data.calendar.first_month))
-    return [part.tolist() for part in np.array_split(in_order, count)]
+    return [part.tolist() for part in np.array_split(in_order, min(count, 12))]
 
 
 def _shape(run: Run, members: np.ndarray) -> Settings:
