@@ -6,7 +6,8 @@ import numpy as np
 
 from mfcl_jax.data import AgeLengthSamples, Dataset
 from mfcl_jax.formats import limits
-from mfcl_jax.formats.text import FilePath, Numbers, format_block, format_row, write_lines
+from mfcl_jax.formats.numbers import Numbers
+from mfcl_jax.formats.text import FilePath, format_block, format_row, write_lines
 
 
 def read_age_length(path: FilePath, data: Dataset) -> AgeLengthSamples:

@@ -118,6 +118,8 @@ class _Script:
             if named is None or UNKNOWN in named:
                 raise InputError(f"{where}: -file needs a here-document, or the name of a file of switches")
             path = self.path.parent / named
+            if not path.is_file():
+                raise InputError(f"{where}: there is no file of switches named {named[:80]!r} beside the script")
             return _switches(path, tuple(enumerate(read_text(path).split("\n"), 1)))
         if "-switch" not in options:
             return []

@@ -9,10 +9,10 @@ from mfcl_jax.data import Bins, Calendar, Dataset, Fisheries, Incidents, Regions
 from mfcl_jax.data.structure import WEEKS_PER_YEAR
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats import limits
-from mfcl_jax.formats.text import FilePath, Numbers, format_block, format_row, write_lines
+from mfcl_jax.formats.numbers import Numbers
+from mfcl_jax.formats.text import FilePath, format_block, format_row, write_lines
 
 MISSING = -1
-LONGEST_USUAL_GAP = 20  # years
 ROUNDING = 1e-9  # Reweighted samples in published files hold counts such as -2e-20.
 
 
@@ -168,15 +168,11 @@ def _explain_record(file: Numbers, start: int, n_fisheries: int) -> None:
 
 
 def _check_years(file: Numbers, years: np.ndarray, starts: np.ndarray) -> None:
-    """The model runs from the first incident to the last, so one mistyped year would add decades to it."""
+    """The model runs from the first incident to the last, so one mistyped year could add centuries to it."""
     if years[-1] - years[0] >= limits.YEARS:
         stray = 0 if np.median(years) > (years[0] + years[-1]) / 2 else -1
         cause = f"found incidents from {years[0]} to {years[-1]}, expected them to span at most {limits.YEARS:,} years"
         raise file.error(cause, int(starts[stray]))
-    for row in np.flatnonzero(np.diff(years) > LONGEST_USUAL_GAP)[:1]:
-        cause = f"there is no fishing between {years[row]} and {years[row + 1]}; is a year mistyped?"
-        stray = row if 2 * row < len(years) - 1 else row + 1
-        warnings.warn(f"{file.where(starts[stray])}: {cause}", InputWarning, stacklevel=3)
 
 
 def _samples(file: Numbers, layout: _Sizes, starts: np.ndarray) -> SizeSamples | None:

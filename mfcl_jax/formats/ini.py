@@ -9,8 +9,9 @@ from jaxtyping import Float, Int
 from mfcl_jax.data.record import Record
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats import limits
+from mfcl_jax.formats.numbers import Numbers
 from mfcl_jax.formats.shape import Shape
-from mfcl_jax.formats.text import FilePath, Numbers, format_block, write_lines
+from mfcl_jax.formats.text import FilePath, format_block, write_lines
 
 OLDEST, NEWEST = 1000, 1007
 DEFAULT_LOG_SCALE = 25.0

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mfcl_jax.formats import limits
-from mfcl_jax.formats.text import FilePath, Numbers
+from mfcl_jax.formats.numbers import Numbers
+from mfcl_jax.formats.text import FilePath
 
 
 def read_selblocks(path: FilePath, breaks: Sequence[int]) -> list[list[int]]:

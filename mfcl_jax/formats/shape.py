@@ -8,7 +8,7 @@ from mfcl_jax.data.effort import months_elapsed
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.formats.flags import Flags
 from mfcl_jax.formats.frq import Frq
-from mfcl_jax.formats.text import Numbers
+from mfcl_jax.formats.numbers import Numbers
 
 
 @dataclass(frozen=True)

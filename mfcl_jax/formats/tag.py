@@ -7,7 +7,8 @@ import numpy as np
 from mfcl_jax.data import Bins, TagRecaptures, TagReleases, Tags
 from mfcl_jax.formats import limits
 from mfcl_jax.formats.frq import Frq
-from mfcl_jax.formats.text import FilePath, Numbers, format_block, format_row, write_lines
+from mfcl_jax.formats.numbers import Numbers
+from mfcl_jax.formats.text import FilePath, format_block, format_row, write_lines
 
 
 def read_tag(path: FilePath, frq: Frq) -> Tags:

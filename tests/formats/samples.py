@@ -175,7 +175,8 @@ def par_text(version, parest=None, age=None, fish=None, comments=True):
         (1067, "MULTIFAN-CL compilation version number", [[2276]]),
         (0, "The grouped_catch_dev_coffs flag", [[1], [0.1, 0, 0.3]] if (fish or {}).get(29) else [[0]]),
         (1048, "Historical_flags", [row for head in heads for row in head]),
-        (0, "Objective function value", [[123.5], [17], [0], [1e-4]]),
+        (0, "Objective function value", [[123.5], [17], [0]]),
+        (0, "Maximum magnitude gradient value", [[1e-4]]),
     ]
     lines = []
     for since, label, rows in blocks:

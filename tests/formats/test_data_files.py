@@ -50,7 +50,7 @@ SPELLINGS = {
     "tabs and blank lines": lambda text: text.replace(" ", "\t").replace("\n", "\n\n").rstrip(),
     "one line": lambda text: " ".join(bare(text).split()),
     "a value to a line": lambda text: "".join(f"{word} # why\n" for word in bare(text).split()),
-    "exponents": lambda text: " ".join(f"{float(word):e}" for word in bare(text).split()),
+    "exponents": lambda text: " ".join(f"{float(word):.16e}" for word in bare(text).split()),
 }
 
 

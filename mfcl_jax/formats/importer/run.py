@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mfcl_jax.data import Dataset
 from mfcl_jax.formats.flags import Flags, Kind
 from mfcl_jax.formats.ini import Ini
-from mfcl_jax.formats.par import ByFishery, Par
+from mfcl_jax.formats.par_values import ByFishery, Par
 from mfcl_jax.formats.selblocks import read_selblocks, read_switches
 from mfcl_jax.formats.shape import Shape
 

@@ -14,7 +14,8 @@ from mfcl_jax.formats.importer import versions
 from mfcl_jax.formats.importer.run import Run
 from mfcl_jax.formats.importer.switches import after_phase, starting_flags
 from mfcl_jax.formats.ini import read_ini
-from mfcl_jax.formats.par import Par, is_par, read_par
+from mfcl_jax.formats.par import is_par, read_par
+from mfcl_jax.formats.par_values import Par
 from mfcl_jax.formats.shape import Shape
 from mfcl_jax.formats.text import FilePath
 

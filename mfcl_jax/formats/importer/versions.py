@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcl_jax.formats.flags import Flags
 from mfcl_jax.formats.ini import Ini
-from mfcl_jax.formats.par import Par
+from mfcl_jax.formats.par_values import Par
 
 # The program's version, as 2276 for 2.2.7.6, from which each meaning holds.
 NEW_MOVEMENT_ORDER = 2060
