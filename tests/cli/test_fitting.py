@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -19,10 +20,11 @@ from tests.known import CATCH, tiny_model
 
 # Stalls at its first step after a checkpoint, so that the kill falls in mid-fit on a machine of any speed.
 STALLING_FIT = """
-import sys, time
+import signal, sys, time
 from mfcl_jax.cli import main
 from mfcl_jax.results import checkpoint
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell turns it off for jobs in the background.
 checkpoint.SECONDS_BETWEEN_SAVES, save = 0, checkpoint.Checkpoint.save
 checkpoint.Checkpoint.save = lambda self, state: (save(self, state), state.evaluations > 4 and time.sleep(600))
 main(sys.argv[1:])
@@ -108,15 +110,19 @@ def test_a_full_disk_leaves_the_earlier_results_whole(copied, tmp_path, monkeypa
     assert mfcl_jax.open_run(copied).converged
 
 
-def test_a_fit_that_is_killed_resumes_to_the_same_optimum(fitted, tmp_path, capsys):
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
+def test_a_fit_that_is_killed_or_interrupted_resumes_to_the_same_optimum(fitted, tmp_path, capsys, sent, status):
     model, out = write_model(tmp_path / "m"), tmp_path / "run"
     checkpoint = out / "unfinished" / "checkpoint.json"
-    with subprocess.Popen([sys.executable, "-c", STALLING_FIT, "fit", model, "--out", out]) as process:
+    command = [sys.executable, "-c", STALLING_FIT, "fit", model, "--out", out]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not (
             checkpoint.exists() and json.loads(checkpoint.read_text())["evaluations"] > 4
         ):
             time.sleep(0.05)
-        process.kill()
+        process.send_signal(sent)
+        said = process.communicate()[1]
+    assert (process.returncode, "--resume" in said, "Traceback" in said) == (status, sent == signal.SIGINT, False)
     assert not (out / "summary.json").exists()
     assert run("fit", model, "--out", out) == 2
     assert run("fit", write_model(tmp_path / "other", **{"growth.sd": 8}), "--out", out, "--resume") == 2
