@@ -45,7 +45,8 @@ def draw(seed: int, later_mortality: float = MORTALITY) -> observed.Dataset:
         observed.Regions(("1",), np.ones(1), np.zeros((1, 1), bool)),
         observed.Fisheries(("Longline", "Survey"), np.zeros(2, int), np.zeros(2, bool)),
         observed.Incidents(FIRST_YEAR + row // 2, ones, ones, row % 2, np.array(catches), ones, ones),
-        observed.SizeSamples(BINS, row, np.array(samples)),
+        # A trace in the empty bins gives every draw one shape, and so one compilation.
+        observed.SizeSamples(BINS, row, np.array(samples) + 1e-12),
     )
 
 

@@ -7,13 +7,15 @@ import hashlib
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats import read_dataset
-from mfcl_jax.formats.model_file import read_model_file
+from mfcl_jax.formats.dataset import data_files, read_dataset
+from mfcl_jax.formats.model_file import read_model_file, validate
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from mfcl_jax.assessment import Model
     from mfcl_jax.data import Dataset
     from mfcl_jax.model.build import Builder
@@ -40,11 +42,44 @@ def load(
     """
     path = Path(path)
     spec = read_model_file(path)
-    if spec.data is None:
-        raise InputError(f"{path}: data.frq: this setting is required")
-    files = {kind: find_file(name, path, data) for kind, name in spec.data if name is not None}
+    files = data_files(spec, path, data)
     dataset = read_dataset(**files, age_classes=spec.population.age_classes)
+    return _model(spec, dataset, str(path), {"model": path, **files}, device, builders)
 
+
+def from_tables(
+    tables: "FilePath | Mapping[str, pd.DataFrame | FilePath]",
+    model_file: FilePath | None = None,
+    *,
+    device: str | None = None,
+    builders: "Mapping[str, Builder] | None" = None,
+) -> "Model":
+    """A model of the data in a folder of CSV tables, or in data frames by name: `{"catch": frame, ...}`.
+
+    It has the settings of `model_file`, whose own data are not read. Without one it has those that `mfcl-jax init`
+    would write, for which the table `biology` is needed. The other arguments are those of `load`.
+    """
+    from mfcl_jax.formats.tables.init import first_model
+    from mfcl_jax.formats.tables.layout import check_sources, find_tables
+    from mfcl_jax.formats.tables.reading import read_tables
+
+    sources = find_tables(Path(tables)) if isinstance(tables, str | Path) else check_sources(tables)
+    if model_file is None:
+        dataset, settings = first_model(sources, "from_tables")
+        return _model(validate(settings, "from_tables"), dataset, "from_tables", sources, device, builders)
+    spec = read_model_file(model_file).model_copy(update={"data": None})
+    dataset = read_tables(sources, spec.population.age_classes)
+    return _model(spec, dataset, str(model_file), {"model": model_file, **sources}, device, builders)
+
+
+def _model(
+    spec: "ModelSpec",
+    dataset: "Dataset",
+    where: str,
+    inputs: Mapping[str, Any],
+    device: str | None,
+    builders: "Mapping[str, Builder] | None",
+) -> "Model":
     from mfcl_jax.devices import use_device
 
     if device is not None:
@@ -52,8 +87,8 @@ def load(
     try:
         model = assemble(spec, dataset, builders)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    model.checksums = checksums({"model": path, **files})
+        raise InputError(f"{where}: {error}") from None
+    model.checksums = checksums(inputs)
     return model
 
 
@@ -68,8 +103,10 @@ def assemble(spec: "ModelSpec", dataset: "Dataset", builders: "Mapping[str, Buil
     return model
 
 
-def checksums(files: Mapping[str, Path]) -> dict[str, str]:
-    return {kind: hashlib.sha256(file.read_bytes()).hexdigest() for kind, file in files.items()}
+def checksums(inputs: Mapping[str, Any]) -> dict[str, str]:
+    """Of files, or of data frames as they would be saved."""
+    contents = (one.to_csv().encode() if hasattr(one, "to_csv") else Path(one).read_bytes() for one in inputs.values())
+    return {kind: hashlib.sha256(content).hexdigest() for kind, content in zip(inputs, contents, strict=True)}
 
 
 def open_run(folder: FilePath, *, device: str | None = None, builders: "Mapping[str, Builder] | None" = None) -> "Fit":
@@ -92,12 +129,3 @@ def open_run(folder: FilePath, *, device: str | None = None, builders: "Mapping[
         cause = "its settings or data have changed since the fit, so its tables and estimates are not theirs"
         warnings.warn(f"{folder / run_folder.MODEL.parent}: {cause}", InputWarning, stacklevel=2)
     return Fit(model, run_folder.read_estimates(folder, model), summary, folder)
-
-
-def find_file(name: str, model_file: Path, folder: FilePath | None) -> Path:
-    """Under `folder`, a file is looked for by its path in the model file, and then by its bare name."""
-    if folder is None:
-        return model_file.parent / name
-    nested = Path(folder, name)
-    inside = not Path(name).is_absolute() and ".." not in Path(name).parts
-    return nested if inside and nested.exists() else Path(folder, Path(name).name)

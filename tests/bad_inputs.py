@@ -19,7 +19,7 @@ PAR = par_text(
     age={30: 1, 32: 1, 41: 1, 94: 2, 95: 4, 96: 2, 113: 1, 177: 1},
     fish={26: 2, 57: 1, 71: 1},
 )
-GRID = 'model = "model.toml"\n\n[axes.mortality]\nsetting = "natural_mortality"\nvalues = [{ mean = 0.2 }, { mean = 0.3 }]\n'
+GRID = 'model = "model.toml"\n\n[axes.growth]\nsetting = "growth.first_length"\nvalues = [24, 26]\n'
 OTHERS = {
     "labels.tmp": "1. Pêche\n2. Longline\n",
     "selblocks.dat": "2001\n2001\n",

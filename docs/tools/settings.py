@@ -1,7 +1,8 @@
-"""Prints the manual's page of settings, from the schema. `make settings` writes it to docs/settings.md."""
+"""Writes the manual's page of settings from the schema: `make settings`."""
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -11,6 +12,7 @@ from pydantic.fields import FieldInfo
 from mfcl_jax.spec.base import Estimate, PerFishery, Prior
 from mfcl_jax.spec.model import ModelSpec
 
+PAGE = Path(__file__).parent.parent / "settings.md"
 INTRODUCTION = """\
 # Settings
 
@@ -97,4 +99,4 @@ def _default(field: FieldInfo) -> str:
 
 
 if __name__ == "__main__":
-    print(page(), end="")
+    PAGE.write_text(page(), encoding="utf-8")

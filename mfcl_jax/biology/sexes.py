@@ -4,7 +4,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.biology.growth import Growth

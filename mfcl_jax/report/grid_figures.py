@@ -106,16 +106,20 @@ def trends_by_level(grid: Grid, axis: str) -> Figure:
     labels, drawn = _along(grid, axis)[axis], _drawn(grid, axis)
     figure, (spawning, depletion) = panels(("Spawning biomass (tonnes)", "Depletion"), "Year")
     scale = ScalarMappable(Normalize(labels.min(), labels.max()), colormaps["viridis"]) if drawn else None
-    palette = dict(zip(labels.unique(), colours(labels.nunique()), strict=True))
+    # Each level is thinner than the last and lies on top of it, so that lines which coincide all show.
+    styles = {
+        # A legend would leave out a label that began with an underscore.
+        label: {"color": colour, "lw": width, "zorder": 5 - width, "label": f" {_short(label)}"}
+        for label, colour, width in zip(
+            labels.unique(), colours(labels.nunique()), np.linspace(2.4, 0.7, labels.nunique()), strict=True
+        )
+    }
     for member in grid.members:
         if member.point.name in labels:
             label = labels[member.point.name]
-            # A legend leaves out labels that begin with an underscore.
-            style = (
-                {"color": scale.to_rgba(label)} if scale else {"color": palette[label], "label": f" {_short(label)}"}
-            )
+            style = {"color": scale.to_rgba(label), "lw": 0.8} if scale else styles[label]
             for axes, name in ((spawning, "spawning_biomass"), (depletion, "depletion")):
-                axes.plot(member.series[name], lw=1, alpha=0.8, **style)
+                axes.plot(member.series[name], **style)
     depletion.axhline(grid.spec.limit, color=RED, linestyle="--", linewidth=1)
     finish(figure, whole_x=True)
     if scale:

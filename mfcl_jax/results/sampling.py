@@ -146,6 +146,7 @@ def _geometry(
     """The density, its mode and a first metric. They are saved, so that resumed chains go on in the same variables."""
     saved = checkpoints.load("geometry")
     if saved is None:
+        checkpoints.clear()  # Rounds with no geometry were left by a clearing that was cut short.
         geometry = find()
         parts = geometry.density, geometry.centre, Columns.of(geometry.root, dense)
         arrays = {f"array{number}": leaf for number, leaf in enumerate(jax.tree.leaves(_found(parts)))}

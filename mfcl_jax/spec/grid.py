@@ -81,7 +81,7 @@ class GridSpec(Changes):
     model: str = Field(min_length=1, description="The base model's file, or a run folder, relative to this file")
     design: Literal["factorial", "one_at_a_time", "random"] = Field("factorial", description="How axes are combined")
     members: int | None = Field(None, ge=1, le=MOST_MEMBERS, description="How many a random design draws")
-    seed: int = Field(0, ge=0, lt=2**63, description="For a random design and for the ensemble's draws")
+    seed: int = Field(0, ge=0, description="For a random design and for the ensemble's draws")
     start_from: Literal["base", "model"] = Field(
         "base", description="Members start from the base's estimates, or else as each would if it were fitted alone"
     )

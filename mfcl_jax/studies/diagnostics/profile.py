@@ -145,7 +145,8 @@ def _verdict(table: pd.DataFrame, over: str, fixed: bool) -> list[str]:
         return []
     values, rise = table[over].to_numpy(), table["total"].to_numpy()
     base, best = values[table["run"] == BASE][0], int(rise.argmin())
-    lowest = f"Of the values tried, {values[best]:.5g} is best, and lowers the objective by {abs(rise[best]):.3f}."
+    lowest = f"Of the values tried, {values[best]:.5g} is best"
+    lowest += "." if values[best] == base else f", and lowers the objective by {-rise[best]:.3f}."
     if not fixed and rise[best] < -SAME_OPTIMUM:
         return [f"This fit, at which {over} is {base:.5g}, is NOT the best optimum. {lowest}"]
     lower, upper = (_crossing(values[best::way], rise[best::way] - rise[best]) for way in (-1, 1))

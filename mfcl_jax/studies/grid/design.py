@@ -80,18 +80,18 @@ def random(grid: GridSpec, listed: dict[str, list[Choice]], base: ModelSpec) -> 
     """A member's draw on an axis rests only on the seed, its number and the axis, so a grid can grow and keep them."""
     count, drawn = grid.members or 0, {}
     for name, axis in grid.axes.items():
-        stream = zlib.crc32(name.encode())
+        generator = np.random.default_rng([grid.seed, zlib.crc32(name.encode())])
         if name in listed:
             cumulative = np.cumsum([choice.weight for choice in listed[name]])
-            uniform = np.random.default_rng([grid.seed, stream]).random(count)
+            uniform = generator.random(count)
             drawn[name] = [listed[name][i] for i in np.searchsorted(cumulative / cumulative[-1], uniform, "right")]
         else:
-            values = _draws(name, axis, grid.seed, stream, count)
+            values = _draws(name, axis, generator.integers(2**63, size=count))
             drawn[name] = [Choice(value, _setting(name, axis, value, base)) for value in values]
     return [Point(f"draw-{i + 1:03d}", {name: each[i] for name, each in drawn.items()}, 1.0) for i in range(count)]
 
 
-def _draws(name: str, axis: Axis, seed: int, stream: int, count: int) -> list[float]:
+def _draws(name: str, axis: Axis, seeds: np.ndarray) -> list[float]:
     assert axis.drawn_from is not None
     if any(np.ndim(value) for value in axis.drawn_from.arguments.values()):
         raise InputError(f"axes.{name}.drawn_from: found a list, expected one number for each argument")
@@ -101,11 +101,10 @@ def _draws(name: str, axis: Axis, seed: int, stream: int, count: int) -> list[fl
         raise InputError(f"axes.{name}.drawn_from{str(error).removeprefix('.prior')}") from None
     kind, arguments = axis.drawn_from.distribution, axis.drawn_from.arguments
 
-    def draw(number: jax.Array) -> jax.Array:
-        key = jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), stream), number)
-        return distribution(kind, arguments).sample(key)
+    def draw(seed: jax.Array) -> jax.Array:
+        return distribution(kind, arguments).sample(jax.random.key(seed))
 
-    return [float(f"{value:.{DRAWN_DIGITS}g}") for value in jax.jit(jax.vmap(draw))(np.arange(count)).tolist()]
+    return [float(f"{value:.{DRAWN_DIGITS}g}") for value in jax.jit(jax.vmap(draw))(seeds).tolist()]
 
 
 def _label(value: Any, number: int) -> str | float:

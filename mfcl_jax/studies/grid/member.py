@@ -62,8 +62,8 @@ class Member:
 
     @cached_property
     def series(self) -> pd.DataFrame:
-        """The whole stock's spawning biomass, recruitment and depletion, by time in years."""
-        totals = self.outcome.population.groupby(["year", "month"])[["spawning_biomass", "recruitment"]].sum()
+        """The whole stock's spawning biomass and depletion, by time in years."""
+        totals = self.outcome.population.groupby(["year", "month"])[["spawning_biomass"]].sum()
         table = totals.assign(depletion=self.outcome.measured["depletion"]).reset_index()
         return table.set_index(table["year"] + (table["month"] - 1) / 12)
 

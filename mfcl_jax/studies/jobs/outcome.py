@@ -80,11 +80,11 @@ class Outcome:
 
     @cached_property
     def status(self) -> pd.DataFrame:
-        return pd.read_csv(self.folder / "status.csv", index_col="quantity", float_precision="round_trip")
+        return pd.read_csv(self.folder / "status.csv", index_col="quantity")
 
     @cached_property
     def population(self) -> pd.DataFrame:
-        return pd.read_csv(self.folder / "population.csv", float_precision="round_trip")
+        return pd.read_csv(self.folder / "population.csv")
 
     def open(self) -> Fit:
         return saved_fit(self.job, self.folder)
