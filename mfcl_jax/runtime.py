@@ -16,11 +16,16 @@ XLA_FLAGS = {
     "xla_cpu_use_fusion_emitters": "false",
     # Operations are ordered so that buffers are reused while they are in the cache, and not so as to run side by side.
     "xla_cpu_enable_concurrency_optimized_scheduler": "false",
+    # Only matrix products go to the YNNPACK library. Sums are faster within the loop that makes their terms.
+    "xla_cpu_experimental_ynn_fusion_type": "individual_dot",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    # On processors that have such vectors.
+    "xla_cpu_prefer_vector_width": "512",
     "xla_backend_extra_options": (
         # A loop over small arrays becomes one kernel, and not a call for each operation.
         "xla_cpu_small_while_loop_byte_threshold=262144"
         # LLVM would write out each loop over ages as scalar code, before it could use vector instructions on it.
-        ",-unroll-full-max-count=8,-vectorizer-min-trip-count=2,-force-vector-interleave=1"
+        ",-unroll-full-max-count=9,-vectorizer-min-trip-count=2,-force-vector-interleave=1"
     ),
 }
 

@@ -12,14 +12,12 @@ TAPER_START, TAPER_END = 3.0, 3.03
 TAPER_QUADRATIC, TAPER_CUBIC = 35.91908881, 785.858644
 
 
-def normal_curve(score: Float[Array, "*shape"], *, truncated: bool = False) -> Float[Array, "*shape"]:
+def normal_curve(score: Float[Array, "*shape"], *, truncated: ArrayLike = False) -> Float[Array, "*shape"]:
     """exp(-score^2 / 2); if `truncated`, tapered to zero just beyond 3 standard deviations."""
-    height = jnp.exp(-0.5 * score**2)
-    if not truncated:
-        return height
     distance = jnp.abs(score)
     to_end = jnp.maximum(TAPER_END - distance, 0.0)
-    return jnp.where(distance <= TAPER_START, height, to_end**2 * (TAPER_QUADRATIC - TAPER_CUBIC * to_end))
+    taper = to_end**2 * (TAPER_QUADRATIC - TAPER_CUBIC * to_end)
+    return jnp.where(distance > jnp.where(truncated, TAPER_START, jnp.inf), taper, jnp.exp(-0.5 * score**2))
 
 
 def length_probabilities(
@@ -28,7 +26,7 @@ def length_probabilities(
     midpoints: Float[ArrayLike, " bin"],
     width: float,
     *,
-    truncated: bool = False,
+    truncated: ArrayLike = False,
 ) -> Float[Array, "*stage bin age"]:
     """The chance that a fish of each age is in each bin (Hampton and Fournier 2001, A.15).
 

@@ -109,10 +109,11 @@ def with_feedback(direct: BySlot, feedback: Callable[[BySlot], BySlot], iteratio
     """The change in intensities that solves change = direct + feedback(change).
 
     `feedback` is the derivative of `improve` at the solution, so iterating it converges as fast as the solve did, and
-    the same number of iterations gives the same accuracy. That is cheaper than forming and inverting its matrix.
+    needs all of its iterations but the last, which only confirmed the answer. That is cheaper than forming and
+    inverting its matrix.
     """
 
     def iterate(equations: Callable[[BySlot], BySlot], target: BySlot) -> BySlot:
-        return jax.lax.fori_loop(1, iterations, lambda _, change: target + (change - equations(change)), target)
+        return jax.lax.fori_loop(2, iterations, lambda _, change: target + (change - equations(change)), target)
 
     return jax.lax.custom_linear_solve(lambda change: change - feedback(change), direct, iterate, iterate)

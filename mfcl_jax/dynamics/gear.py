@@ -8,6 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.dynamics.arithmetic import product
 from mfcl_jax.dynamics.lookup import add_up, take
 
 
@@ -25,7 +26,7 @@ class Gear(eqx.Module):
         """Fishing mortality summed over incidents (Hampton and Fournier 2001, A.2). `cells` is (steps, regions)."""
         (n_steps, n_regions), n_rows = cells, len(selectivity)
         by_row = add_up(intensity, self._position(self.step, n_regions, n_rows), n_steps * n_regions * n_rows)
-        return (by_row.reshape(-1, n_rows) @ selectivity).reshape(*cells, -1)
+        return product(by_row.reshape(-1, n_rows), selectivity).reshape(*cells, -1)
 
     def available(
         self,
@@ -35,7 +36,7 @@ class Gear(eqx.Module):
     ) -> Float[Array, "*incident"]:
         """Each incident's catch for a unit of intensity, in its own unit (A.7, C.2 and C.3)."""
         n_steps, n_regions, n_ages = exposure.shape
-        by_row = jnp.concatenate([exposure, exposure * tonnes[:, None]]).reshape(-1, n_ages) @ selectivity.T
+        by_row = product(jnp.concatenate([exposure, exposure * tonnes[:, None]]).reshape(-1, n_ages), selectivity.T)
         return take(by_row.ravel(), self._position(self.step + n_steps * self.in_weight, n_regions, len(selectivity)))
 
     def _position(self, step: Array, n_regions: int, n_rows: int) -> Int[Array, "*incident"]:

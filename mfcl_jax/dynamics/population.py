@@ -115,15 +115,22 @@ def _response(
         mortalities, (forcing.background, catches), (change.background, change.catches)
     )
     in_solve_change, demanded_change = (_or_zero(tangent, numbers) for tangent in changes)
+    if catches.multiplier is None:
+        in_solve = trajectory.demanded_mortality
     alive, slope = with_slope(cap.solved_survival, in_solve)
     exposure = numbers * alive
-    _, direct = eqx.filter_jvp(lambda x: x.catch / x.available(exposure), (catches,), (change.catches,))
+    # The solution tells how many fish were available, which saves adding them up again.
+    scarcity = intensity**2 / jnp.where(catches.catch > 0, catches.catch, 1.0)
+    available, available_change = eqx.filter_jvp(lambda x: x.available(exposure), (catches,), (change.catches,))
+    direct = -scarcity * _or_zero(available_change, intensity)
+    if change.catches is not None and change.catches.catch is not None:
+        direct += change.catches.catch / available
     response = _Response(
         step=jnp.arange(len(numbers)),
         iterations=iterations.astype(int),
-        direct=_or_zero(direct, intensity),
+        direct=direct,
         direct_mortality=in_solve_change,
-        scarcity=intensity / catches.available(exposure),
+        scarcity=scarcity,
         alive=alive,
         exposure_slope=numbers * slope,
     )

@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from mfcl_jax.biology.growth import Richards, VonBertalanffy
 from mfcl_jax.biology.schedules import Schedules
+from mfcl_jax.dynamics.arithmetic import product
 
 
 class TagAges(eqx.Module):
@@ -36,7 +37,7 @@ class TagAges(eqx.Module):
     def __call__(self, schedules: Schedules) -> tuple[Float[Array, "block member age"], Float[Array, "batch age"]]:
         """Releases by age at release, and recaptures by age at recapture."""
         shares = self.shares(schedules)
-        return self.released @ shares, _older(self.recaptured @ shares, self.periods_at_liberty)
+        return self.released @ shares, _older(product(self.recaptured, shares), self.periods_at_liberty)
 
 
 def _age_on_curve(curve: VonBertalanffy, length: Float[Array, " size"]) -> Float[Array, " size"]:

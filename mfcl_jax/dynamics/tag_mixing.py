@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from mfcl_jax.dynamics.lookup import add_up, take
+from mfcl_jax.dynamics.slopes import with_slope
 from mfcl_jax.dynamics.steps import mean_survival
 
 # Newton's method squares the error, so the step after one of this size would be lost in rounding.
@@ -21,24 +23,25 @@ LEAST_TAGS, LEAST_SELECTIVITY = 1e-30, 1e-20
 
 BySlot = Float[Array, " slot"]
 ByAge = Float[Array, "place age"]
-Matrices = Float[Array, "rank rank place"]
+Matrices = Float[Array, "rank rank shared"]
 
 
 class Slots(NamedTuple):
     """Which slots compete for the same tags. Most places have one or two, so they are listed rather than padded.
 
     A slot's *rank* is its number within its place. In `slot_at`, `pair_at` and `rank`, one past the last means none.
+    Places with several slots come first. Pairs and ranks are listed only as far as the last of those *shared* places.
     """
 
     place: Int[Array, "*step slot"]
     rank: Int[Array, "*step slot"]
-    slot_at: Int[Array, "*step rank place"]
+    slot_at: Int[Array, "*step rank shared"]
     first: Int[Array, "*step pair"]
     second: Int[Array, "*step pair"]
-    pair_at: Int[Array, "*step rank rank place"]
+    pair_at: Int[Array, "*step rank rank shared"]
 
-    def total(self, values: Float[Array, " slot *age"]) -> Float[Array, " place *age"]:
-        return jax.ops.segment_sum(values, self.place, self.slot_at.shape[-1])
+    def total(self, values: Float[Array, " slot *age"], n_places: int) -> Float[Array, " place *age"]:
+        return add_up(values, self.place, n_places)
 
 
 class MixingSolver(eqx.Module):
@@ -56,8 +59,8 @@ class MixingSolver(eqx.Module):
         """Each fishery's mortality has the shape of its selectivity."""
         tags, selectivity = tags + LEAST_TAGS, selectivity + LEAST_SELECTIVITY
         present = tags.sum(axis=1)
-        scale, shortfall = self._limit(slots.total(removed) / present)
-        removed = removed * (scale / present)[slots.place]
+        scale, shortfall = self._limit(slots.total(removed, len(tags)) / present)
+        removed = removed * take(scale / present, slots.place)
         intensity = solve(_SharedTags(slots, removed, tags / present[:, None], selectivity, other_mortality))
         return intensity[:, None] * selectivity, shortfall**2
 
@@ -66,10 +69,10 @@ class MixingSolver(eqx.Module):
     ) -> tuple[Float[Array, "slot age"], Float[Array, " place"]]:
         """Each age is solved apart, and its mortality is divided among the fisheries as its removals are."""
         tags = tags + LEAST_TAGS
-        share = slots.total(removed) / tags
+        share = slots.total(removed, len(tags)) / tags
         scale, shortfall = self._limit(share)
         per_removal = solve(_OneAge(share * scale, other_mortality)) * scale / tags
-        return removed * per_removal[slots.place], (shortfall**2).sum(axis=1)
+        return removed * take(per_removal, slots.place), (shortfall**2).sum(axis=1)
 
     def _limit(self, share: Array) -> tuple[Array, Array]:
         """The factor on removals by which survival nears its minimum along a hyperbola, with no kink at the join."""
@@ -104,28 +107,31 @@ class _SharedTags(NamedTuple):
     other_mortality: ByAge
 
     def start(self) -> BySlot:
-        least_fishing = -jnp.log1p(-self.slots.total(self.removed))
+        least_fishing = -jnp.log1p(-self.slots.total(self.removed, len(self.tags)))
         return self.removed / self._selected(self.tags * mean_survival(self.other_mortality + least_fishing[:, None]))
 
     def excess(self, intensity: BySlot) -> BySlot:
         return intensity * self._selected(self.tags * mean_survival(self._mortality(intensity))) - self.removed
 
     def newton_step(self, intensity: BySlot, excess: BySlot) -> BySlot:
-        slots, mortality = self.slots, self._mortality(intensity)
-        alive, slope = jax.jvp(mean_survival, (mortality,), (jnp.ones_like(mortality),))
-        available = self._selected(self.tags * alive)
-        overlap = self.selectivity[slots.first] * self.selectivity[slots.second]
-        competition = (overlap * (self.tags * slope)[slots.place[slots.first]]).sum(axis=1)
-        crowding = jnp.append((intensity / available)[slots.first] * competition, 0)[slots.pair_at]
+        slots, selectivity = self.slots, self.selectivity
+        alive, slope = with_slope(mean_survival, self._mortality(intensity))
+        available, loss = self._selected(self.tags * alive), self.tags * slope
+        alone = excess / (available + intensity * (selectivity**2 * take(loss, slots.place)).sum(axis=1))
+
+        overlap = take(selectivity, slots.first) * take(selectivity, slots.second)
+        competition = (overlap * take(loss, take(slots.place, slots.first))).sum(axis=1)
+        crowding = take(jnp.append(take(intensity / available, slots.first) * competition, 0), slots.pair_at)
         inverse = _invert(jnp.eye(len(crowding))[..., None] + crowding)
-        step = (inverse * jnp.append(excess / available, 0)[slots.slot_at][None]).sum(axis=1)
-        return step.at[slots.rank, slots.place].get(mode="fill", fill_value=0)
+        together = (inverse * take(jnp.append(excess / available, 0), slots.slot_at)[None]).sum(axis=1)
+        together = together.at[slots.rank, slots.place].get(mode="fill", fill_value=0)
+        return jnp.where(slots.place < crowding.shape[-1], together, alone)
 
     def _mortality(self, intensity: BySlot) -> ByAge:
-        return self.other_mortality + self.slots.total(intensity[:, None] * self.selectivity)
+        return self.other_mortality + self.slots.total(intensity[:, None] * self.selectivity, len(self.tags))
 
     def _selected(self, tags: ByAge) -> BySlot:
-        return (self.selectivity * tags[self.slots.place]).sum(axis=1)
+        return (self.selectivity * take(tags, self.slots.place)).sum(axis=1)
 
 
 Equations = _OneAge | _SharedTags

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.dynamics.arithmetic import stored
 from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.dynamics.tag_ages import TagAges
@@ -22,6 +23,7 @@ from mfcl_jax.dynamics.tag_mixing import MixingSolver, Slots
 from mfcl_jax.dynamics.tag_rates import ContinuousLoss, Fate, Trace
 
 Tagged = Float[Array, "block member region age"]
+Matrices = Float[Array, "block destination origin age"]
 
 
 class Recaptured(NamedTuple):
@@ -104,11 +106,11 @@ class TaggedPopulation(eqx.Module):
         # Storing what each step computes, for the gradient, would take longer than computing it again.
         @partial(jax.checkpoint, prevent_cse=False)
         def mixed_step(tags: Tagged, course: Course) -> tuple[Tagged, Tagged]:
-            tags = self._start_step(tags, course, movement)
+            tags = self._start_step(tags, course.ages, take(movement, course.season))
             return tags * take(survival, course.row), tags
 
         def unmixed_step(tags: Tagged, now: Unmixed) -> tuple[Tagged, tuple]:
-            tags = self._start_step(tags, now.course, movement)
+            tags = self._start_step(tags, now.course.ages, take(movement, now.course.season))
             places, solved = now.recaptured.place, now.recaptured
             present = tags.reshape(-1, n_ages).at[places].get(mode="clip")
             fishing, (kept, exposed), penalty = self._solve(prediction, reporting, recaptured, solved, present)
@@ -138,20 +140,19 @@ class TaggedPopulation(eqx.Module):
             penalty=penalty.sum(),
         )
 
-    def _start_step(self, tags: Tagged, now: Course, movement: Float[Array, "season destination origin age"]) -> Tagged:
+    def _start_step(self, tags: Tagged, ages: Bool[Array, " block"], movement: Matrices) -> Tagged:
         """Tags grow older, if it is time, and move (B.1)."""
         n_regions, n_ages = tags.shape[2:]
         older = jnp.pad(tags[..., :-1], [(0, 0)] * 3 + [(1, 0)]) + jnp.where(jnp.arange(n_ages) == n_ages - 1, tags, 0)
-        tags = jnp.where(now.ages[:, None, None, None], older, tags)
+        tags = jnp.where(ages[:, None, None, None], older, tags)
         if n_regions == 1:
             return tags
-        moved = jnp.einsum("bdoa,bmoa->bmda", take(movement, now.season), tags)
         if self.trace is None:
-            return moved
+            return stored(_moved(tags, movement))
+        # A trace is added in every region, and the total is scaled back. Scaling first spares the gradient a movement.
         total = tags.sum(axis=2, keepdims=True)
-        return (moved + self.trace.spread) * (
-            total / (total + n_regions * self.trace.spread)
-        ) + self.trace.after_movement
+        scale = total / (total + n_regions * self.trace.spread)
+        return stored(_moved(scale * tags, movement) + (scale * self.trace.spread + self.trace.after_movement))
 
     def _solve(
         self,
@@ -170,19 +171,28 @@ class TaggedPopulation(eqx.Module):
             removed = take(recaptured, solved.batch) / reported[:, None]
             fishing, penalty = self.solver.by_age(solved.slots, removed, tags, other)
         else:
-            selectivity = prediction.selectivity.at_age[self.mixing_row[solved.incident]]
+            selectivity = take(prediction.selectivity.at_age, take(self.mixing_row, solved.incident))
             fishing, penalty = self.solver.by_fishery(solved.slots, solved.number / reported, tags, selectivity, other)
-        return fishing, self.loss.fate(natural + solved.slots.total(fishing), share), solved.penalty_weight @ penalty
+        return (
+            fishing,
+            self.loss.fate(natural + solved.slots.total(fishing, len(tags)), share),
+            solved.penalty_weight @ penalty,
+        )
 
     def _follow_pool(
         self, pool: Pool, tags: Tagged, movement: Array, survival: Float[Array, "step region age"]
     ) -> Float[Array, "step block member region age"]:
         @partial(jax.checkpoint, prevent_cse=False)
         def step(pooled: Tagged, now: tuple) -> tuple[Tagged, Tagged]:
-            arrivals, course, survival = now
-            pooled = self._start_step(pooled + arrivals, course, movement)
+            arrivals, ages, movement, survival = now
+            pooled = self._start_step(pooled + arrivals, ages, movement)
             return pooled * survival, pooled
 
         arrivals = jnp.zeros((len(pool.course.row), *tags.shape[2:])).at[pool.arrival].add(tags, mode="drop")
-        by_step = (arrivals[:, None, None], pool.course, take(survival, pool.course.row))
+        season, ages, row = pool.course
+        by_step = (arrivals[:, None, None], ages, take(movement, season), take(survival, row))
         return jax.lax.scan(step, jnp.zeros_like(tags[:1, :1]), by_step)[1]
+
+
+def _moved(tags: Tagged, movement: Matrices) -> Tagged:
+    return (movement[:, None] * stored(tags)[:, :, None]).sum(axis=3)

@@ -1,10 +1,11 @@
 """The negative log-likelihood of the ages of fish of known length."""
 
 import math
+from dataclasses import replace
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.likelihood.compositions import SampledCatches
@@ -29,7 +30,7 @@ class AgeLengthFit(eqx.Module):
     weight: Float[Array, " row"]
     cell: Int[Array, " cell"]
     counts: Float[Array, " cell"]
-    truncated: bool = eqx.field(static=True)
+    truncated: Bool[Array, "..."]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         return {"age_length": -self.counts @ self._log_chances(prediction)}
@@ -37,6 +38,21 @@ class AgeLengthFit(eqx.Module):
     def pointwise(self, prediction: Prediction) -> Float[Array, " row"]:
         row = self.cell // prediction.numbers.shape[-1]
         return jnp.bincount(row, -self.counts * self._log_chances(prediction), length=len(self.sample))
+
+    def distances(self, prediction: Prediction) -> Float[Array, " cell"]:
+        """How many standard deviations each cell's length is from the mean of its age."""
+        (batch, length_bin, age), schedules = self._places(prediction), prediction.schedules
+        place = self.catches.stage[batch], age
+        return jnp.abs(self.midpoints[length_bin] - schedules.mean_length[place]) / schedules.sd_length[place]
+
+    def sparing(self, prediction: Prediction, cells: Bool[Array, " cell"]) -> "AgeLengthFit":
+        """The same, with the spread of length left whole at these cells."""
+        cut = jnp.full((len(self.catches.stage), len(self.midpoints), prediction.numbers.shape[-1]), self.truncated)
+        return replace(self, truncated=cut.at[self._places(prediction)].set(self.truncated & ~cells))
+
+    def _places(self, prediction: Prediction) -> tuple[Array, Array, Array]:
+        row, age = jnp.divmod(self.cell, prediction.numbers.shape[-1])
+        return self.batch[row], self.length_bin[row], age
 
     def _log_chances(self, prediction: Prediction) -> Float[Array, " cell"]:
         return jnp.log(self.age_given_length(prediction).ravel()[self.cell] + LEAST_CHANCE)

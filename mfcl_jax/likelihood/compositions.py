@@ -5,9 +5,10 @@ from typing import Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.biology.length_at_age import length_probabilities
+from mfcl_jax.dynamics.arithmetic import product
 from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.prediction import Prediction
 
@@ -39,7 +40,7 @@ class SampledCatches(eqx.Module):
         return caught / (caught.sum(axis=-1, keepdims=True) + TINY)
 
     def length_key(
-        self, prediction: Prediction, lengths: Float[Array, " bin"], width: float, truncated: bool
+        self, prediction: Prediction, lengths: Float[Array, " bin"], width: float, truncated: Bool[Array, ""]
     ) -> Float[Array, "batch bin age"]:
         """The chance that a fish of each age is within half of `width` of each of `lengths` (A.15)."""
         mean, sd = prediction.schedules.mean_length[self.stage], prediction.schedules.sd_length[self.stage]
@@ -54,7 +55,7 @@ class Compositions(eqx.Module):
     length_midpoints: Float[Array, " length_bin"]
     width: float = eqx.field(static=True)
     measure: Literal["length", "weight"] = eqx.field(static=True)
-    truncated: bool = eqx.field(static=True)
+    truncated: Bool[Array, ""]
     rescale: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> Float[Array, "sample bin"]:
@@ -65,10 +66,10 @@ class Compositions(eqx.Module):
         if self.rescale:
             # Scaling the ages, rather than the bins that they are spread over, is the smaller job.
             caught = self.catches.vulnerable(prediction)
-            shares = caught / ((caught * key.sum(axis=1)[:, None]).sum(axis=-1, keepdims=True) + TINY)
+            shares = caught / (jnp.einsum("bsa,ba->bs", caught, key.sum(axis=1))[..., None] + TINY)
         else:
             shares = self.catches.age_shares(prediction)
-        return jnp.einsum("bsa,bia->bsi", shares, key).reshape(-1, len(lengths))
+        return product(shares, key.mT).reshape(-1, len(lengths))
 
     def _key(self, prediction: Prediction) -> tuple[Float[Array, " bin"], Float[Array, "batch bin age"]]:
         """The length at the middle of each bin, and the chance that a fish of each age is in the bin."""
@@ -96,5 +97,5 @@ class Compositions(eqx.Module):
             at_bin = jax.vmap(lambda curve: jnp.interp(lengths, self.length_midpoints, curve))(at_length)
         selected = jnp.einsum("ri,bia->bra", at_length, length_key)
         selected = selected[jnp.arange(len(rows))[:, None], rows]
-        fish = jnp.einsum("bsa,bia->bsi", self.catches.vulnerable(prediction) / (selected + TINY), key) * at_bin[rows]
+        fish = product(self.catches.vulnerable(prediction) / (selected + TINY), key.mT) * at_bin[rows]
         return (fish / (fish.sum(axis=-1, keepdims=True) + TINY)).reshape(-1, len(lengths))

@@ -1,10 +1,9 @@
 """The ratio of gamma functions in likelihoods of overdispersed counts, at the cost of three logarithms."""
 
-from collections.abc import Iterable
-
 import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Float
+
+from mfcl_jax.dynamics.arithmetic import log, polynomial
 
 SHIFT = 6
 # The coefficients of 1/x, 1/x^3, ... in Stirling's series. From x = 6 upwards they leave an error below 1e-12.
@@ -17,9 +16,8 @@ def log_rising_factorial(x: Float[Array, "*shape"], count: Float[Array, "*shape"
 
     Two calls of `gammaln`, and the two of `digamma` in their gradient, would cost several times as much.
     """
-    # Neither `where` changes a value. They keep the polynomials apart from the logarithm, which XLA runs faster so.
-    steps_down = jnp.where(count == 0, 1.0, _six_factors(x) / _six_factors(x + count))
-    return jnp.where(count == 0, 0.0, _stirling(x + count + SHIFT) - _stirling(x + SHIFT)) + jnp.log(steps_down)
+    steps_down = _six_factors(x) / _six_factors(x + count)
+    return _stirling(x + count + SHIFT) - _stirling(x + SHIFT) + log(steps_down)
 
 
 @log_rising_factorial.defjvp
@@ -38,19 +36,12 @@ def _six_factors(x: Array) -> Array:
 def _stirling(x: Array) -> Array:
     """log Gamma(x), less its constant term."""
     inverse = 1 / x
-    return (x - 0.5) * jnp.log(x) - x + _polynomial(STIRLING, inverse**2) * inverse
+    return (x - 0.5) * log(x) - x + polynomial(STIRLING, inverse**2) * inverse
 
 
 def _digamma(x: Array) -> Array:
     """The slope of `_stirling(x + 6) - log(_six_factors(x))`."""
     inverse, outer = 1 / (x + SHIFT), x * (x + 5)
-    series = _polynomial([(2 * n + 1) * coefficient for n, coefficient in enumerate(STIRLING)], inverse**2)
+    series = polynomial([(2 * n + 1) * coefficient for n, coefficient in enumerate(STIRLING)], inverse**2)
     factors = (2 * x + 5) * (24 + outer * (20 + 3 * outer)) / _six_factors(x)
-    return jnp.log(x + SHIFT) - inverse * (0.5 + series * inverse) - factors
-
-
-def _polynomial(coefficients: Iterable[float], x: Array) -> Array:
-    total = jnp.zeros_like(x)
-    for coefficient in reversed(list(coefficients)):
-        total = coefficient + total * x
-    return total
+    return log(x + SHIFT) - inverse * (0.5 + series * inverse) - factors

@@ -5,6 +5,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.dynamics.arithmetic import log
+from mfcl_jax.dynamics.lookup import take
 from mfcl_jax.dynamics.prediction import Prediction
 
 # The wall has two courses: a weight for each, and the excess in log fishing mortality at which it starts.
@@ -31,13 +33,16 @@ class FishingMortalityLimit(eqx.Module):
     limit: Float[Array, " limited"]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {"fishing_mortality_limit": self.by_incident(prediction).sum()}
+
+    def by_incident(self, prediction: Prediction) -> Float[Array, " limited"]:
         relative, selectivity = prediction.intensity[self.incident] / self.limit, prediction.selectivity.at_age
         passed = (relative * selectivity.max(axis=1)[self.selectivity_row] > 1).any()
 
         # The limit is seldom passed. The checkpoint spares the usual case from storing arrays for the derivative.
         @jax.checkpoint
         def penalty(relative: Array, selectivity: Array) -> Array:
-            excess = jnp.log(jnp.maximum(relative[:, None] * selectivity[self.selectivity_row], 1))
-            return sum(weight * jnp.maximum(excess - start, 0) ** 2 for weight, start in _WALL).sum()  # type: ignore[union-attr]
+            excess = log(jnp.maximum(relative[:, None] * take(selectivity, self.selectivity_row), 1))
+            return sum(weight * jnp.maximum(excess - start, 0) ** 2 for weight, start in _WALL).sum(1)  # type: ignore[union-attr]
 
-        return {"fishing_mortality_limit": jax.lax.cond(passed, penalty, lambda *_: 0.0, relative, selectivity)}
+        return jax.lax.cond(passed, penalty, lambda *_: jnp.zeros_like(relative), relative, selectivity)

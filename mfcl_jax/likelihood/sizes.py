@@ -10,7 +10,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from mfcl_jax.dynamics.lookup import add_up
+from mfcl_jax.dynamics.arithmetic import log, sum_of_logs
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.likelihood.compositions import Compositions
 from mfcl_jax.likelihood.log_gamma import log_rising_factorial
@@ -35,9 +35,13 @@ class BinRange(eqx.Module):
 
     def pool(self, proportions: Proportions) -> Proportions:
         """Move what lies beyond each end of the range into the bin at that end."""
-        sample, bins = jnp.indices(proportions.shape)
-        pooled_in = jnp.maximum(jnp.minimum(bins, self.last[:, None]), self.first[:, None])
-        return add_up(proportions, sample * proportions.shape[1] + pooled_in, proportions.size).reshape(bins.shape)
+        return jnp.where(self.contains(proportions.shape[1]), self.with_tails(proportions), 0)
+
+    def with_tails(self, proportions: Proportions) -> Proportions:
+        """The same within the range. It leaves the bins beyond it as they are, since no likelihood reads them."""
+        bins, ends = jnp.arange(proportions.shape[1])[None], jnp.stack([self.first, jnp.maximum(self.last, 0)])
+        tails = [jnp.where(tail, proportions, 0).sum(1) for tail in (bins < ends[0, :, None], bins > ends[1, :, None])]
+        return proportions.at[jnp.arange(len(proportions))[None], ends].add(jnp.stack(tails), mode="promise_in_bounds")
 
 
 class RobustNormal(eqx.Module):
@@ -49,14 +53,11 @@ class RobustNormal(eqx.Module):
     constant: Float[Array, ""]
 
     def __call__(self, predicted: Proportions, fitted: BinRange) -> Float[Array, ""]:
-        return self.constant - self._log_density(predicted).sum()
+        return self.constant + self.by_sample(predicted, fitted).sum()
 
     def by_sample(self, predicted: Proportions, fitted: BinRange) -> Float[Array, " sample"]:
-        return -self._log_density(predicted).sum(1)
-
-    def _log_density(self, predicted: Proportions) -> Float[Array, "sample bin"]:
         misfit = self.precision * (self.observed - predicted) ** 2
-        return jnp.log(jnp.exp(-misfit) + FLAT_TAIL)
+        return -sum_of_logs(jnp.exp(-misfit) + FLAT_TAIL)
 
 
 class RobustChiSquare(eqx.Module):
@@ -79,9 +80,9 @@ class RobustChiSquare(eqx.Module):
         variance = self.floor[:, None] + (self.observed if from_observed else predicted)
         misfit = (self.observed - predicted) ** 2 / (2 * variance)
         tail = FLAT_TAIL if from_observed else FALLING_TAIL / (1 + misfit)
-        by_bin = -self.effective_size[:, None] * jnp.log(jnp.exp(-misfit) + tail)
+        by_bin = -self.effective_size[:, None] * log(jnp.exp(-misfit) + tail)
         if self.log_variance:
-            by_bin += 0.5 * jnp.log(variance)
+            by_bin += 0.5 * log(variance)
         return jnp.where(fitted.contains(predicted.shape[1]), by_bin, 0)
 
 
@@ -111,7 +112,7 @@ class Multinomial(eqx.Module):
         return self.occupied.add_up(-self.occupied.counts * self._log_chances(predicted), predicted.shape)
 
     def _log_chances(self, predicted: Proportions) -> Float[Array, " cell"]:
-        return jnp.log(self.occupied.pick(predicted) + MULTINOMIAL_FLOOR)
+        return log(self.occupied.pick(predicted) + MULTINOMIAL_FLOOR)
 
 
 class DirichletMultinomial(eqx.Module):
@@ -171,11 +172,14 @@ class SizeFit(eqx.Module):
     pooled: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        predicted = self.as_fitted(self.compositions(prediction))
-        return {self.compositions.measure: self.likelihood(predicted, self.fitted)}
+        return {self.compositions.measure: self.likelihood(self._predicted(prediction), self.fitted)}
 
     def pointwise(self, prediction: Prediction) -> Float[Array, " sample"]:
-        return self.likelihood.by_sample(self.as_fitted(self.compositions(prediction)), self.fitted)
+        return self.likelihood.by_sample(self._predicted(prediction), self.fitted)
+
+    def _predicted(self, prediction: Prediction) -> Proportions:
+        proportions = self.compositions(prediction)
+        return self.fitted.with_tails(proportions) if self.pooled else proportions
 
     def as_fitted(self, proportions: Proportions) -> Proportions:
         return self.fitted.pool(proportions) if self.pooled else proportions

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
-from mfcl_jax.dynamics.lookup import take
+from mfcl_jax.dynamics.arithmetic import product
+from mfcl_jax.dynamics.lookup import add_up, take
 from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.dynamics.tags import History, TaggedPopulation
 from mfcl_jax.likelihood.recaptures import Poisson
+
+ByFishery = Shaped[Array, "2*step fishery"]
 
 
 class Cells(NamedTuple):
@@ -32,7 +35,7 @@ class Cells(NamedTuple):
     minimum: Float[Array, " cell"]
     part_cell: Int[Array, " part"]
     part_mortality: Int[Array, " part"]
-    """A row of fishing mortality: each fishery and step, then idle fishing, no fishing, and each solved slot."""
+    """Its fishing: each step and fishery for mixed tags and for unmixed ones, each solved slot, and none."""
     part_rate: Int[Array, " part"]
     batch_cell: Int[Array, " batch"]
 
@@ -43,7 +46,17 @@ class Fishing(NamedTuple):
     incident: Int[Array, "step fishery"]
     selectivity_row: Int[Array, "step fishery"]
     fished: Bool[Array, "step fishery"]
-    in_region: Bool[Array, "fishery region"]
+    region: Int[Array, " fishery"]
+
+
+class Tallies(NamedTuple):
+    """The tags of one programme in one step, either mixed or not, which are added up before they are fished."""
+
+    row: Int[Array, " tally"]
+    """The step, counted through the mixed ones and then the unmixed ones."""
+    programme: Int[Array, " tally"]
+    place: tuple[Int[Array, " place"] | None, ...]
+    """For each stage of the `History`, each place's tally and region, or one past the last if it is not counted."""
 
 
 class ReportingRates(eqx.Module):
@@ -73,17 +86,16 @@ class TagTerm(eqx.Module):
     pooling_step: Int[Array, " group"]
     every: Cells
     evaluated: Cells
-    total_rows: tuple[Int[Array, " place"] | None, ...]
-    """For each stage of the `History`, where each place is added in: by mixed or not, programme, region and step."""
+    tallies: Tallies
     summed_minimum: Float[Array, " fishery"]
     weight: Float[Array, ""]
     by_age: bool = eqx.field(static=True)
     penalised: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        history, mortality = self.population(prediction, self.reporting.rates), self._mortality(prediction)
+        history = self.population(prediction, self.reporting.rates)
         cells, dispersion = self.evaluated, take(self.dispersion, self.dispersion_of)
-        observed, expected = self._counts(history, mortality, cells)
+        observed, expected = self._counts(history, prediction, cells)
         slope = self.likelihood.slope(dispersion)
         remainder = self.likelihood.remainder(
             observed, expected + cells.minimum[:, None], take(dispersion, cells.fishery)[:, None]
@@ -92,7 +104,7 @@ class TagTerm(eqx.Module):
             remainder = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], remainder, 0)
 
         # The rest is linear in the numbers of tags, so release groups can be added up before they are fished.
-        linear = slope @ (self.summed_minimum + self._all_recaptures(history, mortality))
+        linear = slope @ (self.summed_minimum + self._all_recaptures(history, prediction))
         linear += jnp.where(cells.solved, take(slope, cells.fishery), 0) @ expected.sum(1)
 
         components = {"tags": self.weight * (linear + remainder.sum()), "tag_reporting": self.reporting.prior()}
@@ -100,7 +112,7 @@ class TagTerm(eqx.Module):
 
     def counts(self, prediction: Prediction) -> tuple[Float[Array, "cell age"], Float[Array, "cell age"]]:
         """Observed and expected recaptures in `every` cell. Unless they are fitted by age, there is one column."""
-        return self._counts(self.population(prediction, self.reporting.rates), self._mortality(prediction), self.every)
+        return self._counts(self.population(prediction, self.reporting.rates), prediction, self.every)
 
     def pointwise(self, prediction: Prediction) -> Float[Array, " cell"]:
         """The part of the `tags` component in `every` cell."""
@@ -112,45 +124,50 @@ class TagTerm(eqx.Module):
             parts = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], parts, 0)
         return self.weight * parts.sum(1)
 
-    def _mortality(self, prediction: Prediction) -> Float[Array, "fishery step age"]:
-        intensity = jnp.where(self.fishing.fished.T, take(prediction.intensity, self.fishing.incident.T), 0)
-        return intensity[..., None] * take(prediction.selectivity.at_age, self.fishing.selectivity_row.T)
+    def _fishing(self, prediction: Prediction) -> tuple[ByFishery, ByFishery, Float[Array, "curve age"]]:
+        """Intensities and rows of selectivity curves by step, for mixed tags and then for unmixed ones, and the curves.
 
-    def _idle_mortality(self) -> float:
-        return 0.0 if self.population.trace is None else self.population.trace.idle_fishing
+        Unmixed tags that are not solved for meet only the trace of idle fishing, which is the same at every age.
+        """
+        fishing, trace, curves = self.fishing, self.population.trace, prediction.selectivity.at_age
+        intensities = take(prediction.intensity, fishing.incident), 0.0 if trace is None else trace.idle_fishing
+        return (
+            jnp.concatenate([jnp.where(fishing.fished, intensity, 0) for intensity in intensities]),
+            jnp.concatenate([fishing.selectivity_row, jnp.full_like(fishing.selectivity_row, len(curves))]),
+            jnp.concatenate([curves, jnp.ones_like(curves[:1])]),
+        )
 
-    def _counts(self, history: History, mortality: Array, cells: Cells) -> tuple[Array, Array]:
-        n_cells, n_ages = len(cells.row), mortality.shape[-1]
-        idle, none = jnp.full((1, n_ages), self._idle_mortality()), jnp.zeros((1, n_ages))
-        table = jnp.concatenate([mortality.reshape(-1, n_ages), idle, none, history.solved_mortality])
-        parts = take(self.reporting.rates, cells.part_rate)[:, None] * take(table, cells.part_mortality)
-        reported = jax.ops.segment_sum(parts, cells.part_cell, n_cells, indices_are_sorted=True)
+    def _counts(self, history: History, prediction: Prediction, cells: Cells) -> tuple[Array, Array]:
+        (intensity, row, curves), n_cells = self._fishing(prediction), len(cells.row)
+        n_solved, curves = len(history.solved_mortality), jnp.concatenate([curves, history.solved_mortality])
+        intensity = jnp.concatenate([intensity.ravel(), jnp.ones(n_solved), jnp.zeros(1)])
+        row = jnp.concatenate([row.ravel(), jnp.arange(len(curves) - n_solved, len(curves)), jnp.zeros(1, int)])
+        reported = take(self.reporting.rates, cells.part_rate) * take(intensity, cells.part_mortality)
+        parts = reported[:, None] * take(curves, take(row, cells.part_mortality))
         tags = jnp.concatenate(
             [take(numbers, place) for numbers, place in zip(history.numbers, cells.place, strict=True)]
         )
         seen = self.population.loss.seen(cells.group == len(self.release_step))
-        expected = seen[:, None] * reported * take(history.exposed, cells.row) * tags
-        observed = jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells)
+        expected = seen[:, None] * add_up(parts, cells.part_cell, n_cells) * take(history.exposed, cells.row) * tags
         if self.by_age:
-            return observed, expected
-        return observed.sum(1, keepdims=True), expected.sum(1, keepdims=True)
+            return jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells), expected
+        observed = self.population.ages.recaptured.sum(1, keepdims=True)
+        return jax.ops.segment_sum(observed, cells.batch_cell, n_cells), expected.sum(1, keepdims=True)
 
-    def _all_recaptures(self, history: History, mortality: Array) -> Float[Array, " fishery"]:
+    def _all_recaptures(self, history: History, prediction: Prediction) -> Float[Array, " fishery"]:
         """Each fishery's expected recaptures, over all places but the solved ones."""
-        (_, n_steps, n_ages), n_regions = mortality.shape, self.fishing.in_region.shape[1]
-        n_programmes, n_states = len(self.reporting.rate_of), 1 if self.population.trace is None else 2
-        tags = jnp.zeros((n_states * n_programmes * n_regions * n_steps, n_ages))
-        for numbers, rows in zip(history.numbers, self.total_rows, strict=True):
-            if rows is not None:
-                tags = tags.at[rows].add(numbers, mode="drop", wrap_negative_indices=False)
-        exposed = history.exposed[: n_states * n_steps * n_regions].reshape(n_states, 1, n_steps, n_regions, n_ages)
-        exposure = tags.reshape(n_states, n_programmes, n_regions, n_steps, n_ages) * exposed.swapaxes(2, 3)
+        tallies, (intensity, row, curves) = self.tallies, self._fishing(prediction)
+        n_regions, n_ages = prediction.numbers.shape[1:]
+        tags = jnp.zeros((len(tallies.row) * n_regions + 1, n_ages))
+        for numbers, place in zip(history.numbers, tallies.place, strict=True):
+            if place is not None:
+                tags = tags.at[place].add(numbers, mode="promise_in_bounds", wrap_negative_indices=False)
+        exposed = take(history.exposed, (tallies.row[:, None] * n_regions + jnp.arange(n_regions)[None]).ravel())
+        by_curve = product(tags[:-1] * exposed, curves.T)
+        fished_place = jnp.arange(len(tallies.row))[:, None] * n_regions + self.fishing.region[None]
+        available = take(by_curve.ravel(), fished_place * len(curves) + take(row, tallies.row))
 
-        caught = exposure[0].reshape(-1, n_steps * n_ages) @ mortality.reshape(-1, n_steps * n_ages).T
-        if self.population.trace is not None:
-            caught += exposure[1].sum(-1).reshape(-1, n_steps) @ jnp.where(
-                self.fishing.fished, self._idle_mortality(), 0
-            )
-        caught = jnp.where(self.fishing.in_region.T[None], caught.reshape(n_programmes, n_regions, -1), 0).sum(1)
+        n_programmes = len(self.reporting.rate_of)
+        caught = add_up(take(intensity, tallies.row) * available, tallies.programme, n_programmes)
         seen = self.population.loss.seen(jnp.arange(n_programmes) == n_programmes - 1)
         return seen @ (take(self.reporting.rates, self.reporting.rate_of) * caught)

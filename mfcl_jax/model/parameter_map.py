@@ -1,13 +1,16 @@
 """The one map between named parameters in natural units and the flat, unconstrained vector of the free ones."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from mfcl_jax.dynamics.arithmetic import stored
 from mfcl_jax.model.constraints import Constraint
 from mfcl_jax.model.parameters import Parameter, Parameters
 
@@ -100,9 +103,18 @@ class ParameterMap(eqx.Module):
         return jnp.split(vector, np.cumsum([block.size for block in self.blocks])[:-1])
 
     def __call__(self, vector: Float[Array, " free"]) -> dict[str, Array]:
-        return {
-            name: block(free) for name, block, free in zip(self.names, self.blocks, self.split(vector), strict=True)
-        }
+        parts = dict(zip(self.names, zip(self.blocks, self.split(vector), strict=True), strict=True))
+        bounded = {name: part for name, part in parts.items() if part[0].folds and part[0].constraint is None}
+        if bounded:
+            # One fold for all of them spares a dozen small operations for each, and their compilation.
+            pieces = [(block.folds, free) for block, free in bounded.values()]
+            folds, free = jax.tree.map(lambda *arrays: stored(jnp.concatenate(arrays)), *pieces)
+            ends = np.cumsum([block.size for block, _ in bounded.values()])
+            for (name, (block, _)), within in zip(
+                bounded.items(), jnp.split(stored(folds(free)), ends[:-1]), strict=True
+            ):
+                parts[name] = replace(block, folds=None), within
+        return {name: block(free) for name, (block, free) in parts.items()}
 
     def invert(self, parameters: Parameters, values: Mapping[str, Any], margin: float = 0.0) -> np.ndarray:
         """The vector for these values. A fold has no slope on its bound, so a fit starts a `margin` inside."""

@@ -38,6 +38,6 @@ def build_age_lengths(context: Context) -> None:
         weight=weight[sample],
         cell=np.flatnonzero(counts),
         counts=(counts * weight[sample, None])[counts > 0],
-        truncated=settings.truncate_spread,
+        truncated=np.asarray(settings.truncate_spread),
     )
     context.add_term("age_length", term)

@@ -90,7 +90,7 @@ def _build(
         length_midpoints=context.data.lengths.bins.midpoints,
         width=samples.bins.width,
         measure=measure,
-        truncated=settings.truncate_spread,
+        truncated=np.asarray(settings.truncate_spread),
         rescale=settings.rescale,
     )
     term = SizeFit(

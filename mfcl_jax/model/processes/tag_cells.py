@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Int
 
-from mfcl_jax.likelihood.tags import Cells, Fishing, ReportingRates
+from mfcl_jax.likelihood.tags import Cells, Fishing, ReportingRates, Tallies
 from mfcl_jax.model.context import Context
 from mfcl_jax.model.processes.tag_layout import Layout
 from mfcl_jax.model.processes.tag_meetings import Meetings, SolvedSlots
@@ -18,8 +18,7 @@ def fishing_by_step(context: Context, layout: Layout) -> Fishing:
     step, fisheries = context.timeline.incident_step - layout.first_step, context.data.fisheries
     incident, later = np.full((layout.n_steps, len(fisheries)), -1), np.flatnonzero(step >= 0)
     incident[step[later], context.data.incidents.fishery[later]] = later
-    in_region = fisheries.region[:, None] == np.arange(layout.n_regions)
-    return Fishing(np.maximum(incident, 0), context.selectivity_row[incident], incident >= 0, in_region)
+    return Fishing(np.maximum(incident, 0), context.selectivity_row[incident], incident >= 0, fisheries.region)
 
 
 def build_cells(
@@ -41,13 +40,12 @@ def build_cells(
     solved_row = 2 * layout.n_steps * layout.n_regions + np.append(slots.flat(slots.solved_place), 0)[a_slot]
     usual_row = (parts.unmixed[cell] * layout.n_steps + step) * layout.n_regions + parts.region[cell]
 
-    idle = layout.n_steps * n_fisheries
     slot = _position(
         (parts.place * n_fisheries + parts.fishery)[part], (batches.place * n_fisheries + batches.fishery)[slots.batch]
     )
     # A fishery with no recaptures does not fish a place whose mortality is solved.
-    own_slot = np.append(2 + slots.flat(slots.slot), 1)[slot]
-    mixed_mortality = (parts.fishery * layout.n_steps + parts.step)[part]
+    own_slot = 2 * layout.n_steps * n_fisheries + np.append(slots.flat(slots.slot), slots.n_slots)[slot]
+    usual_mortality = ((parts.unmixed * layout.n_steps + parts.step) * n_fisheries + parts.fishery)[part]
     starts = layout.stage_starts()
     return Cells(
         place=tuple(place[(place >= start) & (place < end)] - start for start, end in pairwise(starts)),
@@ -64,29 +62,29 @@ def build_cells(
             pooled, settings.pooling.minimum_expected or settings.minimum_expected, settings.minimum_expected
         ),
         part_cell=part_cell,
-        part_mortality=np.where(parts.unmixed[part], idle + solved[part_cell] * own_slot, mixed_mortality),
+        part_mortality=np.where(solved[part_cell], own_slot, usual_mortality),
         part_rate=parts.rate[part],
         batch_cell=np.append(_position(batch_key, keys), len(keys)),
     )
 
 
-def total_rows(
+def build_tallies(
     context: Context, layout: Layout, reporting: ReportingRates, solved_place: Int[np.ndarray, " solved"]
-) -> tuple[Int[np.ndarray, " place"] | None, ...]:
-    """A place that is not counted points past the table. Solved places are among them: their cells are used instead."""
+) -> Tallies:
+    """Solved places are not counted: their cells are used instead."""
     settings, n_steps, n_programmes = context.spec.tags, layout.n_steps, len(reporting.rate_of)
     row, pooled = np.asarray(layout.course.row), np.arange(layout.pool_start, n_steps)
     programme = np.broadcast_to(np.append(reporting.programme, 0)[layout.group], row.shape)
-    programme = np.append(programme, np.full_like(pooled, n_programmes - 1))[:, None]
-    state, step = np.divmod(np.append(row, pooled)[:, None], n_steps)
-    rows = (
-        ((state * n_programmes + programme) * layout.n_regions + np.arange(layout.n_regions)) * n_steps + step
-    ).ravel()
-    counted = np.repeat(state < (2 if settings.trace and settings.mixing.fitted else 1), layout.n_regions)
+    row, programme = np.append(row, pooled), np.append(programme, np.full_like(pooled, n_programmes - 1))
+    fished = row < n_steps * (2 if settings.trace and settings.mixing.fitted else 1)
+    keys = np.unique((row * n_programmes + programme)[fished])
+    tally = np.searchsorted(keys, row * n_programmes + programme)
+    place = (tally[:, None] * layout.n_regions + np.arange(layout.n_regions)).ravel()
+    counted = np.repeat(fished, layout.n_regions)
     counted[solved_place] = False
-    rows[~counted] = 2 * n_programmes * layout.n_regions * n_steps
+    place[~counted] = len(keys) * layout.n_regions
     stages = [slice(*ends) for ends in pairwise(layout.stage_starts())]
-    return tuple(rows[stage] if counted[stage].any() else None for stage in stages)
+    return Tallies(*np.divmod(keys, n_programmes), tuple(place[at] if counted[at].any() else None for at in stages))
 
 
 def _position(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:

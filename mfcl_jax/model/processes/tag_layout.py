@@ -13,6 +13,9 @@ from mfcl_jax.dynamics.tags import Course, Pool
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.context import Context
 
+# The gradient for movement sums over a block's members, and the compiler uses vector instructions only on a short sum.
+MOST_MEMBERS = 8
+
 
 def by_release_group(setting: object, n_groups: int, key: str) -> np.ndarray:
     if isinstance(setting, tuple) and len(setting) != n_groups:
@@ -134,8 +137,8 @@ def _blocks(events: np.ndarray, matters: np.ndarray, n_regions: int) -> Int[np.n
             kinds.append(kind := [])
         kind.append(group)
 
-    # A block's movement matrices cost as much as one member for each region.
-    counts, sizes = np.array([len(kind) for kind in kinds]), np.arange(1, len(events) + 1)
-    size = sizes[np.argmin(np.ceil(counts[:, None] / sizes).sum(axis=0) * (sizes + n_regions))]
+    # A block's movement matrices cost as much as half a member for each region.
+    counts, sizes = np.array([len(kind) for kind in kinds]), np.arange(1, MOST_MEMBERS + 1)
+    size = sizes[np.argmin(np.ceil(counts[:, None] / sizes).sum(axis=0) * (sizes + n_regions / 2))]
     blocks = [kind[start : start + size] for kind in kinds for start in range(0, len(kind), size)]
     return np.array([block + [len(events)] * (size - len(block)) for block in blocks])

@@ -55,6 +55,7 @@ class SolvedSlots:
     """The batches that were recaptured before mixing, in order of place, and their positions in `Recaptured`.
 
     `slot` and `solved_place` count from 0 in each step at liberty, and `rank` in each place.
+    Solved places are numbered from the one with most slots.
     """
 
     batch: Int[np.ndarray, " solved"]
@@ -69,10 +70,17 @@ class SolvedSlots:
         batch = np.flatnonzero(batches.unmixed)
         batch = batch[np.argsort(batches.place[batch], kind="stable")]
         place = batches.place[batch]
-        places, which = np.unique(place, return_inverse=True)
-        at_liberty, solved_place = place // layout.places_per_step, _number_within(places // layout.places_per_step)
+        places, which, n_slots = np.unique(place, return_inverse=True, return_counts=True)
+        at_liberty, step = place // layout.places_per_step, places // layout.places_per_step
+        solved_place = np.empty_like(places)
+        solved_place[np.lexsort((-n_slots, step))] = _number_within(step)
         slot, rank = _number_within(at_liberty), _number_within(place)
         return cls(batch, at_liberty, slot, solved_place[which], rank, layout.unmixed_steps)
+
+    @property
+    def n_slots(self) -> int:
+        """In all steps of the padded array."""
+        return self.n_steps * _length(self.slot)
 
     def by_slot(self, by_batch: np.ndarray, padding: float) -> Float[np.ndarray, "step slot"]:
         return self._fill(by_batch[self.batch], padding, self.at_liberty, self.slot)
@@ -86,12 +94,13 @@ class SolvedSlots:
 
     def competing(self) -> Slots:
         step, place, rank = self.at_liberty, self.solved_place, self.rank
-        first, second = np.nonzero(self.flat(place)[:, None] == self.flat(place))
+        shared = place < _length(place[rank > 0])
+        first, second = np.nonzero(shared[:, None] & (self.flat(place)[:, None] == self.flat(place)))
         pair = _number_within(step[first])
         return Slots(
             place=self._fill(place, 0, step, self.slot),
             rank=self._fill(rank, _length(rank), step, self.slot),
-            slot_at=self._fill(self.slot, _length(self.slot), step, rank, place),
+            slot_at=self._fill(self.slot[shared], _length(self.slot), step[shared], rank[shared], place[shared]),
             first=self._fill(self.slot[first], 0, step[first], pair),
             second=self._fill(self.slot[second], 0, step[first], pair),
             pair_at=self._fill(pair, _length(pair), step[first], rank[first], rank[second], place[first]),

@@ -15,11 +15,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.likelihood.recaptures import ConstantSizeNegativeBinomial, NegativeBinomial, Poisson
 from mfcl_jax.likelihood.tags import Fishing, TagTerm
 from mfcl_jax.model.context import Context
-from mfcl_jax.model.processes.tag_cells import (
-    build_cells,
-    fishing_by_step,
-    total_rows,
-)
+from mfcl_jax.model.processes.tag_cells import build_cells, build_tallies, fishing_by_step
 from mfcl_jax.model.processes.tag_layout import Layout
 from mfcl_jax.model.processes.tag_meetings import Meetings, SolvedSlots, all_meetings, solved_places
 from mfcl_jax.model.processes.tag_reporting import build_dispersion, build_reporting
@@ -65,7 +61,7 @@ def build_tags(context: Context) -> None:
         pooling_step=layout.release + layout.life + layout.first_step,
         every=every,
         evaluated=build_cells(context, layout, parts, batches, slots, only_recaptured=likelihood.sparse),
-        total_rows=total_rows(context, layout, reporting, batches.place[slots.batch]),
+        tallies=build_tallies(context, layout, reporting, batches.place[slots.batch]),
         summed_minimum=np.bincount(every.fishery, every.minimum * counts_in_cell, len(recapture_group)),
         weight=settings.weight,
         by_age=settings.by_age,
@@ -126,7 +122,7 @@ def _population(
     settings, n_unmixed = context.spec.tags, layout.unmixed_steps
     early, later = (Course(*(x[steps] for x in layout.course)) for steps in (slice(n_unmixed), slice(n_unmixed, None)))
     table, step = np.divmod(np.asarray(early.row), layout.n_steps)
-    fished = np.asarray(fishing.fished) @ np.asarray(fishing.in_region)
+    fished = np.asarray(fishing.fished) @ (np.asarray(fishing.region)[:, None] == np.arange(layout.n_regions))
     unmixed = Unmixed(early, recaptured, (table == 1)[..., None] & fished[step], np.cumsum(early.ages, axis=0))
 
     mixing_row, fishery = context.selectivity_row, context.data.incidents.fishery
