@@ -11,18 +11,20 @@ from types import SimpleNamespace
 import equinox as eqx
 import jax
 import numpy as np
+import optax
 import pytest
 from typer.main import get_command
 
 from mfcl_jax import devices
 from mfcl_jax.cli import app
 from mfcl_jax.formats.model_file import validate
-from mfcl_jax.inference import derivatives, nuts, sampler
+from mfcl_jax.inference import derivatives, device_descent, nuts, sampler
 from mfcl_jax.inference.density import Density
+from mfcl_jax.inference.evaluator import gradients
+from mfcl_jax.inference.line_search import Point
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.chart import Chart
 from mfcl_jax.results import run_folder
-from mfcl_jax.studies.timing import gradients
 from tests.catching import catch_model
 from tests.cli.test_fitting import run, write_model
 from tests.inference.test_sampler import BARRIERS, chains
@@ -73,8 +75,15 @@ def batch_of_chains(monkeypatch, count, size):
     return chains(size=size, chains=count)._jobs()[0]
 
 
+def start_of_a_descent(size):
+    zeros = np.zeros(size)
+    memory = optax.scale_by_lbfgs(device_descent.MEMORY).init(zeros)
+    start = device_descent.Descent(Point(zeros, np.zeros(()), zeros), zeros, memory)
+    return (zeros + 1, np.arange(size), np.eye(size, dtype=np.float32)), start
+
+
 @pytest.mark.parametrize("build", [effort_model, catch_model])
-def test_gradients_hessian_rows_and_nuts_lower_for_cuda_with_no_call_to_the_host(build, monkeypatch):
+def test_gradients_hessian_rows_the_optimiser_and_nuts_lower_for_cuda_with_no_call_to_the_host(build, monkeypatch):
     model = build()
     size = model.n_parameters
     chart = Chart.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
@@ -83,6 +92,7 @@ def test_gradients_hessian_rows_and_nuts_lower_for_cuda_with_no_call_to_the_host
     for called in (
         calls_out(gradients, model.objective, np.zeros((2, size))),
         calls_out(derivatives.push, *rows),
+        calls_out(device_descent.steps, model.objective, *start_of_a_descent(size), False),
         calls_out(nuts.advance_together, target, batch_of_chains(monkeypatch, 2, size)),
     ):
         assert all(name.startswith(("cusolver_", "cu_")) for name in called), called
@@ -99,7 +109,7 @@ def test_a_batch_gives_each_members_own_gradient_though_their_catches_take_diffe
     vectors = model.stated_vector() + np.outer([-2, 0, 3], recruits)
 
     def both(objective, vectors):
-        return gradients(objective, vectors), jax.lax.map(lambda vector: gradients(objective, vector[None]), vectors)
+        return gradients(objective, vectors), jax.lax.map(jax.value_and_grad(objective), vectors)
 
     for together, alone in zip(*quickly(both, model.objective, vectors), strict=True):
         assert np.isfinite(alone).all()
@@ -152,7 +162,7 @@ def test_each_command_that_is_asked_for_a_missing_gpu_exits_2_and_says_how_to_ge
         words = [model] if name == "benchmark" else []
         for each in (each for each in commands[name].params if each.required):
             words += [each.opts[0]] if each.param_type_name == "option" else []
-            words += [{"model": model, "run": tmp_path}.get(each.name, "1")]
+            words += [{"model": model, "run": tmp_path, "changes": "a=1"}.get(each.name, "1")]
         assert run(name, *words, "--device", "gpu") == 2
         assert re.search(r"no GPU.*nvidia-smi.*mfcl-jax\[cuda\]", capsys.readouterr().err, re.DOTALL), name
 

@@ -14,6 +14,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.inference import derivatives
 from mfcl_jax.inference.covariance import Covariance
 from mfcl_jax.inference.findings import Finding, matrix_findings, on_bound, parameter_findings
+from mfcl_jax.inference.helpers import team
 from mfcl_jax.inference.naming import name_entries
 from mfcl_jax.inference.quantities import Measure, Quantities, Standard
 from mfcl_jax.model.assembly import Assembly
@@ -56,6 +57,7 @@ class Analysis:
     findings: tuple[Finding, ...]
 
 
+@team()
 def analyse(model: Assembly, values: Mapping[str, np.ndarray], tick: derivatives.Tick = lambda *_: None) -> Analysis:
     if not model.n_parameters:
         raise InputError("the model estimates no parameter, so it has no Hessian")

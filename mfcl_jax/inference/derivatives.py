@@ -8,15 +8,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from mfcl_jax.devices import largest_batch, on_gpu
+from mfcl_jax.devices import GPU_BATCH, largest_batch, on_gpu
+from mfcl_jax.inference.evaluator import Function
 from mfcl_jax.inference.program import Program
 
-Function = Callable[[Array], Array]
 Tick = Callable[[int, int], None]
 """Told how many rows are done, and how many there are."""
-
-GPU_BATCH = 256
-"""A GPU is fastest when it is kept full. A CPU is fastest with one row at a time, which stays in its cache."""
 
 
 class Gradient(eqx.Module):
@@ -70,9 +67,8 @@ def _rows(
         lambda size: Program(product, (function, vector), np.eye(size, count)), min(GPU_BATCH, count) if on_gpu() else 1
     )
     firsts = range(0, count, batch)
-    with program:
-        for first, result in zip(firsts, program.map(np.eye(batch, count, first) for first in firsts), strict=True):
-            value, rows = result
-            matrix[first : first + batch] = rows[: count - first]
-            tick(min(first + batch, count), count)
+    for first, result in zip(firsts, program.map(np.eye(batch, count, first) for first in firsts), strict=True):
+        value, rows = result
+        matrix[first : first + batch] = rows[: count - first]
+        tick(min(first + batch, count), count)
     return value, matrix

@@ -9,6 +9,7 @@ import numpy as np
 DECREASE = 1e-4
 CURVATURE = 0.9
 MAX_TRIALS = 25
+ROUNDING = 1e-11
 
 
 class Point(NamedTuple):
@@ -31,7 +32,7 @@ def search(
     searches would compile the objective a second time, inside their loop.
     """
     slope = start.gradient @ direction
-    rounding = 1e-11 * (1 + abs(start.value))
+    rounding = ROUNDING * (1 + abs(start.value))
     low, low_value, low_slope, best = 0.0, start.value, slope, None
     high, high_value, high_slope = math.inf, math.inf, math.nan
     step = min(1.0, longest)

@@ -7,17 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mfcl_jax.devices import on_gpu
 from mfcl_jax.errors import InputError
+from mfcl_jax.inference.device_descent import descend_on_device
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.helpers import team
 from mfcl_jax.inference.lbfgs import descend
 from mfcl_jax.inference.line_search import Point
-from mfcl_jax.inference.preconditioner import measure
+from mfcl_jax.inference.preconditioner import MAX_COLUMNS, measure
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.phases import check_restarts, early_models, scaled
 
 START_MARGIN = 1e-4
 FIRST_COLUMNS = 400
-MAX_COLUMNS = 6000
 EARLY_EVALUATIONS = 300
 EARLY_GAIN = 1.0
 """An early phase only prepares the next, so it ends when 20 steps gain less than this."""
@@ -54,6 +56,7 @@ def first_state(model: Assembly, start: Mapping[str, np.ndarray] | None = None) 
     return FitState(best.vector, phase, evaluations=evaluator.evaluations, seconds=time.perf_counter() - began)
 
 
+@team()
 def minimise(model: Assembly, state: FitState, observe: Observer = lambda _: None) -> FitState:
     """Run the phases that remain. Every phase uses the same compiled objective, and holds parameters by a mask."""
     phase_of, early = model.per_free(lambda parameter: parameter.phase), early_models(model)
@@ -101,7 +104,8 @@ class _Search:
             # Measuring again pays once the search has cost about as much as the measurement did.
             round_ends = self.evaluator.evaluations + (max(len(dense), 100) if final else EARLY_EVALUATIONS)
             recent = deque([self.point.value], maxlen=20)
-            for point in descend(self.evaluator, self.point, preconditioner, rescale=not self.local[diagonal].all()):
+            method = descend_on_device if on_gpu() else descend
+            for point in method(self.evaluator, self.point, preconditioner, not self.local[diagonal].all()):
                 self.point = point
                 self._report()
                 levelled = not final and len(recent) == recent.maxlen and recent[0] - point.value < EARLY_GAIN

@@ -11,6 +11,8 @@ from mfcl_jax.inference.line_search import Point
 
 STEP = 1e-6
 PROBES = 23
+MAX_COLUMNS = 6000
+"""The most dense entries that a fit gives one."""
 SMALLEST_EIGENVALUE = 1e-7
 
 
@@ -48,10 +50,14 @@ def measure(
     groups = [diagonal[first::PROBES] for first in range(min(PROBES, len(diagonal)))]
     curvature, hessian = np.zeros(len(at.vector)), np.empty((len(dense), len(dense)))
 
-    for number, entries in enumerate([*dense[:, None], *groups]):
-        moved = at.vector.copy()
-        moved[entries] += STEP * signs[entries]
-        change = np.nan_to_num((evaluator(moved)[1] - at.gradient) / STEP, posinf=0, neginf=0)
+    def moved(entries: np.ndarray) -> np.ndarray:
+        vector = at.vector.copy()
+        vector[entries] += STEP * signs[entries]
+        return vector
+
+    probes = [*dense[:, None], *groups]
+    for number, (_, gradient) in enumerate(evaluator.each(at.vector, map(moved, probes))):
+        entries, change = probes[number], np.nan_to_num((gradient - at.gradient) / STEP, posinf=0, neginf=0)
         curvature[entries] = np.abs(change[entries])
         if number < len(dense):
             hessian[number] = change[dense] * signs[entries]

@@ -1,10 +1,11 @@
-"""A helper process: it loads one compiled program from its standard input, and runs it on whatever follows."""
+"""A helper process: it loads compiled programs from its standard input, and runs them on whatever follows."""
 
 import os
 import pickle
 import signal
 import sys
 from contextlib import suppress
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,14 +20,19 @@ def serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     # JAX links to LAPACK when it first lowers a routine, and loading a compiled program does not count.
     jax.jit(jnp.linalg.inv).lower(np.eye(2))
-    (code, arguments, result), fixed = pickle.load(requests)
-    program = deserialize_and_load(code, arguments, result, execution_devices=jax.devices()[:1])
-    fixed = jax.device_put(fixed)
-    reply = None
+    programs: dict[str, Any] = {}
+    arrays: dict[str, Any] = {}
     while True:
+        reply = None
+        if (request := pickle.load(requests)) is not None:
+            key, code, fixed, varying = request
+            if code is not None:
+                programs[key] = deserialize_and_load(*code, execution_devices=jax.devices()[:1])
+            if fixed is not None:
+                arrays[key] = jax.device_put(fixed)
+            reply = [np.asarray(leaf) for leaf in programs[key](arrays[key], varying)]
         pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()
-        reply = jax.device_get(program(fixed, pickle.load(requests)))
 
 
 if __name__ == "__main__":

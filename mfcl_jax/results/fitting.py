@@ -1,10 +1,12 @@
 """A fit or an evaluation from start to finish, with its progress, checkpoints and run folder."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.helpers import cores
 from mfcl_jax.inference.optimiser import FitState, first_state, minimise
 from mfcl_jax.inference.progress import progress_line
 from mfcl_jax.model.assembly import Assembly
@@ -12,6 +14,7 @@ from mfcl_jax.model.engine import Values
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.checkpoint import Checkpoint, fingerprint
 from mfcl_jax.results.fit import Fit
+from mfcl_jax.results.labelled import status_table
 
 
 def evaluate_model(model: Assembly, folder: Path | None, force: bool) -> Fit:
@@ -55,12 +58,25 @@ def fit_model(
                 f"{now.max_gradient:.1e}  {now.evaluations:,} evaluations  {now.seconds:.0f} s"
             )
 
+        if folder is not None:
+            _compile_side_by_side(model)
         state = minimise(model, state or first_state(model, start), observe)
         fit = Fit.at(model, model.to_values(state.vector), state, Evaluator(model.objective)(state.vector)[1])
     fit.summary.seconds = earlier_seconds + time.perf_counter() - began
     if folder is not None:
         fit.save(folder, force=True)
     return fit
+
+
+def _compile_side_by_side(model: Assembly) -> None:
+    """While one core compiles the gradient, another compiles what the run folder will need."""
+    if cores() > 1:
+        vector, pool = model.stated_vector(), ThreadPoolExecutor(1)
+        gradient = pool.submit(Evaluator(model.objective).program, vector)
+        pool.shutdown(wait=False)
+        status_table(model, model.evaluate()[0])
+        model.to_values(vector)
+        gradient.result()
 
 
 def _has_results(folder: Path) -> bool:

@@ -32,12 +32,11 @@ def add_log_likelihood(fit: Fit) -> xr.Dataset:
     model, sizes = fit.model, fit.posterior.draws.sizes
     fitted, shape = fitted_observations(model), (sizes["chain"], sizes["draw"])
     arrays = {kind: np.empty((*shape, len(rows))) for kind, (rows, _) in fitted.items()}
-    with Program(pointwise, model.engine, {name: np.asarray(x) for name, x in fit.values.items()}) as program:
-        for place, parts in zip(
-            np.ndindex(shape), program.map(fit.posterior.values(model, np.ndindex(shape))), strict=True
-        ):
-            for kind, (rows, _) in fitted.items():
-                arrays[kind][place] = -parts[kind][rows]
+    program = Program(pointwise, model.engine, {name: np.asarray(x) for name, x in fit.values.items()})
+    each_draw = program.map(fit.posterior.values(model, np.ndindex(shape)))
+    for place, parts in zip(np.ndindex(shape), each_draw, strict=True):
+        for kind, (rows, _) in fitted.items():
+            arrays[kind][place] = -parts[kind][rows]
     coordinates = {f"{kind}_observation": labels for kind, (_, labels) in fitted.items()}
     variables = {kind: ((*BY_DRAW, f"{kind}_observation"), values) for kind, values in arrays.items()}
     indices = {axis: np.arange(length) for axis, length in zip(BY_DRAW, shape, strict=True)}

@@ -142,8 +142,8 @@ def _with_curve_matched(model: Assembly, draws: Draws) -> Draws:
 
 def _evaluate(model: Assembly, draws: Draws) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The objective's components and the status quantities, with a row for each draw."""
-    with Program(_components_and_status, (model.engine, on_device(build_status(model))), draws[0]) as program:
-        components, status = zip(*program.map(draws), strict=True)
+    program = Program(_components_and_status, (model.engine, on_device(build_status(model))), draws[0])
+    components, status = zip(*program.map(draws), strict=True)
     return pd.DataFrame(components).astype(float), pd.DataFrame(status).astype(float)
 
 

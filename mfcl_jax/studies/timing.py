@@ -5,13 +5,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-import jax
 import numpy as np
-from jaxtyping import Array, Float
 
 from mfcl_jax import cache
 from mfcl_jax.devices import batch_memory
-from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.evaluator import Evaluator, gradients
 from mfcl_jax.inference.program import Program
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.objective import Objective
@@ -41,25 +39,20 @@ def time_batch(model: Assembly, size: int) -> dict[str, float]:
     """
     vectors = _fitting_vector(model) + SPREAD * np.random.default_rng(0).normal(size=(size, model.n_parameters))
     objective, began, cpu = model.objective, time.perf_counter(), time.process_time()
-    with cache.cold(), Program(gradients, objective, vectors, processes=1) as program:
-        figures = {
-            "n_parameters": model.n_parameters,
-            "compile_seconds": time.perf_counter() - began,
-            "compile_cpu_seconds": time.process_time() - cpu,
-            "scratch_bytes": program.scratch_bytes,
-        }
-        if size > 1 and program.scratch_bytes > batch_memory():
-            return figures
-        if not all(np.isfinite(part).all() for part in program(vectors)):
-            raise FloatingPointError("the gradient is not finite near the starting values, so its time means nothing")
-        times = _repeat(partial(program, vectors), LEAST_BATCHES)
+    with cache.cold():
+        program = Program(gradients, objective, vectors)
+    figures = {
+        "n_parameters": model.n_parameters,
+        "compile_seconds": time.perf_counter() - began,
+        "compile_cpu_seconds": time.process_time() - cpu,
+        "scratch_bytes": program.scratch_bytes,
+    }
+    if size > 1 and program.scratch_bytes > batch_memory():
+        return figures
+    if not all(np.isfinite(part).all() for part in program(vectors)):
+        raise FloatingPointError("the gradient is not finite near the starting values, so its time means nothing")
+    times = _repeat(partial(program, vectors), LEAST_BATCHES)
     return figures | {name: seconds / size for name, seconds in times.items()}
-
-
-def gradients(objective: Objective, vectors: Float[Array, "batch free"]) -> tuple[Array, Array]:
-    """The value and the gradient at each vector."""
-    one = jax.value_and_grad(objective)
-    return one(vectors[0]) if len(vectors) == 1 else jax.vmap(one)(vectors)
 
 
 def _fitting_vector(model: Assembly) -> np.ndarray:

@@ -1,12 +1,15 @@
-"""A piece of work on a folder, and the simplest place to do it."""
+"""A piece of work on a folder, and doing it in this process."""
 
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.inference import lockstep
 
 Work = Callable[[Path, int | None], None]
 """Takes a folder, in which it leaves its results, and the most cores that it may use. It must be picklable."""
@@ -49,3 +52,12 @@ class ThisProcess:
 
     def close(self) -> None:
         """It holds nothing."""
+
+
+class Batched(ThisProcess):
+    """Several tasks at once, whose fits share each call to a GPU."""
+
+    def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
+        with warnings.catch_warnings():  # The tasks' own changes to the filters overlap, and would outlast them.
+            for number, error in lockstep.together([partial(attempt, task.work, task.folder) for task in tasks]):
+                yield tasks[number], error

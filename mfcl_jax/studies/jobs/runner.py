@@ -13,7 +13,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.inference.helpers import cores
 from mfcl_jax.studies.execution.cluster import Cluster
 from mfcl_jax.studies.execution.processes import LocalProcesses
-from mfcl_jax.studies.execution.task import Executor, Task, ThisProcess
+from mfcl_jax.studies.execution.task import Batched, Executor, Task, ThisProcess
 from mfcl_jax.studies.jobs.folder import StudyFolder
 from mfcl_jax.studies.jobs.job import Job
 from mfcl_jax.studies.jobs.outcome import JobRecord, Outcome
@@ -90,5 +90,7 @@ class Runner:
         if self._scheduler is not None:
             return Cluster(self._scheduler, self._progress.say)
         fitting_in_memory = max(psutil.virtual_memory().total // BYTES_FOR_A_WORKER, 1)
-        count = 1 if on_gpu() else self._workers or min(cores(), fitting_in_memory)
+        if on_gpu():
+            return ThisProcess() if self._workers == 1 else Batched()
+        count = self._workers or min(cores(), fitting_in_memory)
         return ThisProcess() if count == 1 else LocalProcesses(count, cores())
