@@ -4,7 +4,6 @@ Warm-up has too few draws to give a covariance of that size. Curvature is cheape
 direction, so it sets the metric, and the draws only widen it where they spread further than curvature explains.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +11,9 @@ import scipy.linalg
 from jaxtyping import Float
 
 from mfcl_jax.inference.barriers import Barriers
+from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.metric import Columns
 
-Gradients = Callable[[Iterable[np.ndarray]], Iterable[np.ndarray]]
-"""The density's gradient at each position."""
 Square = Float[np.ndarray, "dense dense"]
 
 STEP = 1e-5
@@ -26,36 +24,39 @@ LEAST_CURVATURE = 0.1
 WIDENING = 0.75
 """The power of the draws' excess variance that the metric takes on. At 1 a curved ridge needs short steps, and at 0 it
 needs many."""
-LOST_SHARE, SOFTEST = 0.2, 1e-4
-"""Limits on mortality are softened until this share of each path lies inside them, where it cannot be drawn."""
+MOST_EXCESS = 40.0
+"""A greater excess is the drift of chains that have not settled. Following it would only shorten every step."""
+LOST_TO_ONE, LOST_TO_ALL, SOFTEST = 0.15, 0.35, 1e-5
+"""Walls are softened until these shares of each path lie inside them, where it cannot be drawn."""
 
 
-def adapted_firmness(firmness: float, within_limits: float) -> float:
+def adapted_firmness(firmness: Float[np.ndarray, " wall"], inside: Float[np.ndarray, " wall"]) -> np.ndarray:
     """A path goes as deep into a quadratic wall as the inverse root of its firmness."""
-    return float(np.clip(firmness * np.clip(((1 - within_limits) / LOST_SHARE) ** 2, 1 / 4, 10), SOFTEST, 1))
+    allowed = LOST_TO_ONE * min(1, LOST_TO_ALL / (np.minimum(inside, LOST_TO_ONE).sum() + 1e-12))
+    return np.clip(firmness * np.clip((inside / allowed) ** 2, 1 / 3, 10), SOFTEST, 1)
 
 
 def adapted(
     root: Columns,
     positions: Float[np.ndarray, "chain draw free"],
-    gradients: Gradients,
+    evaluator: Evaluator,
     barriers: Barriers | None,
     rng: np.random.Generator,
 ) -> Columns:
     columns, dense = np.asarray(root.columns), np.asarray(root.dense)
     pooled = positions.reshape(-1, positions.shape[-1])
     places = pooled[np.linspace(0, len(pooled) - 1, min(PLACES, len(pooled))).astype(int)]
-    curvature = _typical_curvature(columns, places, gradients, barriers, rng)
+    curvature = _typical_curvature(columns, places, evaluator, barriers, rng)
     if barriers is not None:
         curvature += _confinement(columns[barriers.entries].astype(float), pooled[:, barriers.entries])
     narrowing = _power(curvature, -0.5, LEAST_CURVATURE)
     white = np.linalg.solve(columns[dense] @ narrowing, (pooled - pooled.mean(0))[:, dense].T).T
-    widening = _power(_spread(white.reshape(*positions.shape[:2], -1)), WIDENING / 2, 1.0)
+    widening = _power(_spread(white.reshape(*positions.shape[:2], -1)), WIDENING / 2, 1.0, MOST_EXCESS)
     return replace(root, columns=columns @ np.float32(narrowing @ widening))
 
 
 def _typical_curvature(
-    columns: np.ndarray, places: np.ndarray, gradients: Gradients, barriers: Barriers | None, rng: np.random.Generator
+    columns: np.ndarray, places: np.ndarray, evaluator: Evaluator, barriers: Barriers | None, rng: np.random.Generator
 ) -> Square:
     """The root mean square of the whitened Hessian over the places, without the barriers.
 
@@ -65,7 +66,7 @@ def _typical_curvature(
     rotations = [np.linalg.qr(rng.normal(size=(size, size)))[0] for _ in range(max(2, -(-LEAST_PROBES // size)))]
     place = np.arange(len(rotations) * size) % len(places)
     points = np.vstack([places, places[place] + STEP * (np.float32(np.vstack(rotations)) @ columns.T)])
-    slopes = np.array(list(gradients(points)))
+    slopes = np.array([gradient for _, gradient in evaluator.each(points[0], points)])
     if barriers is not None:
         slopes[:, barriers.entries] -= barriers.at_each(points[:, barriers.entries])[1]
     responses = np.nan_to_num(np.float32((slopes[len(places) :] - slopes[place]) / STEP) @ columns, posinf=0, neginf=0)
@@ -95,6 +96,6 @@ def _spread(white: Float[np.ndarray, "chain draw dense"]) -> Square:
     return np.eye(size) + total / len(white)
 
 
-def _power(matrix: Square, power: float, least: float) -> Square:
+def _power(matrix: Square, power: float, least: float, most: float = np.inf) -> Square:
     values, vectors = scipy.linalg.eigh(matrix, driver="evd")
-    return vectors * np.maximum(values, least) ** power @ vectors.T
+    return vectors * np.clip(values, least, most) ** power @ vectors.T

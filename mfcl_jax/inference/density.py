@@ -5,12 +5,14 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.inference.covariance import FLAT, Covariance
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.softening import Softening
+from mfcl_jax.likelihood.selectivity import SplineNodes
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.chart import Chart, has_prior
 from mfcl_jax.model.constraints import Simplex
@@ -25,47 +27,45 @@ PROBED_ABOVE = 0.2
 """An entry with a smaller standard error is too well determined to have a plateau within reach."""
 ORDINARY_SIZE = 20.0
 """Those figures suit logarithms. For an entry larger than this, they grow in proportion."""
-MORTALITY_LIMITS = ("mortality_cap", "fishing_mortality_limit")
-STRAIGHT_ABOVE = 10.0
-"""A softened limit rises in a straight line once it is this high."""
+LOOSE_NODE, NODE_SD = 0.5, 2.0
+"""A spline's node with a standard error above the first gets a weak prior with the second."""
 
 
 class Density(eqx.Module):
-    """Called on a position, it gives the negative log posterior, up to a constant. Positions have no bounds.
-
-    With a `firmness` below 1, the steep penalties on high mortality are scaled by it, so that a path can turn in them.
-    """
+    """Called on a position, it gives the negative log posterior, up to a constant. Positions have no bounds."""
 
     engine: Engine
     chart: Chart
     weak_centre: Float[Array, " free"]
     weak_precision: Float[Array, " free"]
-    firmness: Float[Array, ""]
+    softening: Softening
 
     @classmethod
-    def of(cls, model: Assembly, chart: Chart) -> "Density":
+    def of(cls, model: Assembly, chart: Chart, at_mode: Prediction | None = None) -> "Density":
         """With no weak prior."""
-        zeros = on_device(np.zeros(model.n_parameters))
-        return cls(model.objective.engine, chart, zeros, zeros, on_device(1.0))  # type: ignore[arg-type]
+        engine, zeros = model.objective.engine, np.zeros(model.n_parameters)
+        return cls(engine, chart, *on_device((zeros, zeros, Softening.of(engine, at_mode))))  # type: ignore[arg-type]
 
     @property
     def objective(self) -> Objective:
         return Objective(self.engine, self.chart)
 
+    @property
+    def n_walls(self) -> int:
+        return len(self.softening.firmness)
+
     def __call__(self, position: Float[Array, " free"]) -> Float[Array, ""]:
         return self.with_shortfall(position)[0]
 
-    def with_shortfall(self, position: Float[Array, " free"]) -> tuple[Float[Array, ""], Float[Array, ""]]:
-        """The value, and what softening has taken off it."""
+    def with_shortfall(self, position: Float[Array, " free"]) -> tuple[Float[Array, ""], Float[Array, " wall"]]:
+        """The value, and what the softening of each wall has taken off it."""
         values, log_jacobian = self.chart.with_log_jacobian(position)
-        components = self.engine.components(self.engine.predict(values))
-        limits = sum(components.pop(name, 0.0) for name in MORTALITY_LIMITS)
-        softened = self.firmness * limits / jnp.sqrt(1 + (1 - self.firmness) * self.firmness * limits / STRAIGHT_ABOVE)
-        weak = self.weak_precision @ (position - self.weak_centre) ** 2 / 2
-        return sum(components.values()) + softened - log_jacobian + weak, limits - softened
+        total, shortfall = self.softening(self.engine, self.engine.predict(values))
+        return total - log_jacobian + self.weak_precision @ (position - self.weak_centre) ** 2 / 2, shortfall
 
     def softened(self, firmness: Any) -> "Density":
-        return replace(self, firmness=jnp.asarray(firmness, float))
+        """The copy that steers the sampler."""
+        return replace(self, softening=replace(self.softening, firmness=firmness, steering=np.asarray(True)))
 
     def parameters(self, position: Float[Array, " free"]) -> dict[str, Array]:
         """Every parameter by name, in natural units."""
@@ -84,11 +84,23 @@ def weak_precision(model: Assembly, density: Density, position: np.ndarray, cova
     base, scale = evaluator(position)[0], np.maximum(np.abs(position) / ORDINARY_SIZE, 1)
     open_sides = _open_sides(model)
     flat = open_sides.any(0) & (errors > scale * FLAT**-0.5)
-    for side, entry in np.argwhere(open_sides & ~flat & (errors > scale * PROBED_ABOVE)):
-        moved = position.copy()
-        moved[entry] += (2 * side - 1) * PROBE * scale[entry]
-        flat[entry] |= evaluator(moved)[0] - base < LEAST_RISE
+    sides, entries = np.nonzero(open_sides & ~flat & (errors > scale * PROBED_ABOVE))
+    moves = (2 * sides - 1) * PROBE * scale[entries]
+    moved = (position + move * np.eye(1, len(position), entry)[0] for entry, move in zip(entries, moves, strict=True))
+    for entry, (value, _) in zip(entries, evaluator.each(position, moved), strict=True):
+        flat[entry] |= value - base < LEAST_RISE
     return flat / (WEAK_SD * scale) ** 2
+
+
+def node_precision(model: Assembly, sd: Float[np.ndarray, " free"]) -> np.ndarray:
+    """A weak normal prior for each node of a selectivity spline that the data hardly bear on, and 0 for other entries.
+
+    Such a node has a plateau that reaches to its bound of -20. Nearly all of the posterior would lie there, among
+    curves as thin as needles, in a share that only the bound decides.
+    """
+    splines = {term.nodes.name for term in model.context.terms.values() if isinstance(term, SplineNodes)}  # type: ignore[attr-defined]
+    nodes = model.per_free(lambda p: (p.name in splines) & ~has_prior(p)).astype(bool)
+    return (nodes & (sd > LOOSE_NODE)) / NODE_SD**2
 
 
 def without_priors(model: Assembly) -> dict[str, np.ndarray]:

@@ -13,14 +13,17 @@ from jaxtyping import Array, Float
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.covariance import Covariance
 from mfcl_jax.inference.delta_method import Analysis
-from mfcl_jax.inference.density import Density, weak_precision
+from mfcl_jax.inference.density import Density, node_precision, weak_precision
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.helpers import team
 from mfcl_jax.inference.lbfgs import descend
 from mfcl_jax.inference.line_search import Point
 from mfcl_jax.inference.preconditioner import Preconditioner, measure
-from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.chart import Chart
 from mfcl_jax.model.parameter_map import ParameterMap
+from mfcl_jax.model.recruit_chart import NAMES as RECRUITMENT
+from mfcl_jax.model.recruit_chart import REGIONAL, RecruitChart
 
 LEAST_CURVATURE = 0.02
 STEPS = 300
@@ -41,6 +44,7 @@ class Geometry:
         return self.centre + np.random.default_rng(seed).normal(size=(count, len(self.centre))) @ self.root.T
 
 
+@team()
 def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: Analysis) -> Geometry:
     """The fit's Hessian sets the widths of the walls and finds the flat directions.
 
@@ -52,7 +56,7 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
         sd = {name: errors[name] / (values[name] if p.log else 1) for name, p in model.parameters.items()}
     chart = Chart.fitted_to(model, sd)
     position = chart.invert(model.parameters, estimation_values(model, values), margin=0.2)
-    density = Density.of(model, chart)
+    density = Density.of(model, chart, model.evaluate(values)[0])
     precision = weak_precision(model, density, position, Covariance.of(analysis.hessian))
     density = density.with_weak_priors(position, precision)
 
@@ -65,13 +69,20 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
         point = _descend(evaluator, point, rough)
 
     noise = np.random.default_rng(0).normal(size=(SPREAD_DRAWS, len(position)))
-    drawn = _mapped(chart, point.vector + np.array([0 * position, *map(rough.direction, noise)]))
+    moves = np.array([0 * position, *map(rough.direction, noise)])
+    drawn = _mapped(chart, point.vector + moves)
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = {name: (np.log(drawn[name]) if p.log else drawn[name]).std(0) for name, p in model.parameters.items()}
-    chart = Chart.fitted_to(model, sd)
-    density = replace(density, chart=chart)
+    chart, near = Chart.fitted_to(model, sd), {name: each[0] for name, each in drawn.items()}
+    # Weak priors are on the entries of the position, which a chart of the recruits would change.
+    if REGIONAL in sd and not precision[model.per_free(lambda p: p.name in RECRUITMENT).astype(bool)].any():
+        chart = replace(chart, recruits=on_device(RecruitChart.fitted_to(model, near, sd[REGIONAL])))
+    precision = np.maximum(precision, node_precision(model, moves.std(0)))
+    density = replace(density, chart=chart).with_weak_priors(position, precision)
     evaluator = Evaluator(density)
-    point = _point(evaluator, chart.invert(model.parameters, {n: x[0] for n, x in drawn.items()}, margin=0.2))
+    point = _point(evaluator, chart.invert(model.parameters, near, margin=0.2))
+    if chart.recruits is not None:
+        rough = _measure(evaluator, point, others, local)
     point = _descend(evaluator, point, rough)
 
     order = np.append(local, others)

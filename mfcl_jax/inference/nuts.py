@@ -16,6 +16,9 @@ from mfcl_jax.inference.metric import Columns, LowRank
 ROUND = 10
 """Iterations in one call. Chains are saved, and the metric changed, only between calls."""
 MAX_DEPTH = 10
+LONGEST_PATH = 10.0
+"""In standard deviations of the metric. With thousands of parameters at nearly one frequency, the test for a U-turn can
+miss it at every doubling, and the path would go round for nothing."""
 NO_CHANCE = 500.0
 """A place this far inside a softened limit is never drawn. Counting no more keeps it from seeming a divergence."""
 GENTLENESS = 0.2
@@ -54,6 +57,7 @@ class _Trail(NamedTuple):
     split_steps: Any = 0
     accepted: Any = 0.0
     allowed: Any = 0.0
+    walled: Any = 0.0
 
 
 def fresh_tuning(step_size: float) -> np.ndarray:
@@ -84,16 +88,18 @@ def advance(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array
             end, gradients, splits, one_way = integrator.step(was.place, size)
             # Splitting hides a step size that is too long, so a step that needed it counts as refused.
             accepted = (splits == 0) * jnp.exp(jnp.minimum(start.energy - end.energy, 0))
-            gains = gradients, splits > 0, accepted, jnp.exp(-end.shortfall)
+            gains = gradients, splits > 0, accepted, _share(end.shortfall.sum()), 1 - _share(end.shortfall)
             return _node(_Trail(end, one_way, *(total + gain for total, gain in zip(was[2:], gains, strict=True))))
 
-        step_size, depths, root = jnp.exp(tuning[0]), (controls.max_depth, MAX_DEPTH), _node(_Trail(start))
+        step_size = jnp.exp(tuning[0])
+        depths = jnp.log2(LONGEST_PATH / step_size).astype(int).clip(2, controls.max_depth), MAX_DEPTH
+        root = _node(_Trail(start, walled=jnp.zeros_like(start.shortfall)))
         tree = hmc_util.build_tree(leapfrog, kinetic, root, unit_mass, step_size, tree_key, DIVERGENT_ERROR, depths)
         both, chosen = jax.tree.map(jnp.add, tree.z_left_grad, tree.z_right_grad), tree.z_proposal_grad.place
         acceptance = both.accepted / tree.num_proposals
         draw = {
             "position": chain.position + controls.root(chosen.white),
-            "lp": -chosen.potential - chosen.shortfall,
+            "lp": -chosen.potential - chosen.shortfall.sum(),
             "energy": tree.z_proposal_energy,
             "diverging": tree.diverging & ~both.one_way,
             "tree_depth": tree.depth,
@@ -103,22 +109,28 @@ def advance(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array
             "split_steps": both.split_steps,
             "irreversible": both.one_way,
             "within_limits": both.allowed / tree.num_proposals,
+            "in_walls": both.walled / tree.num_proposals,
         }
         tuned = jnp.stack(tune(controls.target_acceptance - acceptance, tuple(tuning)))
         return (chosen, jnp.where(controls.tune, tuned, tuning)), draw
 
     white = jnp.zeros_like(chain.position)
     (gradient,) = jax.vjp(controls.root, white)[1](chain.gradient)
-    state = Place(white, white, chain.potential, gradient, chain.shortfall), chain.tuning
+    shortfall = jnp.zeros_like(controls.firmness).at[0].set(chain.shortfall)  # Only their sum matters at the start.
+    state = Place(white, white, chain.potential, gradient, shortfall), chain.tuning
     keys = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"), ROUND)
     (*_, tuning), draws = jax.lax.scan(iterate, state, keys)
     return tuning, draws
 
 
+def _share(shortfall: Array) -> Array:
+    return jnp.exp(-jnp.maximum(shortfall, 0))
+
+
 def _node(trail: _Trail) -> tuple[Array, Array, Array, _Trail]:
     """A place as NumPyro sees it, weighted by the true density. An infinite potential ends the tree."""
     place = trail.place
-    potential = jnp.where(trail.one_way, jnp.inf, place.potential + jnp.minimum(place.shortfall, NO_CHANCE))
+    potential = jnp.where(trail.one_way, jnp.inf, place.potential + jnp.minimum(place.shortfall.sum(), NO_CHANCE))
     return jnp.zeros(0), place.momentum, potential, trail
 
 

@@ -1,7 +1,7 @@
 """Runs chains through warm-up, and then until the status quantities meet their targets or a limit is reached."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -13,6 +13,7 @@ from mfcl_jax.devices import on_gpu
 from mfcl_jax.inference import convergence, nuts
 from mfcl_jax.inference.adaptation import adapted, adapted_firmness
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.helpers import team
 from mfcl_jax.inference.metric import Columns, LowRank
 from mfcl_jax.inference.nuts import MAX_DEPTH, ROUND, Chain, Controls, Target
 from mfcl_jax.inference.program import Program
@@ -21,8 +22,10 @@ from mfcl_jax.spec.sampling import Sampling
 
 Round = dict[str, np.ndarray]
 """Arrays by chain: the draws, their statistics, and the `tuning` after them."""
+Measure = Callable[[Iterable[np.ndarray]], Iterable[np.ndarray]]
+"""Takes positions to the outputs of each."""
 
-ADAPT_AT = (0.07, 0.14, 0.27, 0.47, 0.8)
+ADAPT_AT = (0.04, 0.08, 0.16, 0.28, 0.48, 0.84)
 """The shares of warm-up after which the metric is fitted again, each time to the last two thirds of the draws."""
 EARLY_DEPTH = 6
 """Until the third of those, a poor metric is not allowed to make trees deep."""
@@ -62,13 +65,15 @@ class Sampler:
         self.positions, self.lp = dispersed_starts(target, centre, root, settings.chains, rng)
         self.least_step_size = 0.5 * len(centre) ** -0.25
         self._retune(self.least_step_size)
-        self.controls = Controls(self._metric(), True, settings.target_acceptance, EARLY_DEPTH, FIRST_FIRMNESS)
+        firmness = np.full(target.density.n_walls, FIRST_FIRMNESS)
+        self.controls = Controls(self._metric(), True, settings.target_acceptance, EARLY_DEPTH, firmness)
 
-    def run(self, measure: Callable[[np.ndarray], np.ndarray], watched: list[int]) -> Draws:
-        """`measure` takes a position to its outputs, of which the `watched` ones must meet the targets."""
+    def run(self, measure: Measure, watched: list[int]) -> Draws:
+        """Of the outputs of `measure`, the `watched` ones must meet the targets."""
         example = self._jobs()[0]
         function = nuts.advance_together if on_gpu() else nuts.advance
-        with Program(function, self.target, example, processes=self.settings.chains) as self.program:
+        self.program = Program(function, self.target, example)
+        with team():
             self._warm_up()
             return self._draw(measure, watched)
 
@@ -78,7 +83,7 @@ class Sampler:
         for done in range(1, rounds + 1):
             history.append(self._round())
             if done <= adaptations[-1]:
-                firmness = adapted_firmness(self.controls.firmness, history[-1]["within_limits"].mean())
+                firmness = adapted_firmness(self.controls.firmness, history[-1]["in_walls"].mean((0, 1)))
                 self.controls = self.controls._replace(firmness=firmness)
             if done in adaptations:
                 self._adapt(_joined(history[done // 3 :], ("position",))["position"])
@@ -93,18 +98,18 @@ class Sampler:
     def _adapt(self, positions: np.ndarray) -> None:
         saved = self.store.load(name := f"metric-{self.number}")
         if saved is None:
-            evaluator, rng = self._evaluator(), np.random.default_rng([self.settings.seed, self.number])
-            root = adapted(self.root, positions, lambda x: (evaluator(y)[1] for y in x), self.target.barriers, rng)
+            rng = np.random.default_rng([self.settings.seed, self.number])
+            root = adapted(self.root, positions, self._evaluator(), self.target.barriers, rng)
             self.store.save(name, saved := {"columns": np.asarray(root.columns)})
         self.root = replace(self.root, columns=saved["columns"])  # type: ignore[arg-type]
 
-    def _draw(self, measure: Callable[[np.ndarray], np.ndarray], watched: list[int]) -> Draws:
+    def _draw(self, measure: Measure, watched: list[int]) -> Draws:
         kept: list[Round] = []
         settings, restarts, needed, news = self.settings, 0, float(_rounds(USUAL_DRAWS)), ""
         while True:
             result = self._round()
-            outputs = np.array([[measure(position) for position in chain] for chain in result["position"]])
-            statistics = {name: x for name, x in result.items() if name not in ("position", "tuning")}
+            outputs = np.array([*measure(np.concatenate(result["position"]))]).reshape(settings.chains, ROUND, -1)
+            statistics = {name: x for name, x in result.items() if name not in ("position", "tuning", "in_walls")}
             kept.append({**statistics, "outputs": outputs, "watched": outputs[..., watched]})
             overdue = time.monotonic() - self.began > 60 * (settings.max_minutes or np.inf)
             # Saved rounds are all replayed, whatever the limits are now, so that no draw is lost.
@@ -130,7 +135,7 @@ class Sampler:
     def _round(self) -> Round:
         result = self.store.load(self.number)
         if result is None:
-            began, parts = time.monotonic(), list(self.program.map(self._jobs()))
+            began, parts = time.monotonic(), list(self.program.map(self._jobs(), self.settings.chains))
             tuning, draws = parts[0] if on_gpu() else _stacked(parts)
             self.store.save(self.number, result := draws | {"tuning": tuning})
             seconds = time.monotonic() - began

@@ -20,6 +20,8 @@ from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.constraints import Simplex
 from mfcl_jax.model.parameter_map import Block, ParameterMap
 from mfcl_jax.model.parameters import Parameter
+from mfcl_jax.model.recruit_chart import NAMES as RECRUITMENT
+from mfcl_jax.model.recruit_chart import RecruitChart
 
 WIDTH_PER_SD = 0.25
 """A narrower wall would need shorter steps, and a wider one would bend the bulk of the posterior."""
@@ -127,6 +129,7 @@ class Chart(ParameterMap):
     """Called on a position, it gives every parameter by name. Positions have the entries of the fit's vector."""
 
     charts: tuple[BlockChart, ...]
+    recruits: RecruitChart | None = None
 
     @classmethod
     def fitted_to(cls, model: Assembly, sd: Mapping[str, np.ndarray]) -> "Chart":
@@ -139,9 +142,14 @@ class Chart(ParameterMap):
         return cls(plain.blocks, plain.names, on_device(charts))
 
     def with_log_jacobian(self, position: Float[Array, " free"]) -> tuple[dict[str, Array], Float[Array, ""]]:
-        parts = zip(self.charts, self.blocks, self.split(position), strict=True)
-        values, logs = zip(*(chart(block, part) for chart, block, part in parts), strict=True)
-        return dict(zip(self.names, values, strict=True)), sum(logs, start=jnp.zeros(()))
+        parts, values, log_jacobian = dict(zip(self.names, self.split(position), strict=True)), {}, jnp.zeros(())
+        if self.recruits is not None:
+            values, log_jacobian = self.recruits(jnp.concatenate([parts[name] for name in RECRUITMENT]))
+        for name, chart, block in zip(self.names, self.charts, self.blocks, strict=True):
+            if name not in values:
+                values[name], part = chart(block, parts[name])
+                log_jacobian += part
+        return values, log_jacobian
 
     def __call__(self, vector: Float[Array, " free"]) -> dict[str, Array]:
         return self.with_log_jacobian(vector)[0]
@@ -157,8 +165,14 @@ class Chart(ParameterMap):
 
     def invert(self, parameters: Mapping[str, Parameter], values: Mapping[str, Any], margin: float = 0.0) -> np.ndarray:
         """The position of these values, once they have been moved `margin` widths inside their bounds."""
-        parts = zip(self.names, self.charts, strict=True)
-        return np.concatenate([chart.invert(parameters[n], np.asarray(values[n], float), margin) for n, chart in parts])
+        charts = zip(self.names, self.charts, strict=True)
+        parts = {
+            name: chart.invert(parameters[name], np.asarray(values[name], float), margin) for name, chart in charts
+        }
+        if self.recruits is not None:
+            ends = np.cumsum([len(parts[name]) for name in RECRUITMENT])
+            parts |= zip(RECRUITMENT, np.split(self.recruits.invert(values), ends[:-1]), strict=True)
+        return np.concatenate(list(parts.values()))
 
 
 def has_prior(parameter: Parameter) -> Bool[np.ndarray, "..."]:

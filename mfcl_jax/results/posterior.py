@@ -19,7 +19,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import replacing
 from mfcl_jax.formats.versions import FORMAT_VERSION, check_version
 from mfcl_jax.inference import convergence
-from mfcl_jax.inference.density import WEAK_SD, without_priors
+from mfcl_jax.inference.density import NODE_SD, WEAK_SD, without_priors
 from mfcl_jax.inference.findings import listed
 from mfcl_jax.inference.naming import name_elements, name_entries
 from mfcl_jax.inference.nuts import MAX_DEPTH
@@ -137,7 +137,7 @@ class Posterior:
 
     @property
     def weak_priors(self) -> list[str]:
-        """The elements that were given a weak prior, because nothing else kept them finite."""
+        """The elements that were given a weak prior, because the data leave them flat."""
         return json.loads(self.notes["weak_priors"])
 
     @property
@@ -169,7 +169,8 @@ class Posterior:
         if (missing := float(self.draws["msy"].isnull().mean())) > 0:
             lines += [f"{missing:.1%} of draws have no MSY, and are left out of whatever rests on it."]
         if self.weak_priors:
-            heading = f"Flat, so given a normal prior about the estimate, with a standard deviation of {WEAK_SD:g}:"
+            heading = "Flat, so given a normal prior about the estimate, with a standard deviation of "
+            heading += f"{WEAK_SD:g}, or {NODE_SD:g} for a spline's node:"
             lines += [heading, *listed(self.weak_priors)]
         if self.uniform_priors:
             lines += [

@@ -4,6 +4,7 @@ import json
 import shutil
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from mfcl_jax.inference.sampler import Round, Sampler
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.chart import Chart
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.model.recruit_chart import RecruitChart
 from mfcl_jax.results.hessian_file import estimates_key
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
 from mfcl_jax.results.run_folder import UNFINISHED
@@ -127,10 +129,10 @@ def sample_posterior(
     quantities = Quantities(target.density.objective, Reported(Standard.of(model), estimated))
     with progress_line(progress, f"Compiling the sampler, with a {form.replace('_', '-')} metric") as show:
         layout = quantities.layout()
-        with Program(Quantities.__call__, quantities, centre, processes=1) as measure:
-            watched = [int(row) for row in layout["status"].values()]
-            chosen = settings.model_copy(update={"metric": form})
-            draws = Sampler(target, centre, root, chosen, checkpoints, show).run(measure, watched)
+        measure = Program(Quantities.__call__, quantities, centre)
+        watched = [int(row) for row in layout["status"].values()]
+        chosen = settings.model_copy(update={"metric": form})
+        draws = Sampler(target, centre, root, chosen, checkpoints, show).run(measure.map, watched)
     notes = {"estimates": key, "metric": form, "seconds": time.perf_counter() - began, "seed": settings.seed}
     posterior = Posterior.of(model, draws, layout, np.asarray(target.density.weak_precision) > 0, notes)
     if folder is not None:
@@ -150,6 +152,8 @@ def _geometry(
         geometry = find()
         parts = geometry.density, geometry.centre, Columns.of(geometry.root, dense)
         arrays = {f"array{number}": leaf for number, leaf in enumerate(jax.tree.leaves(_found(parts)))}
+        if (recruits := geometry.density.chart.recruits) is not None:
+            arrays["recruits"] = np.array([recruits.width, recruits.centre])
         checkpoints.save("geometry", {"identity": json.dumps(identity), **arrays})
         return parts
     for name, was in json.loads(str(saved.pop("identity"))).items():
@@ -157,6 +161,8 @@ def _geometry(
             change = "other estimates" if name == "estimates" else f"{name} = {was}, not {identity[name]}"
             raise InputError(f"{checkpoints.folder}: these chains have {change}; match that, or give --force")
     chart = Chart.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
+    if "recruits" in saved:
+        chart = replace(chart, recruits=RecruitChart(*saved.pop("recruits")))
     blanks: Any = [np.zeros(0) for _ in range(4)]
     parts = Density.of(model, chart), blanks[0], Columns(*blanks[1:])
     found = jax.tree.unflatten(jax.tree.structure(_found(parts)), [saved[f"array{n}"] for n in range(len(saved))])
@@ -167,4 +173,4 @@ def _geometry(
 def _found(parts: tuple[Density, np.ndarray, Columns]) -> tuple:
     """Those that do not follow from the model alone."""
     density, centre, root = parts
-    return density.chart.charts, density.weak_centre, density.weak_precision, centre, root
+    return density.chart.charts, density.weak_centre, density.weak_precision, centre, root, density.softening.within_cut

@@ -12,8 +12,8 @@ class Sampling(Section):
 
     chains: int = Field(4, ge=2, description="The number of chains")
     seed: int = Field(0, ge=0, description="The same seed gives the same draws on the same machine")
-    warmup: int = Field(150, ge=50, description="Iterations that tune the sampler, and are not kept")
-    target_acceptance: float = Field(0.8, gt=0.5, lt=1, description="Higher gives shorter steps and fewer divergences")
+    warmup: int = Field(250, ge=50, description="Iterations that tune the sampler, and are not kept")
+    target_acceptance: float = Field(0.75, gt=0.5, lt=1, description="Higher gives shorter steps and fewer divergences")
     metric: Literal["dense", "block", "low_rank"] | None = Field(None, description="Left out, it is chosen by size")
     min_draws: int = Field(100, ge=10, description="Draw at least this many, even if the targets are met")
     max_draws: int = Field(3000, ge=10, description="Stop at this many, even if the targets are not met")

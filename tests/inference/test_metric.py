@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from mfcl_jax.inference.adaptation import adapted
+from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.metric import Columns, LowRank, choose_form
 
 rng = np.random.default_rng(0)
@@ -32,14 +33,16 @@ def test_a_low_rank_root_is_exact_for_one_common_factor():
 def test_a_normal_covariance_is_learnt_from_fewer_draws_than_it_has_dimensions():
     root = np.linalg.qr(rng.normal(size=(200, 200)))[0] * np.logspace(-1, 0.3, 200)
     precision, draws = np.linalg.inv(root @ root.T), rng.normal(size=(4, 20, 200)) @ root.T
-    found = adapted(whole(np.eye(200)), draws, lambda points: points @ precision, None, rng)
+    found = adapted(whole(np.eye(200)), draws, Evaluator(lambda x: x @ precision @ x / 2), None, rng)
     ratios = np.linalg.eigvals(precision @ covariance_of(found, 200)).real
     assert ratios.min() > 0.95 and ratios.max() < 1.5
 
 
 def test_a_direction_in_which_the_draws_spread_beyond_the_curvature_is_widened():
     draws = rng.normal(size=(4, 200, 30)) * np.append(4, np.ones(29))
-    variances = covariance_of(adapted(whole(np.eye(30)), draws, lambda points: points, None, rng), 30).diagonal()
+    variances = covariance_of(
+        adapted(whole(np.eye(30)), draws, Evaluator(lambda x: x @ x / 2), None, rng), 30
+    ).diagonal()
     np.testing.assert_allclose(variances, np.append(16**0.75, np.ones(29)), rtol=0.15)
 
 

@@ -17,10 +17,11 @@ BARRIERS = Barriers(np.array([0]), *UNBENT, np.array([-30.0]), np.array([[100.0]
 
 
 class Normal(eqx.Module):
-    firmness: float = 1.0
+    firmness: tuple = (1.0,)
+    n_walls = 1
 
     def with_shortfall(self, position):
-        return ((position / SD) ** 2).sum() / 2, 0.0
+        return ((position / SD) ** 2).sum() / 2, jnp.zeros(1)
 
     def __call__(self, position):
         return self.with_shortfall(position)[0]
@@ -46,8 +47,8 @@ class Walled(Normal):
 
     def with_shortfall(self, position):
         first, second, third = position
-        value = position @ position / 2 + barrier(first) + self.firmness * limit(second) + unknown_wall(third)
-        return value, (1 - self.firmness) * limit(second)
+        value = position @ position / 2 + barrier(first) + self.firmness[0] * limit(second) + unknown_wall(third)
+        return value, (1 - jnp.asarray(self.firmness)) * limit(second)
 
 
 def chains(density=None, barriers=None, size=3, **settings):
@@ -57,14 +58,14 @@ def chains(density=None, barriers=None, size=3, **settings):
 
 def test_chains_in_one_batch_learn_a_scale_that_the_hessian_missed(monkeypatch):
     monkeypatch.setattr(sampler, "on_gpu", lambda: True)
-    draws = chains(min_draws=500, metric="low_rank").run(lambda position: position, [0, 1, 2])
+    draws = chains(min_draws=500, metric="low_rank").run(iter, [0, 1, 2])
     np.testing.assert_allclose(draws.outputs.std(axis=(0, 1)), SD, rtol=0.1)
     assert draws.statistics["n_steps"].mean() < 8  # Untuned, the widest would need about 300.
 
 
 @pytest.fixture(scope="module")
 def walled():
-    return chains(Walled(), BARRIERS, min_draws=3000).run(lambda position: position, [0, 1, 2])
+    return chains(Walled(), BARRIERS, min_draws=3000).run(iter, [0, 1, 2])
 
 
 @pytest.mark.parametrize(("entry", "wall"), [(0, barrier), (1, limit), (2, unknown_wall)])

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 
 from mfcl_jax.model.chart import Chart, Shares, Walls
+from mfcl_jax.model.recruit_chart import NAMES, RecruitChart
 from tests.known import tiny_model
 
 rng = np.random.default_rng(0)
@@ -39,3 +40,22 @@ def test_a_splines_level_is_linear_in_its_positions():
     check_chart(lambda y: part(block, y), lambda values: part.invert(parameter, values, 0), positions)
     nodes = jax.jit(lambda y: part(block, y)[0])(positions[0])
     np.testing.assert_allclose(np.log(np.exp(nodes).mean()), positions[0].mean())
+
+
+def test_recruits_are_one_to_one_with_their_four_parameters_and_have_the_stated_jacobian():
+    """The determinant is taken over elements that fix the rest: all but the last of each sum."""
+    chart = RecruitChart(rng.uniform(0.1, 2, (4, 3)), rng.normal(1, 2, (4, 3)))
+
+    def mapped(position):
+        values, log_jacobian = chart(position)
+        mean, total, shares, regional = (values[name] for name in NAMES)
+        return jax.numpy.concatenate([mean[None], total[:-1], shares[:-1], regional[:-1, :-1].ravel()]), log_jacobian
+
+    def invert(free):
+        regional = np.pad(free[6:].reshape(3, 2), ((0, 1), (0, 1)))
+        regional[-1] -= regional.sum(0)
+        regional[:, -1] -= regional.sum(1)
+        values = free[0], np.append(free[1:4], -free[1:4].sum()), np.append(free[4:6], 1 - free[4:6].sum()), regional
+        return chart.invert(dict(zip(NAMES, values, strict=True)))
+
+    check_chart(mapped, invert, rng.normal(0, 1.5, (5, 12)))

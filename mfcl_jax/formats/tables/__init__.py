@@ -1,1 +1,1 @@
-"""An assessment's data as tidy tables, in CSV files or data frames. docs/own-data.md defines the format."""
+"""An assessment's data as tidy tables, in CSV files or data frames. docs/your-data.md defines the format."""
