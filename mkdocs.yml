@@ -23,6 +23,9 @@ validation:
 nav:
   - index.md
   - Using it:
+      - installation.md
+      - first-fit.md
+      - your-data.md
       - model-file.md
       - settings.md
       - data-files.md
@@ -30,6 +33,7 @@ nav:
       - fitting.md
       - advice.md
       - report.md
+      - saved-runs.md
   - Coming from MULTIFAN-CL:
       - migration.md
       - export.md
@@ -52,6 +56,9 @@ nav:
       - uncertainty.md
       - sampling.md
   - Studies:
+      - grids.md
+      - reweighting.md
+      - diagnostics.md
       - simulation.md
   - Data-poor stocks:
       - yield-per-recruit.md
@@ -62,5 +69,8 @@ nav:
       - harvest-rules.md
   - Agreement and benchmarks:
       - benchmarks.md
+      - benchmark-suite.md
+      - gpu.md
+  - extending.md
   - python.md
   - architecture.md

@@ -1,3 +1,5 @@
+import itertools
+import os
 import shutil
 
 import numpy as np
@@ -8,7 +10,6 @@ import mfcl_jax
 from mfcl_jax.cli import main
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.naming import name_elements
-from mfcl_jax.results import run_folder
 from tests.known import CATCH_SD, YEARS, Squares, tiny_model
 
 # Catches are in proportion to recruitment, so its logarithm is a mean of log catches.
@@ -92,14 +93,13 @@ def test_the_runs_tables_gain_errors_and_it_reopens_with_them(fit, copy):
 def test_a_write_that_fails_leaves_every_file_as_it_was(copy, monkeypatch):
     (copy / "hessian.npz").unlink()
     (copy / "status.csv").write_text("as before")
-    before, write = {path: path.read_bytes() for path in copy.glob("*.*")}, run_folder.write_csv
+    before, files = {path: path.read_bytes() for path in copy.glob("*.*")}, itertools.count()
 
-    def fill_disk(path, table):
-        if path.name.endswith("parameters.csv"):
+    def fill_disk(_):
+        if next(files):
             raise OSError(28, "No space left on device")
-        write(path, table)
 
-    monkeypatch.setattr(run_folder, "write_csv", fill_disk)
+    monkeypatch.setattr(os, "fsync", fill_disk)
     with pytest.raises(InputError, match="No space left"):
         mfcl_jax.open_run(copy, builders=builders()).uncertainty(progress=False)
     assert {path: path.read_bytes() for path in copy.glob("*.*")} == before
