@@ -5,8 +5,12 @@ import jax
 import pytest
 from hypothesis import settings
 
+from mfcl_jax.inference.helpers import limit_cores
+
 os.environ["MFCL_JAX_CACHE"] = "off"  # Tests leave the user's cache alone.
 jax.config.update("jax_enable_x64", True)
+if "PYTEST_XDIST_WORKER" in os.environ:
+    limit_cores(1)
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 

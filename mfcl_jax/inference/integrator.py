@@ -23,7 +23,7 @@ DEEPEST, TURN, MOST_SHORT_STEPS = 2.0, 0.6, 2000
 
 
 class Place(NamedTuple):
-    """The potential is that of the softened density, which steers. The true one is greater by each wall's `shortfall`."""
+    """The potential is the softened density's, which steers. The true one is greater by each wall's `shortfall`."""
 
     white: Any
     momentum: Any
