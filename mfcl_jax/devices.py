@@ -14,7 +14,7 @@ from mfcl_jax.errors import InputError
 MEMORY_SHARE = 0.5
 """Of the memory that is free, a batch may take this much. The rest is for its results, and for fragmentation."""
 GPU_BATCH = 256
-"""A GPU is fastest when it is kept full. A CPU is fastest with one row at a time, which stays in its cache."""
+"""A GPU is fastest when it is kept full."""
 
 
 class Compiled(Protocol):

@@ -67,12 +67,12 @@ def calls_out(function, *arguments):
     return set(re.findall(r"custom_call @(\w+)|stablehlo\.(?=(?:infeed|outfeed|send|recv)\b)", text))
 
 
-def batch_of_chains(monkeypatch, count, size):
+def batch_of_chains(monkeypatch, density, count, size):
     """The argument of one round, as the sampler stacks it for a GPU."""
     monkeypatch.setattr(sampler, "on_gpu", lambda: True)
     monkeypatch.setattr(sampler, "dispersed_starts", lambda *_: (np.zeros((count, size)), np.zeros(count)))
     monkeypatch.setattr(sampler.Sampler, "_evaluator", lambda _: lambda position: (0.0, position))
-    return chains(size=size, chains=count)._jobs()[0]
+    return chains(density, size=size, chains=count)._jobs()[0]
 
 
 def start_of_a_descent(size):
@@ -84,6 +84,7 @@ def start_of_a_descent(size):
 
 @pytest.mark.parametrize("build", [effort_model, catch_model])
 def test_gradients_hessian_rows_the_optimiser_and_nuts_lower_for_cuda_with_no_call_to_the_host(build, monkeypatch):
+    monkeypatch.setattr(derivatives, "on_gpu", lambda: True)
     model = build()
     size = model.n_parameters
     chart = Chart.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
@@ -93,7 +94,7 @@ def test_gradients_hessian_rows_the_optimiser_and_nuts_lower_for_cuda_with_no_ca
         calls_out(gradients, model.objective, np.zeros((2, size))),
         calls_out(derivatives.push, *rows),
         calls_out(device_descent.steps, model.objective, *start_of_a_descent(size), False),
-        calls_out(nuts.advance_together, target, batch_of_chains(monkeypatch, 2, size)),
+        calls_out(nuts.advance_together, target, batch_of_chains(monkeypatch, target.density, 2, size)),
     ):
         assert all(name.startswith(("cusolver_", "cu_")) for name in called), called
 

@@ -15,6 +15,10 @@ from mfcl_jax.inference.program import Program
 Tick = Callable[[int, int], None]
 """Told how many rows are done, and how many there are."""
 
+CPU_BATCH, MANY_ROWS = 64, 600
+"""The rows of a batch share one pass through the function itself, which halves their cost. That program takes longer to
+compile, so a CPU uses it only for many rows."""
+
 
 class Gradient(eqx.Module):
     function: Function
@@ -42,20 +46,22 @@ def jacobian(function: Function, vector: np.ndarray, outputs: int) -> tuple[np.n
 def push(at: tuple[Function, Array], directions: Float[Array, "batch free"]) -> tuple[Array, Array]:
     """The value, and its slope in each direction."""
     function, vector = at
-    return _each(lambda direction: jax.jvp(function, (vector,), (direction,)), directions)
+    if len(directions) == 1:
+        value, row = jax.jvp(function, (vector,), (directions[0],))
+        return value, row[None]
+    value, slope = jax.linearize(function, vector)
+    return value, _each(slope, directions)
 
 
 def pull(at: tuple[Function, Array], weights: Float[Array, "batch output"]) -> tuple[Array, Array]:
     """The value, and the gradient of each weighted sum of its outputs."""
     value, backwards = jax.vjp(*at)
-    return _each(lambda weight: (value, backwards(weight)[0]), weights)
+    return value, _each(backwards, weights)[0]
 
 
-def _each(product: Callable[[Array], tuple[Array, Array]], batch: Array) -> tuple[Array, Array]:
-    if len(batch) > 1:
-        return jax.vmap(product, out_axes=(None, 0))(batch)
-    value, row = product(batch[0])
-    return value, row[None]
+def _each(linear: Callable[[Array], Any], batch: Array) -> Any:
+    """A CPU is fastest with one row at a time, which stays in its cache."""
+    return jax.vmap(linear)(batch) if on_gpu() else jax.lax.map(linear, batch)
 
 
 def _rows(
@@ -63,9 +69,8 @@ def _rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The product with each unit vector in turn. The last batch is padded with zeros, so one program serves all."""
     matrix, count = np.empty(shape), shape[0]
-    batch, program = largest_batch(
-        lambda size: Program(product, (function, vector), np.eye(size, count)), min(GPU_BATCH, count) if on_gpu() else 1
-    )
+    wanted = min(GPU_BATCH, count) if on_gpu() else CPU_BATCH if count >= MANY_ROWS else 1
+    batch, program = largest_batch(lambda size: Program(product, (function, vector), np.eye(size, count)), wanted)
     firsts = range(0, count, batch)
     for first, result in zip(firsts, program.map(np.eye(batch, count, first) for first in firsts), strict=True):
         value, rows = result

@@ -87,7 +87,7 @@ def test_flat_and_uniform_parameters_are_listed(sampled):
     assert sampled.posterior.weak_priors == ["unbounded"]
     assert {"uniform", "shares (all)"} <= set(sampled.posterior.uniform_priors)
     assert "gamma" not in sampled.posterior.uniform_priors
-    assert "standard deviation of 5:\n  unbounded" in sampled.posterior.message
+    assert "standard deviation of 5, or 2 for a spline's node:\n  unbounded" in sampled.posterior.message
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
