@@ -117,6 +117,6 @@ def _tidy(axes: Axes, minor_labels: bool = False) -> None:
 
 
 def _with_legend(figure: Figure) -> Figure:
-    entries = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    entries = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -24,6 +24,7 @@ def stored(x: Array) -> Array:
 
 def polynomial(coefficients: Iterable[float], x: Array) -> Array:
     """The coefficients run from the constant term upwards."""
+    total: Array | float
     *lower, total = coefficients
     for coefficient in reversed(lower):
         total = total * x + coefficient

@@ -44,7 +44,7 @@ def convert(
         spec = read_model_file(source)
         files = {**data_files(spec, source, data), "age_classes": spec.population.age_classes}
     elif source.is_dir():
-        files = find_tables(source)
+        files = dict(find_tables(source))
         if "ages" in files and "biology" in files:
             files["age_classes"] = Biology(files, str(source)).age_classes
     else:

@@ -20,7 +20,7 @@ def first_settings(data: Dataset, biology: dict[str, Any], conditioned_on: str |
     is_index = looks_like_index(data)
     conditioned_on = conditioned_on or ("catch" if is_index.any() else "effort")
     sized = [kind for kind in ("lengths", "weights") if getattr(data, kind)]
-    settings = biology | {
+    settings: dict[str, Any] = biology | {
         # The stock-recruitment curve alone holds the deviations of total recruitment.
         "stock_recruitment": biology["stock_recruitment"] | {"penalty": DEVIATION_WEIGHT},
         "recruitment": {"penalties": {"size": 0, "annual_change": 0}},
@@ -96,7 +96,7 @@ def _selectivity_groups(data: Dataset, biology: dict[str, Any]) -> list[dict[str
         _warn("there are no size samples, so selectivity is fixed at a guess; set it under [[selectivity.groups]]")
         return [{"fisheries": names, "form": "logistic", "by": "length", **_guessed_curve(data, biology)}]
     members = {row: [names[row]] for row in np.flatnonzero(fish).tolist()}
-    for row in np.flatnonzero(fish == 0):
+    for row in np.flatnonzero(fish == 0).tolist():
         nearby = fish * (data.fisheries.region == data.fisheries.region[row])
         lender = int((nearby if nearby.any() else fish).argmax())
         members[lender].append(names[row])

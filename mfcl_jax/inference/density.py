@@ -86,7 +86,7 @@ def weak_precision(model: Assembly, density: Density, position: np.ndarray, cova
     flat = open_sides.any(0) & (errors > scale * FLAT**-0.5)
     sides, entries = np.nonzero(open_sides & ~flat & (errors > scale * PROBED_ABOVE))
     moves = (2 * sides - 1) * PROBE * scale[entries]
-    moved = (position + move * np.eye(1, len(position), entry)[0] for entry, move in zip(entries, moves, strict=True))
+    moved = (position + move * (np.arange(len(position)) == at) for at, move in zip(entries, moves, strict=True))
     for entry, (value, _) in zip(entries, evaluator.each(position, moved), strict=True):
         flat[entry] |= value - base < LEAST_RISE
     return flat / (WEAK_SD * scale) ** 2

@@ -33,7 +33,7 @@ class Softening(eqx.Module):
     """
 
     firmness: Float[Array, " wall"]
-    steering: Bool[Array, ""]
+    steering: Bool[Array | np.ndarray, ""]
     within_cut: Bool[Array, " cell"]
 
     @classmethod

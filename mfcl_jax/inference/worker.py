@@ -27,7 +27,8 @@ def serve() -> None:
         if (request := pickle.load(requests)) is not None:
             key, code, fixed, varying = request
             if code is not None:
-                programs[key] = deserialize_and_load(*code, execution_devices=jax.devices()[:1])
+                machine_code, takes, gives = code
+                programs[key] = deserialize_and_load(machine_code, takes, gives, execution_devices=jax.devices()[:1])
             if fixed is not None:
                 arrays[key] = jax.device_put(fixed)
             reply = [np.asarray(leaf) for leaf in programs[key](arrays[key], varying)]

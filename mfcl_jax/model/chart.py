@@ -142,7 +142,8 @@ class Chart(ParameterMap):
         return cls(plain.blocks, plain.names, on_device(charts))
 
     def with_log_jacobian(self, position: Float[Array, " free"]) -> tuple[dict[str, Array], Float[Array, ""]]:
-        parts, values, log_jacobian = dict(zip(self.names, self.split(position), strict=True)), {}, jnp.zeros(())
+        values: dict[str, Array] = {}
+        parts, log_jacobian = dict(zip(self.names, self.split(position), strict=True)), jnp.zeros(())
         if self.recruits is not None:
             values, log_jacobian = self.recruits(jnp.concatenate([parts[name] for name in RECRUITMENT]))
         for name, chart, block in zip(self.names, self.charts, self.blocks, strict=True):

@@ -22,7 +22,7 @@ def likely_mistakes(model: Assembly) -> list[str]:
     return [message for check in checks for message in check(model)]
 
 
-def _name(data: Dataset, fishery: int) -> str:
+def _name(data: Dataset, fishery: int | np.integer) -> str:
     name = data.fisheries.names[fishery]
     return f"fishery {fishery + 1}" + f" ({name})" * (name != str(fishery + 1))
 

@@ -104,12 +104,9 @@ def profile_figure(model: Assembly, table: pd.DataFrame, details: pd.DataFrame) 
         wide = rows.pivot_table(index=over, columns="fishery", values="change")
         wide = wide - wide.min()
         for rank, fishery in enumerate(wide.max().sort_values(ascending=False).index):
-            named = (
-                {"color": drawing.PALETTE[rank], "label": fishery_label(model, fishery)}
-                if rank < FISHERIES_NAMED
-                else {}
-            )
-            panel.plot(wide[fishery], **{"color": PALE, "linewidth": 1.1, "zorder": 2 - rank / 1e3, **named})
+            named = rank < FISHERIES_NAMED
+            colour, name = (drawing.PALETTE[rank], fishery_label(model, fishery)) if named else (PALE, None)
+            panel.plot(wide[fishery], color=colour, label=name, linewidth=1.1, zorder=2 - rank / 1e3)
     for panel in figure.axes:
         panel.axvline(table[over][table["run"] == BASE].item(), color=GREY, linewidth=0.8, linestyle="--")
         panel.xaxis.set_major_formatter(drawing.short_number)
@@ -149,7 +146,7 @@ def production_figure(model: Assembly, table: pd.DataFrame, details: pd.DataFram
     chosen = [details[details["series"] == name] for name in series] + [rates[rates["fishery"] == n] for n in fisheries]
     for panel, rows in zip(axes, chosen, strict=True):
         for run, own in rows.groupby("run"):
-            means = np.exp(np.log(own.set_index("year")[["observed", "predicted"]]).groupby("year").mean())
+            means = own.set_index("year")[["observed", "predicted"]].map(np.log).groupby("year").mean().map(np.exp)
             panel.plot(*drawing.broken(means.index, means["predicted"]), **styles[str(run)])
             if run == BASE:
                 panel.plot(means["observed"], **drawing.LARGE_DOTS, label="Observed index")

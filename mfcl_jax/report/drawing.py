@@ -15,15 +15,13 @@ from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.report.contents import Band, Contents
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#56b4e9",
-    "#cc79a7",
-    "#f0e442",
-)
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+SKY = "#56b4e9"
+PINK = "#cc79a7"
+YELLOW = "#f0e442"
 GREY, PALE = "#666666", "#cccccc"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, "#333333", "#aaaaaa")
 DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2.4, "markeredgewidth": 0, "color": GREY}
@@ -60,7 +58,7 @@ def colours(count: int) -> Sequence[Any]:
     return PALETTE[:count] if count <= len(PALETTE) else list(colormaps["turbo"](np.linspace(0.03, 0.97, count)))
 
 
-def short_number(value: float, _position: int | None = None) -> str:
+def short_number(value: float, _position: float | None = None) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
             return f"{value / size:.4g}{suffix}"

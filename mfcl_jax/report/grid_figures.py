@@ -57,7 +57,7 @@ def side_by_side(grid: Grid) -> Figure:
         list(labels) if named else [""] * len(members), ", ".join(grid.spec.axes) if named else ""
     )
     for axes, name in zip(all_axes, IN_ROWS, strict=True):
-        pooled, rows = grid.ensemble.loc[name], np.arange(len(members))
+        pooled, rows = grid.ensemble.T[name], np.arange(len(members))
         if np.isfinite(pooled["median"]):
             axes.axvspan(pooled["lower"], pooled["upper"], color=PALE, alpha=0.5, lw=0)
             axes.axvline(pooled["median"], color=GREY, lw=1)

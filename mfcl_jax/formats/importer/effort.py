@@ -69,7 +69,7 @@ def _catchability(run: Run) -> Settings:
     free = fish[1] > 0
     # MULTIFAN-CL starts every catchability at 0.1, and needs a dozen steps of penalties to leave it. Ours is nearer.
     start = None if run.par is None else run.par.catchability
-    settings = {"average": estimate(start, free.any(), np.exp(-25), np.e)}
+    settings = {"average": estimate(start, free.any(), np.exp(-25), np.exp(1))}
     if free.any() and not free.all():
         settings["fixed_for"] = np.flatnonzero(~free) + 1
     shares: dict[tuple[int, ...], list[str]] = {}

@@ -102,7 +102,7 @@ def open_table(name: str, sources: Sources) -> Table:
 def look_up(table: Table, column: str, names: Sequence[str], listed_in: str) -> Int[np.ndarray, " row"]:
     """The position among `names` of each row's label."""
     labels = table.labels(column)
-    index = pd.Index(names, dtype=object).get_indexer(pd.Index(labels, dtype=object))
+    index = pd.Index(list(names), dtype=object).get_indexer(pd.Index(labels, dtype=object))
     for row in np.flatnonzero(index < 0)[:1]:
         label = labels[row][:80]
         raise table.error(row, f"the {column} {label!r} is not in {listed_in}; {suggest(label, names):.300}")

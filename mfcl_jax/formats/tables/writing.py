@@ -28,7 +28,7 @@ def write_tables(folder: Path, data: Dataset) -> dict[str, Path]:
     return paths
 
 
-def _shortest(value: float) -> str:
+def _shortest(value: Any) -> str:
     return repr(float(value)).removesuffix(".0")
 
 

@@ -59,7 +59,7 @@ def starting_values(model: Assembly, values: Values, peeled: Assembly) -> dict[s
 
 
 def _setting(spec: ModelSpec, key: str) -> Estimate:
-    return reduce(getattr, key.split("."), spec)  # type: ignore[arg-type,return-value]
+    return reduce(getattr, key.split("."), spec)  # type: ignore[return-value]
 
 
 def _cut(array: Any, old: Parameter, new: Parameter, fill: float | None = None) -> np.ndarray:

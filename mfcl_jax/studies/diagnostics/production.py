@@ -48,7 +48,7 @@ def production_model(fit: Fit, refit: Refit) -> Findings:
     rows, details = [], []
     for name, measured, status in ends:
         rates = pd.DataFrame(measured["catch_rates"])
-        logs = np.log(rates[["observed", "predicted"]])
+        logs = rates[["observed", "predicted"]].map(np.log)
         error = np.square(logs["observed"] - logs["predicted"]).mean()
         variance = np.square(logs["observed"] - logs["observed"].groupby(rates["fishery"]).transform("mean")).mean()
         rows.append([name, error**0.5, 1 - error / variance if variance else np.nan, *status["estimate"][HEADLINES]])
@@ -87,7 +87,8 @@ def _jobs(fit: Fit) -> list[Job]:
     spec, data = with_settings(one_descent(model.spec), changes | {"tags": {}}), replace(model.data, tags=None)
 
     start = {name: value for name, value in fit.values.items() if name.startswith(ESTIMATED)}
-    builders = {**model.builders, "held": Hold({name: x for name, x in fit.values.items() if name not in start})}
+    held = Hold({name: x for name, x in fit.values.items() if name not in start})
+    builders: dict[str, Any] = {**model.builders, "held": held}
     usual = pd.DataFrame(recruits).groupby(model.timeline.season).transform("mean").to_numpy()
     level = usual.sum(axis=1).mean()
     on_curve = _RecruitsOnCurve(float(np.log(level)) + START_ABOVE, usual / level, steepness, parents)

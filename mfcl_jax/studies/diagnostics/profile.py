@@ -31,6 +31,7 @@ def profile(fit: Fit, refit: Refit, over: str, values: Sequence[float] | None) -
     if not np.isfinite(estimate):
         raise InputError(f"over: this fit has no value of {over}")
     wanted, measure = _checked(values, target, estimate), _Point(target if isinstance(target, Quantity) else None)
+    lines: list[str]
     if isinstance(target, Element):
         outcomes = refit([_job(fit, _name(value), target.builder(value), fit.values, measure) for value in wanted])
         reached, lines = list(wanted), []

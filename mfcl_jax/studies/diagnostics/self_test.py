@@ -74,7 +74,7 @@ def _over_real_bins(samples: SizeSamples, term: Any) -> SizeSamples:
     counts, bins = samples.counts.copy(), np.arange(samples.bins.count)
     for row, first, last in zip(term.sample, term.fitted.first, term.fitted.last, strict=True):
         if row >= 0:
-            pooled = np.bincount(np.clip(bins, first, last), counts[row], len(bins))
+            pooled = np.bincount(np.clip(bins, first, last), counts[row], len(bins)).astype(float)
             pooled[first : last + 1] += TRACE
             pooled[pooled.argmax()] -= TRACE * (last - first + 1)
             counts[row] = pooled

@@ -1,6 +1,7 @@
 """Starting one model's fit from the estimates of another."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def _restates_a_start(base: Assembly, model: Assembly) -> bool:
         for each in (base, model)
     )
 
-    def shortened(old: object, new: object) -> bool:
-        return np.ndim(old) == np.ndim(new) and np.shape(old) != np.shape(new)  # type: ignore[arg-type]
+    def shortened(old: Any, new: Any) -> bool:
+        return np.ndim(old) == np.ndim(new) and np.shape(old) != np.shape(new)
 
     return any(start != before.get(key) and not shortened(before.get(key), start) for key, start in after.items())
