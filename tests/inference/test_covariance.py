@@ -18,7 +18,9 @@ def test_the_hessian_is_the_closed_form_in_single_rows_and_in_batches_of_any_siz
     diagonal = np.append(term * x[1:] ** 2, 0) + np.append(0, term * x[:-1] ** 2)
     beside = np.diag(term * (1 + x[1:] * x[:-1]), 1)
     monkeypatch.setattr(derivatives, "GPU_BATCH", 4)
-    for batched, memory in ((False, np.inf), (True, np.inf), (True, 1)):
+    monkeypatch.setattr(derivatives, "CPU_BATCH", 4)
+    for batched, memory, many in ((False, np.inf, 12), (False, np.inf, 11), (True, np.inf, 12), (True, 1, 12)):
+        monkeypatch.setattr(derivatives, "MANY_ROWS", many)
         monkeypatch.setattr(derivatives, "on_gpu", lambda batched=batched: batched)
         monkeypatch.setattr(devices, "batch_memory", lambda memory=memory: memory)
         ticks = []
