@@ -26,6 +26,8 @@ def read_tags(released: Table, recaptured: Table, bins: Bins, regions: Regions, 
     surplus = np.bincount(group, count, len(names)) > releases.counts.sum(axis=1)
     for row in np.flatnonzero(surplus[group])[:1]:
         warn(f"{recaptured.where(row)}: group {names[group[row]]!r} has more recaptures than releases")
+    for row in np.flatnonzero((releases.counts[group, length_bin] == 0) & (count > 0))[:1]:
+        warn(f"{recaptured.where(row)}: group {names[group[row]]!r} has no release of this length in {released.source}")
     order = np.argsort(group, kind="stable")
     return Tags(bins, releases, TagRecaptures(*np.array([group, length_bin, fishery, year, month, count])[:, order]))
 

@@ -20,7 +20,7 @@ from tests.formats.test_data_files import datasets
 LABELS = ["=1+1", "<script>", "#1", "'=x", "a, b; c", 'say "hi"', "NA", "-1", "1,5", "none", "a | b", "fishery", "@é"]
 
 
-@pytest.mark.filterwarnings("ignore:.*more recaptures than releases")
+@pytest.mark.filterwarnings("ignore:.*(more recaptures than releases|no release of this length)")
 @given(data=datasets(), names=st.permutations(LABELS))
 def test_any_data_and_names_survive_a_write_and_a_read(tmp_path_factory, data, names):
     regions = [name for name in names if name not in ("none", "a | b")][: len(data.regions)]

@@ -103,6 +103,12 @@ def test_older_fish_join_the_models_last_age_class(tmp_path):
     assert read_tables(write(tmp_path), 5).age_lengths.counts.sum((0, 1)).tolist() == [4, 3, 3, 1, 0]
 
 
+def test_a_mistyped_release_group_gives_a_warning(tmp_path):
+    header, first, *rest = TABLES["releases"].splitlines()
+    with pytest.warns(InputWarning, match="line 2: group 'A' has no release of this length in .*releases.csv"):
+        read(tmp_path, releases="\n".join([header, first.replace("A,", "n/a,"), *rest]))
+
+
 def test_tags_need_no_recaptures(tmp_path):
     assert not len(read(tmp_path, recaptures=TABLES["recaptures"].split("\n")[0]).tags.recaptures)
 
