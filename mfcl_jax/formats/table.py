@@ -169,6 +169,7 @@ def read_table(
         if len(cells) < width or any(cells[len(header) :]):
             hint = "; with decimal commas, separate cells by semicolons" * (separator == "," and len(cells) > width)
             raise InputError(f"{name}, line {line}: found {len(cells)} cells, expected {width}{hint}")
+    _warn_of_unnamed(name, header, [cells for _, cells in body])
     columns = {column: np.array([cells[place] for _, cells in body], object) for column, place in places.items()}
     for column in optional or ():
         empty = {""} if column in labels else MISSING
@@ -271,6 +272,14 @@ def _data_rows(name: str, header: list[str], rows: Rows) -> list[tuple[int, list
         message = f"left out {len(like_data)} rows that start with #, the first at line {like_data[0]}"
         warnings.warn(f"{name}: {message}", InputWarning, stacklevel=3)
     return body
+
+
+def _warn_of_unnamed(name: str, header: list[str], rows: list[list[str]]) -> None:
+    """R and pandas save a name for each row in a first column with no heading. Any other has lost its heading."""
+    for place in (place for place, heading in enumerate(header) if not heading):
+        values = {cells[place] for cells in rows if place < len(cells)} - {""}
+        if values and (place or len(values) < len(rows)):
+            warnings.warn(f"{name}: column {place + 1} has no heading, so it is not read", InputWarning, stacklevel=3)
 
 
 def _has_number(cells: list[str]) -> bool:

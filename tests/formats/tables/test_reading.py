@@ -109,6 +109,11 @@ def test_a_mistyped_release_group_gives_a_warning(tmp_path):
         read(tmp_path, releases="\n".join([header, first.replace("A,", "n/a,"), *rest]))
 
 
+def test_counts_that_have_lost_their_heading_give_a_warning(tmp_path):
+    with pytest.warns(InputWarning, match="lengths.csv: column 5 has no heading"):
+        read(tmp_path, **edited("lengths", "count\n", "\n"))
+
+
 def test_tags_need_no_recaptures(tmp_path):
     assert not len(read(tmp_path, recaptures=TABLES["recaptures"].split("\n")[0]).tags.recaptures)
 
