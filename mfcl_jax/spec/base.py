@@ -39,6 +39,9 @@ class Section(BaseModel):
                 raise ValueError(fault if isinstance(section, PerFishery) else f"{key}: {fault}")
         return section
 
+    def differs_from_default(self, name: str) -> bool:
+        return getattr(self, name) != type(self).model_fields[name].get_default(call_default_factory=True)
+
 
 def _doubtful(given: Any, kept: Any) -> str | None:
     """Pydantic reads `true` as 1, and takes whole numbers that no array can hold."""

@@ -23,7 +23,7 @@ def _require_one(section: Section, *keys: str) -> None:
 
 def _refuse_unused(section: Section, used: bool, keys: tuple[str, ...], needs: str) -> None:
     for key in keys:
-        if not used and getattr(section, key) != type(section).model_fields[key].get_default(call_default_factory=True):
+        if not used and section.differs_from_default(key):
             raise ValueError(f"{key} has no effect without {needs}")
 
 

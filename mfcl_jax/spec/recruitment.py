@@ -10,7 +10,7 @@ from mfcl_jax.spec.base import Estimate, Numbers, Section
 def refuse_unused(section: Section, names: tuple[str, ...], reason: str) -> None:
     """A setting that would have no effect must be left at its default."""
     for name in names:
-        if getattr(section, name) != type(section).model_fields[name].get_default(call_default_factory=True):
+        if section.differs_from_default(name):
             raise ValueError(f"{name} has no effect {reason}; leave it out")
 
 

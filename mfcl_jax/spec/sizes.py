@@ -73,8 +73,7 @@ class SizeSamples(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name, likelihoods in _READ_BY.items():
-            default = type(self).model_fields[name].get_default(call_default_factory=True, validated_data={})
-            if self.likelihood not in likelihoods and getattr(self, name) != default:
+            if self.likelihood not in likelihoods and self.differs_from_default(name):
                 raise ValueError(f"{name} is for likelihood = {' or '.join(map(repr, likelihoods))}")
         if self.tails == "drop" and self.likelihood != "dirichlet_multinomial":
             raise ValueError("tails = 'drop' is for likelihood = 'dirichlet_multinomial'; use 'pool'")
