@@ -1,11 +1,9 @@
-"""Effective samples a second, beside NumPyro's diagonal metric, and the cost of each metric. See docs/sampling.md.
+"""The cost of each metric, and effective samples a second with NumPyro's diagonal one. See docs/sampling.md.
 
-Run from the top of the repository: python benchmarks/sampling.py RUN [--numpyro SECONDS] [--settings JSON]
+Run from the top of the repository: python benchmarks/sampling.py RUN [--numpyro SECONDS]
 """
 
 import argparse
-import json
-import os
 import statistics
 import time
 from pathlib import Path
@@ -26,18 +24,14 @@ from mfcl_jax.results.labelled import status_table
 TUNING = 15
 
 
-def cpu_seconds() -> float:
-    return sum(os.times()[:4])
-
-
-def report_chains(fit: Fit, wall: float, cpu: float) -> None:
+def report_chains(fit: Fit) -> None:
     posterior = fit.posterior
     size, steps = posterior.status.ess_bulk.min(), posterior.statistics.mean()
     print(posterior.status.to_string(), posterior.message, steps.to_pandas().round(3).to_string(), sep="\n")
     print(
-        f"{fit.model.n_parameters:,} parameters, {posterior.notes['metric']}: {wall:.0f} s, {cpu:.0f} s of CPU, "
-        f"{posterior.notes['gradients']:,} gradients in trees; {size / cpu:.3f} effective samples a CPU second, and "
-        f"{1000 * size / float(posterior.statistics['n_steps'].sum()):.2f} a thousand gradients after warm-up",
+        f"{fit.model.n_parameters:,} parameters, {posterior.notes['metric']}: {posterior.notes['gradients']:,} "
+        f"gradients in trees; {1000 * size / float(posterior.statistics['n_steps'].sum()):.2f} effective samples a "
+        "thousand gradients after warm-up",
         flush=True,
     )
 
@@ -99,14 +93,12 @@ def with_a_diagonal(fit: Fit, geometry: Geometry, seconds: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("run", type=Path, help="A run folder. It is sampled again")
-    parser.add_argument("--settings", type=json.loads, default={}, help='Such as {"metric": "dense"}')
-    parser.add_argument("--numpyro", type=float, default=0, help="Then draw with a diagonal metric for this long")
-    options, began, cpu = parser.parse_args(), time.perf_counter(), cpu_seconds()
+    parser.add_argument("run", type=Path, help="A run folder that has been sampled")
+    parser.add_argument("--numpyro", type=float, default=0, help="Draw with a diagonal metric for this long")
+    options = parser.parse_args()
     fit = mfcl_jax.open_run(options.run)
     geometry = fit.geometry()
-    fit.sample(force=True, **options.settings)
-    report_chains(fit, time.perf_counter() - began, cpu_seconds() - cpu)
+    report_chains(fit)
     time_metrics(fit, geometry)
     if options.numpyro:
         with_a_diagonal(fit, geometry, options.numpyro)

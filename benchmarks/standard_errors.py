@@ -1,12 +1,9 @@
-"""Time and memory of a run's Hessian with all its errors, and a comparison with MULTIFAN-CL's. See docs/uncertainty.md.
+"""A run's standard errors beside MULTIFAN-CL's. See docs/uncertainty.md.
 
-Run from the top of the repository: python benchmarks/hessian.py RUN [--var FILE]
+Run from the top of the repository: python benchmarks/standard_errors.py RUN VAR
 """
 
 import argparse
-import resource
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -49,18 +46,10 @@ def compare(uncertainty: Uncertainty, path: Path) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("run", type=Path, help="A run folder. Its Hessian is computed again")
-    parser.add_argument("--var", type=Path, help="MULTIFAN-CL's standard errors for the same assessment")
-    options, began = parser.parse_args(), time.perf_counter()
-    uncertainty = mfcl_jax.open_run(options.run).uncertainty(force=True)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(uncertainty.status.to_string(), uncertainty.message, sep="\n")
-    print(
-        f"{uncertainty.model.n_parameters:,} parameters: {time.perf_counter() - began:.0f} s, "
-        f"{time.process_time():.0f} s of CPU, {peak / 1e9:.1f} GB at most"
-    )
-    if options.var:
-        print(compare(uncertainty, options.var).to_string(float_format="{:.5g}".format))
+    parser.add_argument("run", type=Path, help="A run folder")
+    parser.add_argument("var", type=Path, help="MULTIFAN-CL's standard errors for the same assessment")
+    options = parser.parse_args()
+    print(compare(mfcl_jax.open_run(options.run).uncertainty(), options.var).to_string(float_format="{:.5g}".format))
 
 
 if __name__ == "__main__":
