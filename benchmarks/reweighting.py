@@ -34,9 +34,9 @@ def main() -> None:
         if value != VALUES[1]:
             weighted = mfcl_jax.reweight(fits[VALUES[1]], {SETTING: value})
             error = MEDIAN_ERROR * real.std_error * np.sqrt(1 / real.ess_bulk + 1 / weighted.effective_size)
-            table = real[["median", "std_error"]].join(weighted.status, rsuffix="_weighted")
+            table = real[["median", "std_error"]].join(weighted.status[["median", "std_error"]].add_suffix("_weighted"))
             table["errors_apart"] = (table.median_weighted - table["median"]) / error
-            print(weighted.message, table.drop(columns=["mean", "lower", "upper"]).to_string(), sep="\n")
+            print(weighted.message, table.to_string(), sep="\n")
 
 
 if __name__ == "__main__":

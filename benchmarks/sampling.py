@@ -80,8 +80,9 @@ def with_a_diagonal(fit: Fit, geometry: Geometry, seconds: float) -> None:
 
     predict = eqx.filter_jit(density.objective.predict)
     status = np.array([status_table(model, predict(each.z))["estimate"][list(QUANTITIES)] for each in states])
-    spread = np.array([float(np.log(posterior.draws[name]).var()) for name in QUANTITIES])
-    jumps = np.square(np.diff(np.log(status), axis=0)).mean(0) / (2 * spread)
+    with np.errstate(divide="ignore", invalid="ignore"):  # A quantity that is ever 0 is left out.
+        spread = np.array([float(np.log(posterior.draws[name]).var()) for name in QUANTITIES])
+        jumps = np.square(np.diff(np.log(status), axis=0)).mean(0) / (2 * spread)
     size = len(states) * np.nanmin(jumps / (2 - np.minimum(jumps, 1)))
     steps, diverging = (np.mean([getattr(each, name) for each in states]) for name in ("num_steps", "diverging"))
     print(
