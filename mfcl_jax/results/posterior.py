@@ -184,7 +184,7 @@ class Posterior:
         if (np.ptp(statistics["lp"].values, axis=1) == 0).any():
             failures += ["A chain never moved."]
         if failures:
-            failures += ["Try: --resume with a larger --max-draws."]
+            failures += ["Try: --resume with a larger --max-draws or --max-minutes."]
         if (share := float(statistics["diverging"].mean())) > convergence.DIVERGENT_SHARE:
             failures += [
                 f"{share:.1%} of draws diverged, above {convergence.DIVERGENT_SHARE:.0%}, so part of the posterior may "
