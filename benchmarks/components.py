@@ -18,8 +18,8 @@ import mfcl_jax
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.model.objective import Objective
 
-GROUPS = {"tags": ("tag",), "sizes and ages": ("length", "weight", "age_length")}
-"""How the names of their components begin."""
+WITHOUT = {"the rest": ("length", "weight", "age_length", "tag"), "sizes and ages": ("tag",), "tags": ()}
+"""Once each group has been added, how the names of the components that are still left out begin."""
 ROUNDS = 40
 
 
@@ -35,17 +35,15 @@ class Part(eqx.Module):
 def shares(path: Path) -> dict[str, float]:
     """The parts take turns, so that a noisy spell slows them alike."""
     model = mfcl_jax.load(path)
-    vector, left_out = model.stated_vector(), [sum(list(GROUPS.values())[:count], ()) for count in (2, 1, 0)]
-    parts = [Evaluator(Part(model.stated_objective, without)) for without in left_out]
-    seconds = np.zeros((ROUNDS, len(parts)))
+    groups = [group for group in WITHOUT if group != "tags" or model.data.tags is not None]
+    parts = [Evaluator(Part(model.stated_objective, WITHOUT[group])) for group in groups]
+    vector, seconds = model.stated_vector(), np.zeros((ROUNDS, len(parts)))
     for turn, place in np.ndindex(seconds.shape):
         began = time.perf_counter()
         parts[place](vector)
         seconds[turn, place] = time.perf_counter() - began
     totals = np.median(seconds, axis=0)
-    if model.data.tags is None:
-        totals = totals[:-1]
-    return dict(zip(["the rest", *reversed(GROUPS)], np.diff(totals, prepend=0) / totals[-1], strict=False))
+    return dict(zip(groups, np.diff(totals, prepend=0) / totals[-1], strict=True))
 
 
 def main() -> None:

@@ -98,8 +98,8 @@ def main() -> None:
     parser.add_argument("--numpyro", type=float, default=0, help="Draw with a diagonal metric for this long")
     options = parser.parse_args()
     fit = mfcl_jax.open_run(options.run)
-    geometry = fit.geometry()
     report_chains(fit)
+    geometry = fit.geometry()
     time_metrics(fit, geometry)
     if options.numpyro:
         with_a_diagonal(fit, geometry, options.numpyro)
