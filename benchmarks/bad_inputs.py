@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from mfcl_jax.data import Incidents, SizeSamples
-from mfcl_jax.formats.frq import read_frq, write_frq
+from mfcl_jax.multifan.files.frq import read_frq, write_frq
 from tests.bad_inputs import CASES, CHECK, ROOT, write_good_files
 
 CAP_KB = 2 * 10**9 // 1024

@@ -12,7 +12,7 @@ from spatial_stock import spatial_model, with_new_data
 
 from mfcl_jax import Model
 from mfcl_jax.results.labelled import status_table
-from mfcl_jax.studies.simulation.dataset import predict
+from mfcl_jax.studies.simulation import predict
 
 REGIONS, YEARS = 3, 10
 STEEPNESS, UNFISHED_RECRUITS = 0.8, 5e6

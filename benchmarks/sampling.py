@@ -15,8 +15,8 @@ from numpyro.infer import NUTS
 
 import mfcl_jax
 from mfcl_jax.advice.status import QUANTITIES
-from mfcl_jax.inference.geometry import Geometry, estimation_values
-from mfcl_jax.inference.metric import RANK, Columns, LowRank
+from mfcl_jax.inference.sample.geometry import Geometry, estimation_values
+from mfcl_jax.inference.sample.metric import RANK, Columns, LowRank
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.labelled import status_table

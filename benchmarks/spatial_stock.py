@@ -8,7 +8,7 @@ import numpy as np
 from mfcl_jax import Model
 from mfcl_jax import data as observed
 from mfcl_jax.formats.model_file import validate
-from mfcl_jax.studies.simulation.dataset import simulate
+from mfcl_jax.studies.simulation import simulate
 
 FIRST_YEAR = 2000
 BINS = observed.Bins(15.0, 7.0, 20)

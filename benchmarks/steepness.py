@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mfcl_jax.biology.steepness import LifeHistory
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.lifehistory.steepness import draw_life_histories, read_steepness_file, simulate_steepness
+from mfcl_jax.processes.reproduction.steepness import LifeHistory
 from mfcl_jax.report.steepness import save_steepness_figure
 from mfcl_jax.spec.steepness import SteepnessSpec
 

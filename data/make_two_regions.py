@@ -17,7 +17,7 @@ from mfcl_jax import data as observed
 from mfcl_jax.formats.model_file import read_model_file
 from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.studies.simulation.dataset import predict, simulate
+from mfcl_jax.studies.simulation import predict, simulate
 
 HERE = Path(__file__).parent
 MODEL = HERE.parent / "models" / "two-regions.toml"

@@ -15,10 +15,10 @@ import numpy as np
 from simulated_truth import write_truth
 
 from mfcl_jax import data as observed
-from mfcl_jax.formats.dataset import write_dataset
 from mfcl_jax.formats.model_file import read_model_file, with_settings
+from mfcl_jax.inputs.dataset import write_dataset
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.studies.simulation.dataset import predict, simulate
+from mfcl_jax.studies.simulation import predict, simulate
 
 HERE = Path(__file__).parent
 MODEL = HERE.parent / "models" / "yellowfin-2001.toml"

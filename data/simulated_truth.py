@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.formats.atomic import write_json
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.processes.prediction import Prediction
 
 
 def write_truth(

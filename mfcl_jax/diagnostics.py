@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mfcl_jax.devices import device
+from mfcl_jax.compute.devices import device
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder, write_text
 from mfcl_jax.model.assembly import Assembly

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from mfcl_jax.devices import use_device
+from mfcl_jax.compute.devices import use_device
 from mfcl_jax.formats.atomic import together, write_text
 from mfcl_jax.model.build import Builder
 from mfcl_jax.report.grid_page import render_grid

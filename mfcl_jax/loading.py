@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats.dataset import data_files, read_dataset
 from mfcl_jax.formats.model_file import read_model_file, validate
+from mfcl_jax.inputs.dataset import data_files, read_dataset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,9 +59,9 @@ def from_tables(
     It has the settings of `model_file`, whose own data are not read. Without one it has those that `mfcl-jax init`
     would write, for which the table `biology` is needed. The other arguments are those of `load`.
     """
-    from mfcl_jax.formats.tables.init import first_model
     from mfcl_jax.formats.tables.layout import check_sources, find_tables
     from mfcl_jax.formats.tables.reading import read_tables
+    from mfcl_jax.inputs.init_tables import first_model
 
     sources = find_tables(Path(tables)) if isinstance(tables, str | Path) else check_sources(tables)
     if model_file is None:
@@ -80,7 +80,7 @@ def _model(
     device: str | None,
     builders: "Mapping[str, Builder] | None",
 ) -> "Model":
-    from mfcl_jax.devices import use_device
+    from mfcl_jax.compute.devices import use_device
 
     if device is not None:
         use_device(device)
@@ -95,7 +95,7 @@ def _model(
 def assemble(spec: "ModelSpec", dataset: "Dataset", builders: "Mapping[str, Builder] | None") -> "Model":
     """The model, with the settings of its fit checked too."""
     from mfcl_jax.assessment import Model
-    from mfcl_jax.model.phases import check_restarts, early_models
+    from mfcl_jax.inference.optimise.phases import check_restarts, early_models
 
     model = Model(spec, dataset, builders)
     early_models(model)

@@ -4,8 +4,8 @@ import os
 import time
 from pathlib import Path
 
-from mfcl_jax.formats import write_dataset
 from mfcl_jax.formats.model_file import with_settings, write_model_file
+from mfcl_jax.inputs.dataset import write_dataset
 from tests.known import tiny_model
 
 AXES = """

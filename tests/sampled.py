@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from mfcl_jax.biology.weight import WeightAtLength
 from mfcl_jax.data.timeline import Timeline
-from mfcl_jax.model.context import Context
-from mfcl_jax.model.parameters import bind
-from mfcl_jax.model.processes.age_lengths import build_age_lengths
-from mfcl_jax.model.processes.sizes import build_sizes
+from mfcl_jax.observations.ages.build import build_age_lengths
+from mfcl_jax.observations.sizes.build import build_sizes
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.growth.weight import WeightAtLength
 from mfcl_jax.spec.sizes import AgeLengths, SizeSamples
 from tests.small import AGES
 

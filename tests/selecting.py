@@ -6,10 +6,10 @@ import equinox as eqx
 
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.formats.model_file import validate
-from mfcl_jax.model.context import Context
-from mfcl_jax.model.parameters import bind
-from mfcl_jax.model.processes.biology import build_biology
-from mfcl_jax.model.processes.selectivity import build_selectivity, selectivity_rows
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.selectivity.build import build_selectivity, selectivity_rows
 
 
 class Selecting:

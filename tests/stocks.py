@@ -8,9 +8,9 @@ import numpy as np
 
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.formats.model_file import validate
-from mfcl_jax.model.context import Context
-from mfcl_jax.model.parameters import bind
-from mfcl_jax.model.processes.biology import build_biology
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.context import Context
 from tests.small import small_data, small_settings
 
 

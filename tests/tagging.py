@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
 from tests.small import AGES, small_data, small_settings
 
 

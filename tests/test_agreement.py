@@ -10,7 +10,7 @@ import pytest
 
 import mfcl_jax
 from mfcl_jax.errors import InputWarning
-from mfcl_jax.formats.importer.assessment import import_assessment
+from mfcl_jax.multifan.importer.assessment import import_assessment
 
 # The tags of yellowfin-2017 are not public, so it has no total or count of parameters to compare.
 COMPLETE = ["swordfish-2021", "skipjack-2019", "albacore-2024", "yellowfin-2026", "skipjack-2025"]

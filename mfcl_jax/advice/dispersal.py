@@ -8,9 +8,9 @@ from jaxtyping import Array, Float, Int
 
 from mfcl_jax.advice.typical_year import build_typical_year
 from mfcl_jax.advice.windows import last_years
-from mfcl_jax.dynamics.initial_population import AverageMortality, SeasonalEquilibrium
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.population.initial import AverageMortality, SeasonalEquilibrium
+from mfcl_jax.processes.prediction import Prediction
 
 # Enough for every movement of the year to occur, even if the last period is cut short.
 CALENDAR_YEARS = 3

@@ -6,9 +6,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from mfcl_jax.advice.maximum import maximise
 from mfcl_jax.advice.per_recruit import AtAge, biomass_per_recruit, yield_per_recruit
-from mfcl_jax.biology.stock_recruitment import BevertonHolt
+from mfcl_jax.numerics.maximum import maximise
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 Scalar = Float[Array, ""]
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 
 
 def regional_mortality(

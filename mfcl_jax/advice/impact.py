@@ -11,12 +11,12 @@ from jaxtyping import Array, Bool, Float
 
 from mfcl_jax.advice.fishing_mortality import counted
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
-from mfcl_jax.dynamics.catch_solver import AnyCatches
-from mfcl_jax.dynamics.population import Forcing, project
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.population.catch_solver import AnyCatches
+from mfcl_jax.population.history import Forcing, project
+from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.spec.base import Fishery
 
 # Each pass cuts the error by the elasticity of recruitment to spawning biomass: 0.06 for an unfished stock of

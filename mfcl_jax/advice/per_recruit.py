@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from mfcl_jax.biology.stock_recruitment import spawning_per_recruit
-from mfcl_jax.dynamics.steps import mean_survival
+from mfcl_jax.population.steps import mean_survival
+from mfcl_jax.processes.stock_recruitment.beverton_holt import spawning_per_recruit
 
 AtAge = Float[Array, " age"]
 

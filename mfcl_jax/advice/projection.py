@@ -10,13 +10,13 @@ from jaxtyping import Array, Bool, Float, Int
 from mfcl_jax.advice.impact import Impact
 from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.advice.typical_year import TypicalYear
-from mfcl_jax.biology.stock_recruitment import BevertonHolt
-from mfcl_jax.dynamics.catch_solver import Catches
-from mfcl_jax.dynamics.mortality_cap import MortalityCap
-from mfcl_jax.dynamics.population import Forcing, project
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.dynamics.steps import Numbers, Steps, grow_older, mean_survival
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.population.catch_solver import Catches
+from mfcl_jax.population.history import Forcing, project
+from mfcl_jax.population.steps import Numbers, Steps, grow_older, mean_survival
+from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
+from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 
 class Future(NamedTuple):

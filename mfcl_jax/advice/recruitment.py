@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
-from mfcl_jax.biology.stock_recruitment import BevertonHolt
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.processes.prediction import Prediction
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 TERM = "stock_recruitment"
 

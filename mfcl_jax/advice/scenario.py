@@ -11,9 +11,9 @@ from mfcl_jax.advice.projection import Projection
 from mfcl_jax.advice.recruitment import TERM
 from mfcl_jax.advice.typical_year import TypicalYear, build_typical_year
 from mfcl_jax.advice.windows import recent_fishing, window_weights
-from mfcl_jax.dynamics.mortality_cap import MortalityCap
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
 from mfcl_jax.spec.status import Scenario, Window
 
 # Simulations times periods times the widest row that each keeps. At this size a projection takes about 2 GB.

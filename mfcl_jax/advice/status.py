@@ -13,10 +13,10 @@ from mfcl_jax.advice.fishing_mortality import catch_weight, pooled_mortality
 from mfcl_jax.advice.impact import Impact, build_impact
 from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.advice.windows import recent_biomass, recent_fishing, window_weights
-from mfcl_jax.biology.stock_recruitment import BevertonHolt
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 QUANTITIES = {
     "msy": "Maximum sustainable yield, tonnes a year",

@@ -11,10 +11,10 @@ from jaxtyping import Array, Float
 from mfcl_jax.advice.fishing_mortality import pooled_mortality
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
 from mfcl_jax.advice.status import StockStatus
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.likelihood.stock_recruitment import unfished_per_recruit
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.processes.stock_recruitment.penalty import unfished_per_recruit
 
 
 def year_weights(model: Assembly) -> Float[np.ndarray, "year period"]:

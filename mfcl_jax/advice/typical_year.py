@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.advice.windows import window_weights
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.dynamics.steps import Steps
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.population.steps import Steps
+from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.spec.status import Window
 
 

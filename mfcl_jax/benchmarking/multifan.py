@@ -7,7 +7,7 @@ from typing import Any
 
 from mfcl_jax.benchmarking.process import last_words, run_measured
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats import multifan_run
+from mfcl_jax.multifan import program as multifan_run
 
 EVALUATIONS = (5, 25)
 

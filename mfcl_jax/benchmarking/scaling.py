@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from mfcl_jax import data as observed
-from mfcl_jax.formats.dataset import write_dataset
 from mfcl_jax.formats.model_file import validate, with_settings, write_model_file
+from mfcl_jax.inputs.dataset import write_dataset
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.spec.model import ModelSpec
-from mfcl_jax.studies.simulation.dataset import simulate
+from mfcl_jax.studies.simulation import simulate
 
 FACTORS = (3, 10)
 REQUIRED_POWER = {"periods": 1, "regions": 2, "fisheries": 1, "tag_groups": 1}

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from mfcl_jax.devices import device, on_gpu, use_device
+from mfcl_jax.compute.devices import device, on_gpu, use_device
 from mfcl_jax.errors import InputError
 from mfcl_jax.loading import load, open_run
 from mfcl_jax.studies.timing import time_batch, time_gradient

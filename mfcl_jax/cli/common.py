@@ -39,7 +39,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 def use_device(device: Processor) -> None:
     """For a command that loads no model."""
-    from mfcl_jax import devices
+    from mfcl_jax.compute import devices
 
     devices.use_device(device)
 

@@ -34,7 +34,7 @@ def export(run: RunFolder, out: OutFolder, device: Device = Processor.CPU, force
 
     Example: mfcl-jax export run --out exported
     """
-    from mfcl_jax.results.export import export_plot_rep
+    from mfcl_jax.multifan.export.report import export_plot_rep
 
     fit = _open(run, device)
     print(f"Wrote {export_plot_rep(fit.model, fit.prediction, out, force)}")

@@ -36,7 +36,7 @@ def example(
 
     Example: mfcl-jax example m --name two-regions
     """
-    from mfcl_jax.formats.example import write_example
+    from mfcl_jax.inputs.example import write_example
 
     print(f"Wrote {write_example(folder, force, name.value)}")
 
@@ -63,7 +63,7 @@ def init(
     """
     wanted = None if conditioned_on is None else conditioned_on.value
     if source.is_dir():
-        from mfcl_jax.formats.tables.init import init_from_tables
+        from mfcl_jax.inputs.init_tables import init_from_tables
 
         if tag or age_length:
             raise InputError(f"{source}: --tag and --age-length go only with a .frq file")
@@ -71,7 +71,7 @@ def init(
     elif ini is None:
         raise InputError(f"{source}: expected a folder of tables, or a .frq file and then an .ini file")
     else:
-        from mfcl_jax.formats.init import init_model
+        from mfcl_jax.inputs.init import init_model
 
         wanted = wanted or "effort"
         path = init_model(source, ini, out, tag=tag, age_length=age_length, conditioned_on=wanted, force=force)
@@ -94,7 +94,7 @@ def convert(
 
     Example: mfcl-jax convert skj.frq --tag skj.tag --out tables
     """
-    from mfcl_jax.formats.convert import convert
+    from mfcl_jax.inputs.convert import convert
 
     for path in convert(source, out, tag=tag, age_length=age_length, data=data, force=force):
         print(f"Wrote {path}")
@@ -113,7 +113,7 @@ def import_(
 
     Example: mfcl-jax import skj.frq 07.par --tag skj.tag --out m
     """
-    from mfcl_jax.formats.importer.assessment import import_assessment
+    from mfcl_jax.multifan.importer.assessment import import_assessment
 
     import_assessment(frq, par, out, tag=tag, age_length=age_length, doitall=doitall, force=force)
     print(f"Wrote {out / 'model.toml'}")
@@ -126,7 +126,7 @@ def check(model: ModelFile, data: Data = None, device: Device = Processor.CPU) -
     """
     loaded = mfcl_jax.load(model, data, device=device)
 
-    from mfcl_jax.formats.dataset import unused_tables
+    from mfcl_jax.inputs.dataset import unused_tables
     from mfcl_jax.model.mistakes import likely_mistakes
     from mfcl_jax.model.overview import data_overview, fishery_coverage, parameter_overview
 

@@ -1,5 +1,1 @@
-"""Files to and from data and settings. MULTIFAN-CL's flag numbers appear nowhere else."""
-
-from mfcl_jax.formats.dataset import read_dataset, write_dataset
-
-__all__ = ["read_dataset", "write_dataset"]
+"""Our own files: the model file, tables, and writes that are whole or not at all."""

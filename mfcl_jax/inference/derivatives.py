@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from mfcl_jax.devices import GPU_BATCH, largest_batch, on_gpu
+from mfcl_jax.compute.devices import GPU_BATCH, largest_batch, on_gpu
+from mfcl_jax.compute.program import Program
 from mfcl_jax.inference.evaluator import Function
-from mfcl_jax.inference.program import Program
 
 Tick = Callable[[int, int], None]
 """Told how many rows are done, and how many there are."""

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from mfcl_jax.devices import GPU_BATCH, largest_batch, on_gpu
-from mfcl_jax.inference.program import Program
+from mfcl_jax.compute.devices import GPU_BATCH, largest_batch, on_gpu
+from mfcl_jax.compute.program import Program
 
 Function = Callable[[Array], Array]
 

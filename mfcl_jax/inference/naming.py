@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.parameters import Parameter
+from mfcl_jax.parameters.registry import Parameter
 
 INVOLVED = 0.3
 """An element is named for a direction if it moves by this share of the most that any does."""

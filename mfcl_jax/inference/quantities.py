@@ -11,11 +11,11 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
 from mfcl_jax.advice.status import StockStatus, build_status
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.model.objective import Objective
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.prediction import Prediction
 
 Measure = Callable[[Engine, Prediction], Any]
 """Takes the bound engine and its prediction, as the advice does, and gives an array or a dictionary of them."""

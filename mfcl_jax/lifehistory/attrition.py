@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from mfcl_jax.biology.weight import WeightAtLength
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.table import TableSource, read_table
-from mfcl_jax.inference.covariance import Covariance
+from mfcl_jax.inference.hessian.covariance import Covariance
 from mfcl_jax.lifehistory.attrition_model import Attrition
 from mfcl_jax.lifehistory.checks import check_positive, check_within
 from mfcl_jax.lifehistory.cohorts import EstimatedCohort, Measure
 from mfcl_jax.lifehistory.growth import length_after, years_to_grow
 from mfcl_jax.lifehistory.length_samples import COUNT, LENGTH
 from mfcl_jax.lifehistory.yield_curves import Cohort
+from mfcl_jax.processes.growth.weight import WeightAtLength
 from mfcl_jax.results.uncertainty import LEVEL, STATISTICS, with_intervals
 
 DAYS_PER_YEAR = 365.25

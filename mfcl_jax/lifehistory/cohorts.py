@@ -12,14 +12,14 @@ from jaxtyping import Array, Float
 
 from mfcl_jax.advice.fishing_mortality import pooled_mortality, regional_mortality
 from mfcl_jax.advice.status import build_status
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.table import Table, TableSource, read_table
 from mfcl_jax.lifehistory.checks import check_within
 from mfcl_jax.lifehistory.yield_curves import Cohort
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.fit import Fit
 
 PER_KG = {"kg": 1.0, "lb": 1 / 0.45359237}

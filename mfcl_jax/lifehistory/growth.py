@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from mfcl_jax.biology.growth import VonBertalanffy
+from mfcl_jax.processes.growth.curves import VonBertalanffy
 
 
 def growth_curve(first_length: ArrayLike, linf: ArrayLike, k: ArrayLike, n_ages: int = 2) -> VonBertalanffy:

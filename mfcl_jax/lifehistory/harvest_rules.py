@@ -12,15 +12,15 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Array, Float
 
-from mfcl_jax.dynamics.catch_solver import Catches, solve_intensity
-from mfcl_jax.dynamics.mortality_cap import NoCap
-from mfcl_jax.dynamics.steps import mean_survival
 from mfcl_jax.errors import InputError
 from mfcl_jax.lifehistory.checks import check_positive, check_within
 from mfcl_jax.lifehistory.simulation import initial_numbers, label_years
 from mfcl_jax.lifehistory.stock import Stock
 from mfcl_jax.lifehistory.stock_dynamics import Departures, Dynamics, Year
 from mfcl_jax.lifehistory.variation import Variation, draw_departures, lognormal
+from mfcl_jax.population.catch_solver import Catches, solve_intensity
+from mfcl_jax.population.steps import mean_survival
+from mfcl_jax.processes.fishing.mortality_cap import NoCap
 
 Scalar = Float[Array, ""]
 Rule = Callable[[Float[Array, " year"], Scalar], Scalar]

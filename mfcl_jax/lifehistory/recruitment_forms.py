@@ -8,7 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from mfcl_jax.biology.stock_recruitment import BevertonHolt
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 
 def beverton_holt(steepness: Array) -> BevertonHolt:

@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
-from mfcl_jax.biology.growth import EarlyOffsets, Growth, Spread, VonBertalanffy
-from mfcl_jax.biology.maturity import MaturityCurve
-from mfcl_jax.biology.sexes import FEMALE, SexSpecificMortality
 from mfcl_jax.lifehistory.sample_fit import SampleFit, fit_fields
-from mfcl_jax.likelihood.biology import Measure, maturity_misfit, misfit
+from mfcl_jax.processes.biology_penalties import Measure, maturity_misfit, misfit
+from mfcl_jax.processes.growth.curves import EarlyOffsets, Growth, Spread, VonBertalanffy
+from mfcl_jax.processes.mortality.sexes import FEMALE, SexSpecificMortality
+from mfcl_jax.processes.reproduction.maturity import MaturityCurve
 from mfcl_jax.spec import presets
 from mfcl_jax.spec.reproduction import MaturitySamples, SexRatios
 

@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Array, Float
 
-from mfcl_jax.biology.steepness import GRAMS_PER_KG, Form, LifeHistory
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import read_toml, validate
 from mfcl_jax.formats.text import FilePath
-from mfcl_jax.likelihood.priors import distribution
-from mfcl_jax.model.priors import support
+from mfcl_jax.parameters.prior_terms import distribution
+from mfcl_jax.parameters.priors import support
+from mfcl_jax.processes.reproduction.steepness import GRAMS_PER_KG, Form, LifeHistory
 from mfcl_jax.spec.steepness import Input, SteepnessSpec
 
 FORMS = get_args(Form)

@@ -13,11 +13,6 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from mfcl_jax.advice.equilibrium import Equilibrium
-from mfcl_jax.biology.growth import Growth, Spread
-from mfcl_jax.biology.maturity import MaturityCurve
-from mfcl_jax.biology.mortality import LorenzenMortality
-from mfcl_jax.biology.weight import WeightAtLength
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.lifehistory.checks import check_within, checked_array
@@ -25,6 +20,11 @@ from mfcl_jax.lifehistory.growth import growth_curve, optimal_length, years_to_g
 from mfcl_jax.lifehistory.recruitment_forms import FORMS
 from mfcl_jax.lifehistory.stock_dynamics import Dynamics
 from mfcl_jax.lifehistory.traits import GISLASON, Traits
+from mfcl_jax.processes.growth.curves import Growth, Spread
+from mfcl_jax.processes.growth.weight import WeightAtLength
+from mfcl_jax.processes.mortality.forms import LorenzenMortality
+from mfcl_jax.processes.prediction import KG_PER_TONNE
+from mfcl_jax.processes.reproduction.maturity import MaturityCurve
 
 HIGHEST_F = 100
 

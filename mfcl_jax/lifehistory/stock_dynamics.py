@@ -11,9 +11,9 @@ from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.advice.equilibrium import Equilibrium, YieldAnalysis
 from mfcl_jax.advice.per_recruit import AtAge, biomass_per_recruit, yield_per_recruit
-from mfcl_jax.dynamics.slopes import with_slope
-from mfcl_jax.dynamics.steps import grow_older, mean_survival
-from mfcl_jax.lifehistory.roots import falling_root
+from mfcl_jax.numerics.roots import falling_root
+from mfcl_jax.numerics.slopes import with_slope
+from mfcl_jax.population.steps import grow_older, mean_survival
 
 Scalar = Float[Array, ""]
 

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.advice.equilibrium import SEARCH_POINTS, SEARCHED_MORTALITY
-from mfcl_jax.advice.maximum import maximise
 from mfcl_jax.advice.per_recruit import AtAge, biomass_per_recruit, yield_per_recruit
-from mfcl_jax.biology.stock_recruitment import spawning_per_recruit
+from mfcl_jax.numerics.maximum import maximise
+from mfcl_jax.processes.stock_recruitment.beverton_holt import spawning_per_recruit
 
 Formula = Literal["baranov", "start_of_class", "own_survival"]
 Scalar = Float[Array, ""]

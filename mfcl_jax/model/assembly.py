@@ -10,14 +10,14 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from mfcl_jax import cache
+from mfcl_jax.compute import cache
 from mfcl_jax.data import Dataset
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.build import Builder, build_engine
-from mfcl_jax.model.conditioning import DEVIATIONS, anchored_conditioning
 from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
 from mfcl_jax.model.objective import Objective
-from mfcl_jax.model.parameter_map import ParameterMap
+from mfcl_jax.parameters.parameter_map import ParameterMap
+from mfcl_jax.population.conditioning import DEVIATIONS, anchored_conditioning
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.spec.model import ModelSpec
 
 Tree = TypeVar("Tree")

@@ -7,25 +7,25 @@ import numpy as np
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.data.timeline import Timeline
-from mfcl_jax.dynamics.fleet import Fleet
-from mfcl_jax.dynamics.steps import Steps
 from mfcl_jax.errors import InputError
-from mfcl_jax.model.conditioning import stated_conditioning
-from mfcl_jax.model.context import Context
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.priors import prior_term
-from mfcl_jax.model.processes.age_lengths import build_age_lengths
-from mfcl_jax.model.processes.biology import build_biology
-from mfcl_jax.model.processes.conditioning import build_conditioning, build_fishing_mortality_limit
-from mfcl_jax.model.processes.effort import build_effort
-from mfcl_jax.model.processes.indices import build_indices
-from mfcl_jax.model.processes.initial_population import build_initial_population
-from mfcl_jax.model.processes.movement import build_movement
-from mfcl_jax.model.processes.recruitment import build_recruitment
-from mfcl_jax.model.processes.selectivity import build_selectivity
-from mfcl_jax.model.processes.sizes import build_sizes
-from mfcl_jax.model.processes.stock_recruitment import build_stock_recruitment
-from mfcl_jax.model.processes.tags import build_tags
+from mfcl_jax.observations.ages.build import build_age_lengths
+from mfcl_jax.observations.indices.build import build_indices
+from mfcl_jax.observations.sizes.build import build_sizes
+from mfcl_jax.observations.tags.build import build_tags
+from mfcl_jax.parameters.priors import prior_term
+from mfcl_jax.population.build_initial import build_initial_population
+from mfcl_jax.population.conditioning import stated_conditioning
+from mfcl_jax.population.fleet import Fleet
+from mfcl_jax.population.steps import Steps
+from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.fishing.build_conditioning import build_conditioning, build_fishing_mortality_limit
+from mfcl_jax.processes.fishing.build_effort import build_effort
+from mfcl_jax.processes.movement.build import build_movement
+from mfcl_jax.processes.recruitment.build import build_recruitment
+from mfcl_jax.processes.selectivity.build import build_selectivity
+from mfcl_jax.processes.stock_recruitment.build import build_stock_recruitment
 from mfcl_jax.spec.model import ModelSpec
 
 Builder = Callable[[Context], Any]

@@ -8,17 +8,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from mfcl_jax.biology.schedules import Schedules
-from mfcl_jax.dynamics.catch_solver import FleetCatches, solve_intensity
-from mfcl_jax.dynamics.fleet import Fleet, Slots
-from mfcl_jax.dynamics.lookup import take
-from mfcl_jax.dynamics.mortality_cap import MortalityCap
-from mfcl_jax.dynamics.population import Forcing, demanded_mortality, project
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.dynamics.steps import Steps
-from mfcl_jax.model.conditioning import DEVIATIONS, Conditioning
-from mfcl_jax.model.context import Term
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.numerics.lookup import take
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.population.catch_solver import FleetCatches, solve_intensity
+from mfcl_jax.population.conditioning import DEVIATIONS, Conditioning
+from mfcl_jax.population.fleet import Fleet, Slots
+from mfcl_jax.population.history import Forcing, demanded_mortality, project
+from mfcl_jax.population.steps import Steps
+from mfcl_jax.processes.context import Term
+from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
+from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.processes.schedules import Schedules
 
 Values = Mapping[str, Any]
 DATA_COMPONENTS = ("catch", "length", "weight", "tags", "index", "age_length")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mfcl_jax.data import Dataset
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.processes.prediction import KG_PER_TONNE
 
 MOST_TONNES_A_YEAR = 5e6
 SUDDEN_FACTOR = 300  # Between kg and tonnes, or hooks and thousands of hooks, the factor is 1000.

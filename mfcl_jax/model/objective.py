@@ -4,9 +4,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.parameter_map import ParameterMap
+from mfcl_jax.parameters.parameter_map import ParameterMap
+from mfcl_jax.processes.prediction import Prediction
 
 
 class Objective(eqx.Module):

@@ -14,16 +14,16 @@ from mfcl_jax.advice.dispersal import Dispersal, build_dispersal
 from mfcl_jax.advice.recruitment import TERM
 from mfcl_jax.advice.status import build_status
 from mfcl_jax.advice.trends import Productivity, YearlyStatus, year_weights
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.observations.catches.table import catch_table
+from mfcl_jax.observations.indices.table import index_table
+from mfcl_jax.observations.sizes.table import age_length_table, sizes_table
+from mfcl_jax.observations.tags.table import tags_table
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.fit import Fit
-from mfcl_jax.results.fits.catch import catch_table
-from mfcl_jax.results.fits.index import index_table
-from mfcl_jax.results.fits.sizes import age_length_table, sizes_table
-from mfcl_jax.results.fits.tags import tags_table
 from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, with_intervals
 
 TABLES: dict[str, Callable[..., pd.DataFrame]] = {

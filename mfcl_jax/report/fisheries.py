@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mfcl_jax.data.effort import normalised_effort
-from mfcl_jax.dynamics.prediction import KG_PER_TONNE
-from mfcl_jax.model.conditioning import DEVIATIONS
-from mfcl_jax.model.processes.catchability import sharing
+from mfcl_jax.population.conditioning import DEVIATIONS
+from mfcl_jax.processes.fishing.build_catchability import sharing
+from mfcl_jax.processes.prediction import KG_PER_TONNE
 from mfcl_jax.report.contents import Contents, NothingToShow
 from mfcl_jax.report.drawing import (
     BLUE,

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mfcl_jax.advice.status import QUANTITIES
+from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import write_text
-from mfcl_jax.inference.progress import progress_line
 from mfcl_jax.model.overview import data_overview
 from mfcl_jax.report.catalogue import SECTIONS
 from mfcl_jax.report.contents import Contents

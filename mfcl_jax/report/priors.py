@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy import stats
 
-from mfcl_jax.likelihood.priors import ParameterPrior, distribution
-from mfcl_jax.likelihood.stock_recruitment import LOWEST_STEEPNESS
-from mfcl_jax.model.parameters import Parameter
-from mfcl_jax.model.processes.tag_reporting import OTHER, POOLED
+from mfcl_jax.observations.tags.reporting import OTHER, POOLED
+from mfcl_jax.parameters.prior_terms import ParameterPrior, distribution
+from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.processes.stock_recruitment.penalty import LOWEST_STEEPNESS
 from mfcl_jax.report.contents import Band, Contents, NothingToShow
 from mfcl_jax.report.drawing import BLUE, GREEN, ORANGE, as_text, finish, fishery_label, panels, points, short_number
 

@@ -13,7 +13,7 @@ from mfcl_jax import __version__
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder
 from mfcl_jax.formats.model_file import plain
-from mfcl_jax.inference.optimiser import FitState
+from mfcl_jax.inference.optimise.optimiser import FitState
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results.run_folder import UNFINISHED
 from mfcl_jax.results.stored import damaged, read_entries, write_entries

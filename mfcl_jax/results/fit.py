@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference import diagnosis
-from mfcl_jax.inference.delta_method import Analysis
-from mfcl_jax.inference.geometry import Geometry, find_geometry
-from mfcl_jax.inference.optimiser import FitState
-from mfcl_jax.inference.progress import progress_line
+from mfcl_jax.inference.hessian.delta_method import Analysis
+from mfcl_jax.inference.optimise import diagnosis
+from mfcl_jax.inference.optimise.optimiser import FitState
+from mfcl_jax.inference.sample.geometry import Geometry, find_geometry
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results import labelled, run_folder
 from mfcl_jax.results.checkpoint import fingerprint
 from mfcl_jax.results.display import card

@@ -4,11 +4,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from mfcl_jax.compute.helpers import cores
+from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.evaluator import Evaluator
-from mfcl_jax.inference.helpers import cores
-from mfcl_jax.inference.optimiser import FitState, first_state, minimise
-from mfcl_jax.inference.progress import progress_line
+from mfcl_jax.inference.optimise.optimiser import FitState, first_state, minimise
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Values
 from mfcl_jax.results import run_folder

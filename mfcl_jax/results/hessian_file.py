@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference.delta_method import Analysis, Groups
-from mfcl_jax.inference.findings import Finding
+from mfcl_jax.inference.hessian.delta_method import Analysis, Groups
+from mfcl_jax.inference.hessian.findings import Finding
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results.checkpoint import fingerprint
 from mfcl_jax.results.stored import damaged, read_arrays, write_arrays

@@ -10,10 +10,10 @@ import xarray as xr
 from jaxtyping import Array
 
 from mfcl_jax.advice.status import build_status
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.prediction import Prediction
 
 SERIES = {"recruitment": "fish", "total_biomass": "tonnes", "spawning_biomass": "tonnes"}
 

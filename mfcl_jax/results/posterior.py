@@ -18,12 +18,12 @@ from mfcl_jax.advice.status import QUANTITIES
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import replacing
 from mfcl_jax.formats.versions import FORMAT_VERSION, check_version
-from mfcl_jax.inference import convergence
-from mfcl_jax.inference.density import NODE_SD, WEAK_SD, without_priors
-from mfcl_jax.inference.findings import listed
+from mfcl_jax.inference.hessian.findings import listed
 from mfcl_jax.inference.naming import name_elements, name_entries
-from mfcl_jax.inference.nuts import MAX_DEPTH
-from mfcl_jax.inference.sampler import Draws
+from mfcl_jax.inference.sample import convergence
+from mfcl_jax.inference.sample.density import NODE_SD, WEAK_SD, without_priors
+from mfcl_jax.inference.sample.nuts import MAX_DEPTH
+from mfcl_jax.inference.sample.sampler import Draws
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import labelled
 from mfcl_jax.results.display import card

@@ -13,9 +13,9 @@ import pandas as pd
 from pydantic import ValidationError
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats import write_dataset
 from mfcl_jax.formats.atomic import PARTIAL, make_folder, replacing, write_text
 from mfcl_jax.formats.model_file import write_model_file
+from mfcl_jax.inputs.dataset import write_dataset
 from mfcl_jax.results.stored import read_entries, write_entries
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.spec.stock import DataFiles

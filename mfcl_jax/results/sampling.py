@@ -15,22 +15,22 @@ from jaxtyping import Array
 from pydantic import ValidationError
 
 from mfcl_jax import __version__
-from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.compute.program import Program
+from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder
-from mfcl_jax.inference.barriers import Barriers
-from mfcl_jax.inference.density import Density
-from mfcl_jax.inference.geometry import Geometry
-from mfcl_jax.inference.metric import Columns, choose_form
-from mfcl_jax.inference.nuts import Target
-from mfcl_jax.inference.program import Program
-from mfcl_jax.inference.progress import progress_line
 from mfcl_jax.inference.quantities import Quantities, Standard
-from mfcl_jax.inference.sampler import Round, Sampler
+from mfcl_jax.inference.sample.barriers import Barriers
+from mfcl_jax.inference.sample.density import Density
+from mfcl_jax.inference.sample.geometry import Geometry
+from mfcl_jax.inference.sample.metric import Columns, choose_form
+from mfcl_jax.inference.sample.nuts import Target
+from mfcl_jax.inference.sample.recruit_transform import RecruitChart
+from mfcl_jax.inference.sample.sampler import Round, Sampler
+from mfcl_jax.inference.sample.transform import Chart
 from mfcl_jax.model.assembly import Assembly, on_device
-from mfcl_jax.model.chart import Chart
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.recruit_chart import RecruitChart
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.hessian_file import estimates_key
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
 from mfcl_jax.results.run_folder import UNFINISHED

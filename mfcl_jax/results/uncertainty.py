@@ -15,17 +15,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mfcl_jax.advice.status import QUANTITIES
-from mfcl_jax.dynamics.prediction import Prediction
+from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import together
-from mfcl_jax.inference.covariance import Covariance
-from mfcl_jax.inference.delta_method import Analysis, Linearised, analyse
-from mfcl_jax.inference.findings import Finding
-from mfcl_jax.inference.progress import progress_line
+from mfcl_jax.inference.hessian.covariance import Covariance
+from mfcl_jax.inference.hessian.delta_method import Analysis, Linearised, analyse
+from mfcl_jax.inference.hessian.findings import Finding
 from mfcl_jax.inference.quantities import Measure, Standard
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.constraints import Simplex
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.parameters.constraints import Simplex
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results import labelled, run_folder
 from mfcl_jax.results.display import card
 from mfcl_jax.results.hessian_file import HESSIAN, estimates_key, read_analysis, write_analysis

@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
+from mfcl_jax.compute.program import Program
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference.program import Program
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.posterior import BY_DRAW, POSTERIOR
-from mfcl_jax.studies.simulation.dataset import simulate
+from mfcl_jax.studies.simulation import simulate
 
 AXES = {
     "catch": ("incident",),

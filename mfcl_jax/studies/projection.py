@@ -18,7 +18,7 @@ from mfcl_jax.formats.atomic import make_folder
 from mfcl_jax.formats.model_file import read_toml, validate
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine, Values
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.run_folder import write_csv
 from mfcl_jax.spec.status import Scenario

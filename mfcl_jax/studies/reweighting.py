@@ -12,13 +12,13 @@ from scipy.optimize import minimize_scalar
 
 from mfcl_jax.advice.status import QUANTITIES, StockStatus, build_status
 from mfcl_jax.assessment import Model
+from mfcl_jax.compute.program import Program
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference import convergence
-from mfcl_jax.inference.program import Program
+from mfcl_jax.inference.sample import convergence
+from mfcl_jax.inference.sample.transform import has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
-from mfcl_jax.model.chart import has_prior
 from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.posterior import BY_DRAW

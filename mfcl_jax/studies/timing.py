@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from mfcl_jax import cache
-from mfcl_jax.devices import batch_memory
+from mfcl_jax.compute import cache
+from mfcl_jax.compute.devices import batch_memory
+from mfcl_jax.compute.program import Program
 from mfcl_jax.inference.evaluator import Evaluator, gradients
-from mfcl_jax.inference.program import Program
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.objective import Objective
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from mfcl_jax.advice.equilibrium import YieldAnalysis
-from mfcl_jax.advice.maximum import maximise
 from mfcl_jax.advice.per_recruit import biomass_per_recruit, yield_per_recruit
-from mfcl_jax.biology.stock_recruitment import BevertonHolt
+from mfcl_jax.numerics.maximum import maximise
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 ONES = np.ones(6)
 

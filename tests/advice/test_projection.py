@@ -10,7 +10,7 @@ from mfcl_jax.advice.status import build_status
 from mfcl_jax.data import Calendar, Incidents, Regions
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import on_device
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
 from mfcl_jax.spec.status import Scenario
 from mfcl_jax.studies.projection import run_projection
 from tests.catching import catch_model, unsampled, with_recruitment

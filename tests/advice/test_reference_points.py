@@ -10,9 +10,9 @@ import pytest
 import mfcl_jax
 from mfcl_jax.advice.status import build_status
 from mfcl_jax.errors import InputWarning
-from mfcl_jax.formats.importer.assessment import import_assessment
 from mfcl_jax.model.assembly import on_device
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.multifan.importer.assessment import import_assessment
+from mfcl_jax.parameters.registry import bind
 from tests.test_agreement import ALL
 
 

@@ -8,7 +8,7 @@ from mfcl_jax.advice.impact import build_impact
 from mfcl_jax.advice.status import QUANTITIES, build_status
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import on_device
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
 from tests.catching import catch_model, unsampled, with_recruitment
 
 STATUS = {"unfished_recruitment": "adjusted", "unfished_biomass": {"periods": 8, "omit_last": 4}}

@@ -13,8 +13,8 @@ import pytest
 
 import mfcl_jax
 from mfcl_jax.cli import main
-from mfcl_jax.formats import write_dataset
 from mfcl_jax.formats.model_file import with_settings, write_model_file
+from mfcl_jax.inputs.dataset import write_dataset
 from mfcl_jax.results import run_folder
 from tests.known import CATCH, tiny_model
 

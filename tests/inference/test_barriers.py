@@ -1,9 +1,9 @@
 import equinox as eqx
 import numpy as np
 
-from mfcl_jax.inference.barriers import Barriers
-from mfcl_jax.inference.density import Density
-from mfcl_jax.model.chart import Chart
+from mfcl_jax.inference.sample.barriers import Barriers
+from mfcl_jax.inference.sample.density import Density
+from mfcl_jax.inference.sample.transform import Chart
 from tests.known import tiny_model
 
 

@@ -1,9 +1,9 @@
 import jax.numpy as jnp
 import numpy as np
 
-from mfcl_jax import devices
+from mfcl_jax.compute import devices
 from mfcl_jax.inference import derivatives
-from mfcl_jax.inference.covariance import Covariance
+from mfcl_jax.inference.hessian.covariance import Covariance
 
 rng = np.random.default_rng(0)
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from mfcl_jax.inference import lockstep, optimiser
+from mfcl_jax.compute import lockstep
+from mfcl_jax.inference.optimise import optimiser
 from mfcl_jax.studies.jobs import Job, Runner, runner
 from tests.inference.test_optimiser import DESIGN, TARGET, model_with
 

@@ -2,9 +2,9 @@ import jax
 import numpy as np
 import pytest
 
-from mfcl_jax.inference.adaptation import adapted
 from mfcl_jax.inference.evaluator import Evaluator
-from mfcl_jax.inference.metric import Columns, LowRank, choose_form
+from mfcl_jax.inference.sample.adaptation import adapted
+from mfcl_jax.inference.sample.metric import Columns, LowRank, choose_form
 
 rng = np.random.default_rng(0)
 

@@ -4,9 +4,9 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from mfcl_jax import InputError
-from mfcl_jax.inference.line_search import Point, search
-from mfcl_jax.inference.optimiser import first_state, minimise
-from mfcl_jax.model.phases import early_models
+from mfcl_jax.inference.optimise.line_search import Point, search
+from mfcl_jax.inference.optimise.optimiser import first_state, minimise
+from mfcl_jax.inference.optimise.phases import early_models
 from tests.known import Squares, tiny_model
 
 SIZE = 12

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from mfcl_jax.inference import nuts, sampler
-from mfcl_jax.inference.barriers import Barriers
-from mfcl_jax.inference.metric import Columns
-from mfcl_jax.model.chart import Levels, Walls
+from mfcl_jax.inference.sample import nuts, sampler
+from mfcl_jax.inference.sample.barriers import Barriers
+from mfcl_jax.inference.sample.metric import Columns
+from mfcl_jax.inference.sample.transform import Levels, Walls
 from mfcl_jax.results.sampling import Checkpoints
 from mfcl_jax.spec.sampling import Sampling
 

@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from mfcl_jax.biology.maturity import AveragedMaturity
-from mfcl_jax.biology.sexes import SexSpecificMortality
 from mfcl_jax.errors import InputError
 from mfcl_jax.lifehistory.reproduction import (
     fit_maturity,
@@ -15,7 +13,9 @@ from mfcl_jax.lifehistory.reproduction import (
     maturity_preset,
     simulate_sex_ratios,
 )
-from mfcl_jax.likelihood.biology import misfit
+from mfcl_jax.processes.biology_penalties import misfit
+from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
+from mfcl_jax.processes.reproduction.maturity import AveragedMaturity
 from mfcl_jax.spec.reproduction import MaturitySamples
 
 LENGTHS = np.arange(100.5, 170)

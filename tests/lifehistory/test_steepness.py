@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 
-from mfcl_jax.biology.larvae import Larvae
 from mfcl_jax.cli import main
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import read_toml, validate
 from mfcl_jax.lifehistory.steepness import draw_life_histories, simulate_steepness
+from mfcl_jax.processes.reproduction.larvae import Larvae
 from mfcl_jax.spec.steepness import SteepnessSpec
 
 BLUEFIN = Path(__file__).parents[2] / "models" / "steepness-pacific-bluefin.toml"

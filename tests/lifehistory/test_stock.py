@@ -4,10 +4,10 @@ import pytest
 
 from mfcl_jax import lifehistory
 from mfcl_jax.advice.equilibrium import YieldAnalysis
-from mfcl_jax.biology.stock_recruitment import BevertonHolt
 from mfcl_jax.errors import InputError
 from mfcl_jax.lifehistory import Stock, principal_components, small_tunas
 from mfcl_jax.lifehistory.recruitment_forms import FORMS
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 
 def survivors(stock, fishing=0.0):

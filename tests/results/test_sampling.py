@@ -7,8 +7,8 @@ from scipy import stats
 import mfcl_jax
 from mfcl_jax.cli import main
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference import sampler
-from mfcl_jax.model.constraints import Simplex
+from mfcl_jax.inference.sample import sampler
+from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.results.sampling import Checkpoints
 from mfcl_jax.spec.base import Estimate
 from mfcl_jax.studies.posterior_checks import add_log_likelihood, add_predictive

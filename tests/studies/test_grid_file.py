@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import mfcl_jax
-from mfcl_jax.formats import write_dataset
 from mfcl_jax.formats.model_file import plain
+from mfcl_jax.inputs.dataset import write_dataset
 from mfcl_jax.studies.grid import design
 from mfcl_jax.studies.grid.plan import read_plan
 from tests.conftest import ROOT

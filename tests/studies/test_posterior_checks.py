@@ -6,9 +6,9 @@ import numpy as np
 from mfcl_jax.data import AgeLengthSamples
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
 from mfcl_jax.studies.posterior_checks import fitted_observations
-from mfcl_jax.studies.simulation.dataset import predict
+from mfcl_jax.studies.simulation import predict
 from tests.small import AGES, LENGTHS, small_data, small_settings
 
 

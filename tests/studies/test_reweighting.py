@@ -10,7 +10,7 @@ import mfcl_jax
 from mfcl_jax.advice.status import QUANTITIES
 from mfcl_jax.cli import main
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference.convergence import importance_weights
+from mfcl_jax.inference.sample.convergence import importance_weights
 from mfcl_jax.results.posterior import BY_DRAW, Posterior
 from tests.known import CATCH_SD, YEARS, tiny_model
 

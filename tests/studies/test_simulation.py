@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats import read_dataset
 from mfcl_jax.formats.model_file import read_model_file, validate
+from mfcl_jax.inputs.dataset import read_dataset
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.studies.simulation.dataset import predict, simulate
+from mfcl_jax.studies.simulation import predict, simulate
 from tests.small import small_data, small_settings
 
 ROOT = Path(__file__).parents[2]

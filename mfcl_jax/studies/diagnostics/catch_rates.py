@@ -10,12 +10,12 @@ from jaxtyping import Bool
 
 from mfcl_jax.data import Dataset, Incidents
 from mfcl_jax.data.effort import filled_effort
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly, on_device
-from mfcl_jax.model.conditioning import DEVIATIONS
-from mfcl_jax.model.processes.indices import build_indices
-from mfcl_jax.results.fits.index import index_table
+from mfcl_jax.observations.indices.build import build_indices
+from mfcl_jax.observations.indices.table import index_table
+from mfcl_jax.population.conditioning import DEVIATIONS
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.studies.diagnostics.findings import stacked
 
 WHEN = ["fishery", "year", "month", "week"]

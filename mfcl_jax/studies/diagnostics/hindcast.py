@@ -8,7 +8,7 @@ import pandas as pd
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.processes.indices import index_fisheries
+from mfcl_jax.observations.indices.build import index_fisheries
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.catch_rates import WHEN, catch_rates, deviates, require_catch_rates
 from mfcl_jax.studies.diagnostics.findings import BASE, Findings, Refit, stacked, usable

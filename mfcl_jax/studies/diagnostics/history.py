@@ -9,10 +9,10 @@ from jaxtyping import Array
 
 from mfcl_jax.advice.fishing_mortality import pooled_mortality
 from mfcl_jax.advice.impact import Impact, build_impact
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.fit import Fit
 
 SERIES = ("spawning_biomass", "depletion", "recruitment", "fishing_mortality")

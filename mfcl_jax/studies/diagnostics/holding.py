@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfcl_jax.formats.model_file import with_settings
-from mfcl_jax.model.context import Context
-from mfcl_jax.model.priors import prior_term
+from mfcl_jax.parameters.priors import prior_term
+from mfcl_jax.processes.context import Context
 from mfcl_jax.spec.model import ModelSpec
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mfcl_jax.model.constraints import Simplex, SumToZero
-from mfcl_jax.model.parameters import Parameter
-from mfcl_jax.model.processes.recruitment import LOG_MEAN
+from mfcl_jax.parameters.constraints import Simplex, SumToZero
+from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.processes.recruitment.build import LOG_MEAN
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.findings import BASE, HEADLINES, SAME_OPTIMUM, Findings, Refit, objective, usable
 from mfcl_jax.studies.diagnostics.history import histories, history

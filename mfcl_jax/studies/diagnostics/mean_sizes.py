@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.observations.sizes.table import sizes_table
+from mfcl_jax.parameters.registry import bind
 from mfcl_jax.results.fit import Fit
-from mfcl_jax.results.fits.sizes import sizes_table
 from mfcl_jax.spec.sizes import SAMPLE_DIVISOR
 from mfcl_jax.studies.diagnostics.catch_rates import WHEN
 from mfcl_jax.studies.diagnostics.findings import Findings, stacked

@@ -13,10 +13,10 @@ from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.parameters import Parameter
-from mfcl_jax.model.processes.catchability import sharing
-from mfcl_jax.model.processes.indices import FEWEST_TO_CONCENTRATE, index_fisheries
-from mfcl_jax.model.processes.tag_reporting import OTHER
+from mfcl_jax.observations.indices.build import FEWEST_TO_CONCENTRATE, index_fisheries
+from mfcl_jax.observations.tags.reporting import OTHER
+from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.processes.fishing.build_catchability import sharing
 from mfcl_jax.spec.base import Estimate, Prior
 from mfcl_jax.spec.model import ModelSpec
 from mfcl_jax.studies.diagnostics.peel_data import month_number

@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcl_jax.data.recruitment_basis import EFFECTS, distinct_years, year_polynomials
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.processes.recruitment import LOG_MEAN
+from mfcl_jax.processes.recruitment.build import LOG_MEAN
 from mfcl_jax.spec.recruitment import PolynomialEffect
 
 TOTAL, REGIONAL = "recruitment.deviations", "recruitment.regional_deviations"

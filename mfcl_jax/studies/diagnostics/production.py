@@ -11,12 +11,12 @@ from jaxtyping import Array, Float
 
 from mfcl_jax.advice.impact import build_impact
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.formats.model_file import with_settings
-from mfcl_jax.likelihood.stock_recruitment import unfished_per_recruit
-from mfcl_jax.model.context import Context
-from mfcl_jax.model.parameters import bind
-from mfcl_jax.model.processes.recruitment import LOG_MEAN
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.prediction import Prediction
+from mfcl_jax.processes.recruitment.build import LOG_MEAN
+from mfcl_jax.processes.stock_recruitment.penalty import unfished_per_recruit
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.catch_rates import catch_rates, require_catch_rates
 from mfcl_jax.studies.diagnostics.findings import BASE, HEADLINES, Findings, Refit, usable

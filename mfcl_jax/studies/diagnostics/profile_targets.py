@@ -10,12 +10,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from mfcl_jax.advice.status import QUANTITIES, StockStatus, build_status
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.build import Builder
-from mfcl_jax.model.context import Context
-from mfcl_jax.model.parameters import Parameter
+from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.spec.base import suggest
 from mfcl_jax.studies.diagnostics.holding import Hold

@@ -13,7 +13,7 @@ from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.findings import BASE, Findings, Refit, usable
 from mfcl_jax.studies.diagnostics.history import histories, history
 from mfcl_jax.studies.jobs import Job
-from mfcl_jax.studies.simulation.dataset import simulate
+from mfcl_jax.studies.simulation import simulate
 
 TRACE = 2.0**-30
 """So little of a fish changes no estimate. As a power of two, it adds to whole fish without rounding."""

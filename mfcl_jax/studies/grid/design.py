@@ -14,8 +14,8 @@ import numpy as np
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import plain
-from mfcl_jax.likelihood.priors import distribution
-from mfcl_jax.model.priors import support
+from mfcl_jax.parameters.prior_terms import distribution
+from mfcl_jax.parameters.priors import support
 from mfcl_jax.spec.base import Estimate, PerFishery, Section, suggest
 from mfcl_jax.spec.grid import MOST_MEMBERS, Axis, GridSpec
 from mfcl_jax.spec.model import ModelSpec

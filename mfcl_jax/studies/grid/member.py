@@ -12,10 +12,10 @@ import xarray as xr
 from jaxtyping import Array, Float
 
 from mfcl_jax.advice.status import QUANTITIES, StockStatus, build_status
-from mfcl_jax.dynamics.prediction import Prediction
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.model.parameters import bind
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.posterior import POSTERIOR
 from mfcl_jax.studies.grid.design import Point

@@ -11,10 +11,9 @@ from mfcl_jax.advice.status import build_status
 from mfcl_jax.assessment import Model
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats import read_dataset
-from mfcl_jax.formats.dataset import find_file
 from mfcl_jax.formats.model_file import plain, read_model_file, read_toml, tables, validate, with_settings
 from mfcl_jax.formats.versions import check_version
+from mfcl_jax.inputs.dataset import find_file, read_dataset
 from mfcl_jax.loading import assemble, checksums, open_run
 from mfcl_jax.model.build import Builder
 from mfcl_jax.results import run_folder

@@ -8,12 +8,12 @@ from typing import Self
 
 import psutil
 
-from mfcl_jax.devices import on_gpu
+from mfcl_jax.compute.cluster import Cluster
+from mfcl_jax.compute.devices import on_gpu
+from mfcl_jax.compute.helpers import cores
+from mfcl_jax.compute.processes import LocalProcesses
+from mfcl_jax.compute.task import Batched, Executor, Task, ThisProcess
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference.helpers import cores
-from mfcl_jax.studies.execution.cluster import Cluster
-from mfcl_jax.studies.execution.processes import LocalProcesses
-from mfcl_jax.studies.execution.task import Batched, Executor, Task, ThisProcess
 from mfcl_jax.studies.jobs.folder import StudyFolder
 from mfcl_jax.studies.jobs.job import Job
 from mfcl_jax.studies.jobs.outcome import JobRecord, Outcome

@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcl_jax.formats.model_file import plain, tables
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.parameters import Parameter
+from mfcl_jax.parameters.registry import Parameter
 
 Values = Mapping[str, np.ndarray]
 

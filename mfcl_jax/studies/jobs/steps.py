@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mfcl_jax.devices import use_device
+from mfcl_jax.compute.devices import use_device
+from mfcl_jax.compute.helpers import limit_cores
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.atomic import make_folder
-from mfcl_jax.inference.helpers import limit_cores
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.fitting import fit_model

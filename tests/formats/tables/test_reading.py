@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats import read_dataset, table
+from mfcl_jax.formats import table
 from mfcl_jax.formats.tables.layout import find_tables
 from mfcl_jax.formats.tables.reading import read_tables
+from mfcl_jax.inputs.dataset import read_dataset
 from tests.formats.samples import write_all
 from tests.formats.tables.typed import TABLES, WITH_INDEX, european, write
 

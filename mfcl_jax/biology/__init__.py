@@ -1,1 +1,0 @@
-"""Growth, maturity, natural mortality, reproduction and stock-recruitment, in pure JAX."""

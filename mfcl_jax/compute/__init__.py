@@ -1,0 +1,1 @@
+"""Devices, the compilation cache, and the workers that share a computation."""

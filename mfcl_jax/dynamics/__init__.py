@@ -1,1 +1,0 @@
-"""Recruitment, movement, fishing, and the populations of untagged and tagged fish, in pure JAX."""

@@ -1,0 +1,85 @@
+"""Standard errors from the Hessian at the estimates, by the delta method."""
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from mfcl_jax.advice.status import QUANTITIES
+from mfcl_jax.compute.helpers import team
+from mfcl_jax.errors import InputError
+from mfcl_jax.inference import derivatives
+from mfcl_jax.inference.hessian.covariance import Covariance
+from mfcl_jax.inference.hessian.findings import Finding, matrix_findings, on_bound, parameter_findings
+from mfcl_jax.inference.naming import name_entries
+from mfcl_jax.inference.quantities import Measure, Quantities, Standard
+from mfcl_jax.model.assembly import Assembly
+
+Groups = dict[str, dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """A measure at the estimates, and its derivatives. `layout` holds the row of each of its numbers."""
+
+    layout: Any
+    value: Float[np.ndarray, " output"]
+    jacobian: Float[np.ndarray, "output free"]
+
+    @classmethod
+    def of(cls, model: Assembly, vector: np.ndarray, measure: Measure) -> "Linearised":
+        quantities = Quantities(model.stated_objective, measure)
+        layout = quantities.layout()
+        outputs = sum(rows.size for rows in jax.tree.leaves(layout))
+        if not outputs:
+            raise InputError("the function returned nothing, expected an array or a dictionary of arrays")
+        value, jacobian = derivatives.jacobian(quantities, vector, outputs)
+        jacobian[~np.isfinite(value)] = np.nan
+        return cls(layout, value, jacobian)
+
+    def named(self, outputs: Float[np.ndarray, " output"]) -> Any:
+        return jax.tree.map(lambda rows: np.array(outputs[rows]), self.layout)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The Hessian of the stated objective at `vector`, and what follows from it for the standard measures."""
+
+    vector: Float[np.ndarray, " free"]
+    hessian: Float[np.ndarray, "free free"]
+    estimates: Groups
+    std_errors: Groups
+    status_correlation: Float[np.ndarray, "quantity quantity"]
+    findings: tuple[Finding, ...]
+
+
+@team()
+def analyse(model: Assembly, values: Mapping[str, np.ndarray], tick: derivatives.Tick = lambda *_: None) -> Analysis:
+    if not model.n_parameters:
+        raise InputError("the model estimates no parameter, so it has no Hessian")
+    # At a minimum, errors are the same in any coordinates. The stated ones need no solve, and cost half as much.
+    vector = model.stated_vector(values)
+    # Compiling keeps one core busy, so the two programs are compiled side by side.
+    pool = ThreadPoolExecutor(1)
+    pending = pool.submit(Linearised.of, model, vector, Standard.of(model))
+    pool.shutdown(wait=False)
+    gradient, hessian = derivatives.hessian(model.stated_objective, vector, tick)
+    if (broken := (~np.isfinite(hessian)).sum(0)).any():
+        names = name_entries(model, np.flatnonzero(broken == broken.max()))
+        raise InputError(f"the Hessian cannot be computed at these estimates; look at {', '.join(names[:5])}")
+    covariance, linear = Covariance.of(hessian), pending.result()
+
+    estimates, errors = linear.named(linear.value), linear.named(covariance.propagate(linear.jacobian))
+    lost = any(np.isnan(errors["status"][name]) and np.isfinite(estimates["status"][name]) for name in QUANTITIES)
+    findings = (
+        *matrix_findings(model, covariance, gradient, lost),
+        *parameter_findings(model, values, errors["parameters"]),
+    )
+    for name, parameter in model.parameters.items():
+        errors["parameters"][name][(parameter.phase == 0) | on_bound(parameter, values[name])] = np.nan
+    status = linear.jacobian[[int(linear.layout["status"][name]) for name in QUANTITIES]]
+    return Analysis(vector, hessian, estimates, errors, covariance.correlation(status), findings)

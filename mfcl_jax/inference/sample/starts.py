@@ -1,0 +1,42 @@
+"""Where chains start: at draws from the normal approximation, pulled in from where the density is absurdly low."""
+
+import numpy as np
+from jaxtyping import Float
+
+from mfcl_jax.errors import InputError
+from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.sample.metric import Columns
+from mfcl_jax.inference.sample.nuts import Target
+
+PULLS = 0.7 ** np.arange(40)
+HIGHEST_BARRIER = 5.0
+
+
+def dispersed_starts(
+    target: Target, centre: np.ndarray, root: Columns, count: int, rng: np.random.Generator
+) -> tuple[Float[np.ndarray, "chain free"], Float[np.ndarray, " chain"]]:
+    """The positions, and the log density at each."""
+    evaluator, size, columns = Evaluator(target.density), len(centre), np.asarray(root.columns)
+    least, positions, potentials = evaluator(centre)[0], [], []
+    for white in rng.normal(size=(count, size)):
+        move = root.diagonal * white + columns @ _between_barriers(target, centre, columns, white[root.dense])
+        for position in centre + np.outer(PULLS, move):
+            potential, gradient = evaluator(position)
+            if potential - least < 2 * size + 20 and np.isfinite(gradient).all():
+                break
+        else:
+            raise InputError("the posterior density cannot be computed anywhere near the estimates")
+        positions.append(position)
+        potentials.append(potential)
+    return np.array(positions), -np.array(potentials)
+
+
+def _between_barriers(target: Target, centre: np.ndarray, columns: np.ndarray, white: np.ndarray) -> np.ndarray:
+    """Only the part of a draw that moves the barriers' entries is pulled in, so that the rest stays dispersed."""
+    if (barriers := target.barriers) is None:
+        return white
+    entries = np.asarray(barriers.entries)
+    move = columns[entries] @ white
+    energies = barriers.at_each(centre[entries] + np.outer(PULLS, move))[0]
+    pull = PULLS[energies < energies[-1] + HIGHEST_BARRIER][0]
+    return white - (1 - pull) * np.linalg.lstsq(columns[entries], move)[0]

@@ -1,0 +1,1 @@
+"""A model's files in either format, read together, and the folders that hold a new model."""

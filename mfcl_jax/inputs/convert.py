@@ -1,0 +1,95 @@
+"""Turns MULTIFAN-CL's data files into tables, and tables into those files."""
+
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.errors import InputError
+from mfcl_jax.formats.atomic import write_text
+from mfcl_jax.formats.model_file import read_model_file, tables
+from mfcl_jax.formats.tables.biology import Biology
+from mfcl_jax.formats.tables.layout import LAYOUTS, find_tables, warn
+from mfcl_jax.formats.tables.writing import write_tables
+from mfcl_jax.formats.text import read_text
+from mfcl_jax.inputs.copies import copy_files
+from mfcl_jax.inputs.dataset import data_files, labels_beside, read_dataset, write_multifan
+from mfcl_jax.inputs.model_folder import MODEL_FILE
+
+
+def convert(
+    source: Path,
+    out: Path,
+    *,
+    tag: Path | None = None,
+    age_length: Path | None = None,
+    data: Path | None = None,
+    force: bool = False,
+) -> list[Path]:
+    """Write the data in the other form, and return the files' paths.
+
+    `source` is a .frq file, a folder of tables or a model file. A model file is copied too, naming the new files.
+    """
+    is_model = source.suffix.lower() == ".toml"
+    if (is_model or source.is_dir()) and (tag or age_length):
+        raise InputError(f"{source}: --tag and --age-length go only with a .frq file")
+    if data and not is_model:
+        raise InputError(f"{source}: --data goes only with a model file")
+    files: dict[str, Any]
+    if is_model:
+        spec = read_model_file(source)
+        files = {**data_files(spec, source, data), "age_classes": spec.population.age_classes}
+    elif source.is_dir():
+        files = dict(find_tables(source))
+        if "ages" in files and "biology" in files:
+            files["age_classes"] = Biology(files, str(source)).age_classes
+    else:
+        files = {"frq": source, "tag": tag, "age_length": age_length, "labels": labels_beside(source)}
+    dataset = read_dataset(**files)
+
+    # The files are made elsewhere first, since their names say whether anything would be replaced.
+    with TemporaryDirectory() as scratch:
+        if "frq" in files:
+            made = write_tables(Path(scratch), dataset)
+            for path in (out / f"{name}.csv" for name in LAYOUTS if name not in (*made, "biology")):
+                if path.exists():
+                    raise InputError(f"{path} would be taken for part of these data; move it, or choose another folder")
+        else:
+            made = write_multifan(scratch, "data", _for_multifan(dataset, source))
+        paths = [*made.values(), *(_repoint(source, made, Path(scratch)) if is_model else ())]
+        copy_files(paths, out, force)
+    return [out / path.name for path in paths]
+
+
+def _for_multifan(data: Dataset, source: Path) -> Dataset:
+    """MULTIFAN-CL knows an index by a catch of 1, with the index's reciprocal as its effort."""
+    if len(data.regions) > 1 and not data.calendar.movement_weeks:
+        raise InputError(f"{source}: a .frq file with several regions needs a date of movement, but these have none")
+    if data.regions.are_named:
+        numbers = ", ".join(f"{number} is {name}" for number, name in enumerate(data.regions.names, 1))
+        warn(f"{source}: a .frq file numbers its regions and has no place for their names: {numbers}")
+    incidents, is_index = data.incidents, data.fisheries.is_index[data.incidents.fishery]
+    effort = np.divide(incidents.effort, incidents.catch, out=incidents.effort.copy(), where=is_index)
+    return replace(data, incidents=replace(incidents, catch=np.where(is_index, 1, incidents.catch), effort=effort))
+
+
+def _repoint(model_file: Path, made: dict[str, Path], folder: Path) -> list[Path]:
+    """Copy the model file into `folder`, comments and all, to name the new files. Returns all that it needs."""
+    document = tomlkit.parse(read_text(model_file))
+    files: Any = document["data"]
+    for kind in list(files):
+        del files[kind]
+    files.update({kind: path.name for kind, path in made.items()})
+    starts: dict[str, Path] = {}
+    for _, table in tables(document):
+        if isinstance(name := table.get("start"), str):
+            path = model_file.parent / name
+            if starts.setdefault(path.name, path) != path:
+                raise InputError(f"{model_file}: found two files of starts named {path.name}; rename one of them")
+            table["start"] = path.name
+    write_text(folder / MODEL_FILE, tomlkit.dumps(document))
+    return [*starts.values(), folder / MODEL_FILE]

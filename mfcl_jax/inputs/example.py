@@ -1,0 +1,27 @@
+"""The examples that ship with the package: each is a model, and data simulated from it."""
+
+from pathlib import Path
+
+import tomlkit
+
+from mfcl_jax.formats.atomic import together, write_text
+from mfcl_jax.inputs.copies import copy_files
+from mfcl_jax.inputs.model_folder import MODEL_FILE, check_free
+
+
+def shipped(relative: str) -> Path:
+    """A file of `models` or `data`. A wheel carries copies inside the package; a checkout has them beside it."""
+    package = Path(__file__).parent.parent
+    return (package / "shipped" if (package / "shipped").is_dir() else package.parent) / relative
+
+
+def write_example(folder: Path, force: bool = False, name: str = "yellowfin-2001") -> Path:
+    """Copy the model file, the data and their true values into `folder`. Returns the model file."""
+    check_free(folder, force)
+    document = tomlkit.parse(shipped(f"models/{name}.toml").read_text(encoding="utf-8"))
+    files: dict[str, str] = document["data"]
+    files.update({kind: Path(path).name for kind, path in files.items()})
+    with together():
+        copy_files(sorted(path for path in shipped(f"data/{name}").iterdir() if path.is_file()), folder, force)
+        write_text(folder / MODEL_FILE, tomlkit.dumps(document))
+    return folder / MODEL_FILE

@@ -1,1 +1,0 @@
-"""The terms of the objective: each kind of data, each penalty and each prior, in pure JAX."""

@@ -1,1 +1,0 @@
-"""One builder for each process: it checks settings against the data, and registers parameters and terms."""

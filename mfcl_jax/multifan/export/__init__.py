@@ -1,0 +1,1 @@
+"""A model's results in the files that MULTIFAN-CL writes."""

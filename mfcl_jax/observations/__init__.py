@@ -1,0 +1,1 @@
+"""Each kind of data, in a folder of its own."""

@@ -1,0 +1,1 @@
+"""The ages of fish of known length."""

@@ -1,0 +1,43 @@
+"""Build the term for the ages of fish of known length."""
+
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
+import numpy as np
+
+from mfcl_jax.errors import InputError
+from mfcl_jax.observations.ages.likelihood import AgeLengthFit
+from mfcl_jax.observations.sampled_catches import lay_out
+from mfcl_jax.processes.context import Context
+
+
+def build_age_lengths(context: Context) -> None:
+    samples, settings = context.data.age_lengths, context.spec.age_lengths
+    if samples is None or not settings.included or not samples.counts.any():
+        return
+    if samples.counts.shape[2] != context.n_ages:
+        raise InputError(
+            f"the age-length samples have {samples.counts.shape[2]} age classes, "
+            f"expected {context.n_ages} as in population.age_classes"
+        )
+    catches, slots = lay_out(context, context.data.incidents.find(samples.year, samples.month, samples.fishery))
+    place = np.empty(len(samples), int)
+    place[slots[slots >= 0]] = np.flatnonzero(slots >= 0)
+    sample, length_bin = np.nonzero(samples.counts.sum(axis=2))
+    batch, slot = np.unravel_index(place[sample], slots.shape)
+    # In an .age_length file, weights that are all 0 mean that the samples are not weighted.
+    weight = settings.weight * (samples.weight if samples.weight.any() else np.ones(len(samples)))
+    counts = samples.counts[sample, length_bin]
+    term = AgeLengthFit(
+        catches=catches,
+        midpoints=context.data.lengths.bins.midpoints,
+        sample=sample,
+        batch=batch,
+        slot=slot,
+        length_bin=length_bin,
+        weight=weight[sample],
+        cell=np.flatnonzero(counts),
+        counts=(counts * weight[sample, None])[counts > 0],
+        truncated=np.asarray(settings.truncate_spread),
+    )
+    context.add_term("age_length", term)

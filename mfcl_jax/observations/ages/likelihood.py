@@ -1,0 +1,64 @@
+"""The negative log-likelihood of the ages of fish of known length."""
+
+import math
+from dataclasses import replace
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.observations.compositions import SampledCatches
+from mfcl_jax.processes.prediction import Prediction
+
+# Floors under the density of fish at a length, and under the chance of an age given that length.
+LEAST_DENSITY, LEAST_CHANCE = 1e-10, 1e-8
+
+
+class AgeLengthFit(eqx.Module):
+    """The `age_length` component: a multinomial of ages for each length bin of each sample that holds aged fish.
+
+    Such a bin is a *row*. `sample` is its index in the data, and `batch` and `slot` its place in `catches`. A *cell*
+    is an age of a row at which there are fish, as an index into the flattened rows. `counts` include the `weight`.
+    """
+
+    catches: SampledCatches
+    midpoints: Float[Array, " bin"]
+    sample: Int[Array, " row"]
+    batch: Int[Array, " row"]
+    slot: Int[Array, " row"]
+    length_bin: Int[Array, " row"]
+    weight: Float[Array, " row"]
+    cell: Int[Array, " cell"]
+    counts: Float[Array, " cell"]
+    truncated: Bool[Array, "..."]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {"age_length": -self.counts @ self._log_chances(prediction)}
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " row"]:
+        row = self.cell // prediction.numbers.shape[-1]
+        return jnp.bincount(row, -self.counts * self._log_chances(prediction), length=len(self.sample))
+
+    def distances(self, prediction: Prediction) -> Float[Array, " cell"]:
+        """How many standard deviations each cell's length is from the mean of its age."""
+        (batch, length_bin, age), schedules = self._places(prediction), prediction.schedules
+        place = self.catches.stage[batch], age
+        return jnp.abs(self.midpoints[length_bin] - schedules.mean_length[place]) / schedules.sd_length[place]
+
+    def sparing(self, prediction: Prediction, cells: Bool[Array, " cell"]) -> "AgeLengthFit":
+        """The same, with the spread of length left whole at these cells."""
+        cut = jnp.full((len(self.catches.stage), len(self.midpoints), prediction.numbers.shape[-1]), self.truncated)
+        return replace(self, truncated=cut.at[self._places(prediction)].set(self.truncated & ~cells))
+
+    def _places(self, prediction: Prediction) -> tuple[Array, Array, Array]:
+        row, age = jnp.divmod(self.cell, prediction.numbers.shape[-1])
+        return self.batch[row], self.length_bin[row], age
+
+    def _log_chances(self, prediction: Prediction) -> Float[Array, " cell"]:
+        return jnp.log(self.age_given_length(prediction).ravel()[self.cell] + LEAST_CHANCE)
+
+    def age_given_length(self, prediction: Prediction) -> Float[Array, "row age"]:
+        # This width leaves exp(-z^2 / 2) / sd, the scale on which the floor under the density is defined.
+        key = self.catches.length_key(prediction, self.midpoints, math.sqrt(2 * math.pi), self.truncated)
+        density = self.catches.age_shares(prediction)[self.batch, self.slot] * key[self.batch, self.length_bin]
+        return density / (density.sum(axis=1, keepdims=True) + LEAST_DENSITY)

@@ -1,0 +1,48 @@
+"""The fit to indices of relative abundance."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.population.fleet import Fleet
+from mfcl_jax.processes.prediction import Prediction
+
+
+class IndexLikelihood(eqx.Module):
+    """Lognormal errors about catchability times the fish that an index fishery selects in the middle of its step.
+
+    Catchability is no parameter: it gives each group's log residuals a mean of zero. Each row of `group_mean` and
+    `series_mean` averages the observations of one group, or of one fishery.
+    """
+
+    incident: Int[Array, " observation"]
+    fleet: Fleet
+    log_observed: Float[Array, " observation"]
+    group: Int[Array, " observation"]
+    group_mean: Float[Array, "group observation"]
+    series: Int[Array, " observation"]
+    series_mean: Float[Array, "series observation"]
+    relative_variance: Float[Array, " observation"]
+    sd: Float[Array, " series"]
+    concentrated: Bool[Array, " series"]
+
+    def log_predicted(self, prediction: Prediction) -> Float[Array, " observation"]:
+        fleet = self.fleet
+        place = fleet.step, fleet.region
+        midway = prediction.numbers[place] * jnp.exp(-prediction.total_mortality[place] / 2)
+        counted = prediction.selectivity.at_age[fleet.row] * fleet.catch_per_fish(prediction.schedules.weight)
+        log_abundance = jnp.log((counted * midway).sum(-1) + 1e-100)
+        log_catchability = self.group_mean @ (self.log_observed - log_abundance)
+        return log_catchability[self.group] + log_abundance
+
+    def variance(self, residual: Float[Array, " observation"]) -> Float[Array, " observation"]:
+        estimated = self.series_mean @ (residual**2 / self.relative_variance)
+        return jnp.where(self.concentrated, estimated, self.sd**2)[self.series] * self.relative_variance
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {"index": self.pointwise(prediction).sum()}
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " observation"]:
+        residual = self.log_observed - self.log_predicted(prediction)
+        variance = self.variance(residual)
+        return 0.5 * (jnp.log(variance) + residual**2 / variance)

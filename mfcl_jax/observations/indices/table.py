@@ -1,0 +1,34 @@
+"""Observed against predicted abundance indices."""
+
+import equinox as eqx
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.observations.indices.likelihood import IndexLikelihood
+from mfcl_jax.processes.prediction import Prediction
+
+
+def index_table(term: IndexLikelihood, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+    """A row for each observation, as catch per unit of effort. `sd` is that of its log, and the unit of `residual`."""
+    log_predicted, sd = map(np.asarray, _expected(term, prediction))
+    incidents, rows, log_observed = data.incidents, np.asarray(term.incident), np.asarray(term.log_observed)
+    return pd.DataFrame(
+        {
+            "fishery": incidents.fishery[rows] + 1,
+            "year": incidents.year[rows],
+            "month": incidents.month[rows],
+            "week": incidents.week[rows],
+            "observed": np.exp(log_observed),
+            "predicted": np.exp(log_predicted),
+            "sd": sd,
+            "residual": (log_observed - log_predicted) / sd,
+        }
+    )
+
+
+@eqx.filter_jit
+def _expected(term: IndexLikelihood, prediction: Prediction) -> tuple[Array, Array]:
+    log_predicted = term.log_predicted(prediction)
+    return log_predicted, term.variance(term.log_observed - log_predicted) ** 0.5

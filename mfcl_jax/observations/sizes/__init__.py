@@ -1,0 +1,1 @@
+"""Length and weight samples."""

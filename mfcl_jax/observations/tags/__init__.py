@@ -1,0 +1,1 @@
+"""Tagged fish and their recaptures."""

@@ -1,0 +1,71 @@
+"""The ages of tagged fish, from their lengths at release and the current growth parameters."""
+
+from typing import Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from mfcl_jax.numerics.arithmetic import product
+from mfcl_jax.processes.growth.curves import Richards, VonBertalanffy
+from mfcl_jax.processes.schedules import Schedules
+
+
+class TagAges(eqx.Module):
+    """Releases and recaptures by *size*: a length at release, with the stage of the period at which it was measured.
+
+    A *batch* is the recaptures of one release group in one fishing incident. The last is empty, to pad with.
+    """
+
+    length: Float[Array, " size"]
+    stage: Int[Array, " size"]
+    released: Float[Array, "block member size"]
+    recaptured: Float[Array, "batch size"]
+    periods_at_liberty: Int[Array, " batch"]
+    method: Literal["length_distribution", "growth_curve"] = eqx.field(static=True)
+
+    def shares(self, schedules: Schedules) -> Float[Array, "size age"]:
+        """The share of each size that is in each age class."""
+        if self.method == "length_distribution":
+            # Hampton and Fournier 2001, below B.2: in proportion to each age's density of lengths (A.15).
+            mean, sd = schedules.mean_length[self.stage], schedules.sd_length[self.stage]
+            return jax.nn.softmax(-0.5 * ((self.length[:, None] - mean) / sd) ** 2 - jnp.log(sd), axis=1)
+        curve = schedules.growth.curve
+        return _nearest_classes(_age_on_curve(curve, self.length), curve.n_ages)
+
+    def __call__(self, schedules: Schedules) -> tuple[Float[Array, "block member age"], Float[Array, "batch age"]]:
+        """Releases by age at release, and recaptures by age at recapture."""
+        shares = self.shares(schedules)
+        return self.released @ shares, _older(product(self.recaptured, shares), self.periods_at_liberty)
+
+
+def _age_on_curve(curve: VonBertalanffy, length: Float[Array, " size"]) -> Float[Array, " size"]:
+    """The inverse of the growth curve, held between the first age class and the last."""
+    first, last = curve.first_length, curve.last_length
+    if isinstance(curve, Richards):
+        to_go = jnp.expm1(jnp.log(length / last) / curve.shape) / jnp.expm1(jnp.log(first / last) / curve.shape)
+    else:
+        to_go = (last - length) / (last - first)
+    to_go = jnp.clip(to_go, 0, 1)
+    return -jnp.log(to_go + (1 - to_go) * jnp.exp(-curve.rate * (curve.n_ages - 1))) / curve.rate
+
+
+def _nearest_classes(age: Float[Array, " size"], n_ages: int) -> Float[Array, "size age"]:
+    """Divide each real age between the classes on either side of it.
+
+    The quintic has no slope or curvature at whole ages, so the shares stay smooth as growth carries a length past one.
+    """
+    distance = jnp.minimum(jnp.abs(age[:, None] - jnp.arange(float(n_ages))[None]), 1)
+    near = jnp.minimum(distance, 1 - distance)
+    lesser_share = near**3 * (24 - near * (64 - 48 * near))
+    return jnp.where(distance < 0.5, 1 - lesser_share, lesser_share)
+
+
+def _older(at_release: Float[Array, "batch age"], periods: Int[ArrayLike, " batch"]) -> Float[Array, "batch age"]:
+    oldest = at_release.shape[1] - 1
+    ages, periods = jnp.arange(oldest + 1)[None], jnp.asarray(periods)[:, None]
+    padded, start = jnp.pad(at_release, [(0, 0), (oldest, 0)]), jnp.maximum(oldest - periods[:, 0], 0)
+    younger = jax.vmap(lambda row, start: jax.lax.dynamic_slice_in_dim(row, start, oldest))(padded, start)
+    plus_group = jnp.where(ages + periods >= oldest, at_release, 0).sum(axis=1, keepdims=True)
+    return jnp.concatenate([younger, plus_group], axis=1)

@@ -1,0 +1,93 @@
+"""Sorts recaptures into the cells in which they are fitted, and finds the rates that each cell and place needs."""
+
+# NumPy arrays in these modules' fields become JAX arrays before the model is called.
+# mypy: disable-error-code="arg-type"
+
+from itertools import pairwise
+
+import numpy as np
+from jaxtyping import Int
+
+from mfcl_jax.observations.tags.layout import Layout
+from mfcl_jax.observations.tags.likelihood import Cells, Fishing, ReportingRates, Tallies
+from mfcl_jax.observations.tags.meetings import Meetings, SolvedSlots
+from mfcl_jax.processes.context import Context
+
+
+def fishing_by_step(context: Context, layout: Layout) -> Fishing:
+    step, fisheries = context.timeline.incident_step - layout.first_step, context.data.fisheries
+    incident, later = np.full((layout.n_steps, len(fisheries)), -1), np.flatnonzero(step >= 0)
+    incident[step[later], context.data.incidents.fishery[later]] = later
+    return Fishing(np.maximum(incident, 0), context.selectivity_row[incident], incident >= 0, fisheries.region)
+
+
+def build_cells(
+    context: Context, layout: Layout, parts: Meetings, batches: Meetings, slots: SolvedSlots, only_recaptured: bool
+) -> Cells:
+    settings, n_fisheries = context.spec.tags, len(context.data.fisheries)
+    recapture_group = context.groups(settings.recapture_groups, "tags.recapture_groups")
+    key, batch_key = (meetings.place * n_fisheries + recapture_group[meetings.fishery] for meetings in (parts, batches))
+    part = np.argsort(key, kind="stable")
+    if only_recaptured:
+        part = part[np.isin(key[part], batch_key)]
+    keys, first, part_cell = np.unique(key[part], return_index=True, return_inverse=True)
+    cell = part[first]
+    group, step, place = parts.group[cell], parts.step[cell], parts.place[cell]
+    pooled = group == layout.n_groups
+
+    a_slot = _position(place, batches.place[slots.batch])
+    solved = a_slot < len(slots.batch)
+    solved_row = 2 * layout.n_steps * layout.n_regions + np.append(slots.flat(slots.solved_place), 0)[a_slot]
+    usual_row = (parts.unmixed[cell] * layout.n_steps + step) * layout.n_regions + parts.region[cell]
+
+    slot = _position(
+        (parts.place * n_fisheries + parts.fishery)[part], (batches.place * n_fisheries + batches.fishery)[slots.batch]
+    )
+    # A fishery with no recaptures does not fish a place whose mortality is solved.
+    own_slot = 2 * layout.n_steps * n_fisheries + np.append(slots.flat(slots.slot), slots.n_slots)[slot]
+    usual_mortality = ((parts.unmixed * layout.n_steps + parts.step) * n_fisheries + parts.fishery)[part]
+    starts = layout.stage_starts()
+    return Cells(
+        place=tuple(place[(place >= start) & (place < end)] - start for start, end in pairwise(starts)),
+        row=np.where(solved, solved_row, usual_row),
+        fishery=parts.fishery[cell],
+        group=group,
+        step=step + layout.first_step,
+        youngest=np.where(pooled, 0, layout.period[step] - np.append(layout.period[layout.release], 0)[group]).clip(
+            max=context.n_ages - 1
+        ),
+        mixed=~parts.unmixed[cell],
+        solved=solved,
+        minimum=np.where(
+            pooled, settings.pooling.minimum_expected or settings.minimum_expected, settings.minimum_expected
+        ),
+        part_cell=part_cell,
+        part_mortality=np.where(solved[part_cell], own_slot, usual_mortality),
+        part_rate=parts.rate[part],
+        batch_cell=np.append(_position(batch_key, keys), len(keys)),
+    )
+
+
+def build_tallies(
+    context: Context, layout: Layout, reporting: ReportingRates, solved_place: Int[np.ndarray, " solved"]
+) -> Tallies:
+    """Solved places are not counted: their cells are used instead."""
+    settings, n_steps, n_programmes = context.spec.tags, layout.n_steps, len(reporting.rate_of)
+    row, pooled = np.asarray(layout.course.row), np.arange(layout.pool_start, n_steps)
+    programme = np.broadcast_to(np.append(reporting.programme, 0)[layout.group], row.shape)
+    row, programme = np.append(row, pooled), np.append(programme, np.full_like(pooled, n_programmes - 1))
+    fished = row < n_steps * (2 if settings.trace and settings.mixing.fitted else 1)
+    keys = np.unique((row * n_programmes + programme)[fished])
+    tally = np.searchsorted(keys, row * n_programmes + programme)
+    place = (tally[:, None] * layout.n_regions + np.arange(layout.n_regions)).ravel()
+    counted = np.repeat(fished, layout.n_regions)
+    counted[solved_place] = False
+    place[~counted] = len(keys) * layout.n_regions
+    stages = [slice(*ends) for ends in pairwise(layout.stage_starts())]
+    return Tallies(*np.divmod(keys, n_programmes), tuple(place[at] if counted[at].any() else None for at in stages))
+
+
+def _position(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Where each value first occurs in `among`, or one past its end."""
+    order = np.append(np.argsort(among, kind="stable"), len(among))
+    return np.where(np.isin(wanted, among), order[np.searchsorted(among, wanted, sorter=order[:-1])], len(among))

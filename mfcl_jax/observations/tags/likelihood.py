@@ -1,0 +1,173 @@
+"""The fit to tag recaptures (Hampton and Fournier 2001, B.3 and C.11), and the priors on reporting rates (D.10)."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, Shaped
+
+from mfcl_jax.numerics.arithmetic import product
+from mfcl_jax.numerics.lookup import add_up, take
+from mfcl_jax.observations.tags.distributions import Poisson
+from mfcl_jax.observations.tags.population import History, TaggedPopulation
+from mfcl_jax.processes.prediction import Prediction
+
+ByFishery = Shaped[Array, "2*step fishery"]
+
+
+class Cells(NamedTuple):
+    """Counts to be fitted: each is one release group (or the pool) in one step, region and group of fisheries.
+
+    A cell's *parts* are its fishing incidents. `place` has an array for each stage of the `History`, in cell order.
+    """
+
+    place: tuple[Int[Array, " place"], ...]
+    row: Int[Array, " cell"]
+    fishery: Int[Array, " cell"]
+    """The first of its fisheries to have an incident."""
+    group: Int[Array, " cell"]
+    """One past the last for the pool."""
+    step: Int[Array, " cell"]
+    youngest: Int[Array, " cell"]
+    mixed: Bool[Array, " cell"]
+    solved: Bool[Array, " cell"]
+    minimum: Float[Array, " cell"]
+    part_cell: Int[Array, " part"]
+    part_mortality: Int[Array, " part"]
+    """Its fishing: each step and fishery for mixed tags and for unmixed ones, each solved slot, and none."""
+    part_rate: Int[Array, " part"]
+    batch_cell: Int[Array, " batch"]
+
+
+class Fishing(NamedTuple):
+    """Each fishery's incident in each step from the first release, where `fished`."""
+
+    incident: Int[Array, "step fishery"]
+    selectivity_row: Int[Array, "step fishery"]
+    fished: Bool[Array, "step fishery"]
+    region: Int[Array, " fishery"]
+
+
+class Tallies(NamedTuple):
+    """The tags of one programme in one step, either mixed or not, which are added up before they are fished."""
+
+    row: Int[Array, " tally"]
+    """The step, counted through the mixed ones and then the unmixed ones."""
+    programme: Int[Array, " tally"]
+    place: tuple[Int[Array, " place"] | None, ...]
+    """For each stage of the `History`, each place's tally and region, or one past the last if it is not counted."""
+
+
+class ReportingRates(eqx.Module):
+    """The last programme is the pool."""
+
+    rates: Float[Array, " rate"]
+    rate_of: Int[Array, "programme fishery"]
+    programme: Int[Array, " group"]
+    prior_mean: Float[Array, " rate"]
+    prior_weight: Float[Array, " rate"]
+
+    def prior(self) -> Float[Array, ""]:
+        return self.prior_weight @ (self.rates - self.prior_mean) ** 2
+
+
+class TagTerm(eqx.Module):
+    """`every` has all the cells and `evaluated` those for which the likelihood has a remainder."""
+
+    population: TaggedPopulation
+    reporting: ReportingRates
+    likelihood: Poisson
+    dispersion: Float[Array, " dispersion"]
+    dispersion_of: Int[Array, " fishery"]
+    fishing: Fishing
+    release_step: Int[Array, " group"]
+    release_season: Int[Array, " group"]
+    pooling_step: Int[Array, " group"]
+    every: Cells
+    evaluated: Cells
+    tallies: Tallies
+    summed_minimum: Float[Array, " fishery"]
+    weight: Float[Array, ""]
+    by_age: bool = eqx.field(static=True)
+    penalised: bool = eqx.field(static=True)
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        history = self.population(prediction, self.reporting.rates)
+        cells, dispersion = self.evaluated, take(self.dispersion, self.dispersion_of)
+        observed, expected = self._counts(history, prediction, cells)
+        slope = self.likelihood.slope(dispersion)
+        remainder = self.likelihood.remainder(
+            observed, expected + cells.minimum[:, None], take(dispersion, cells.fishery)[:, None]
+        )
+        if self.by_age and not self.likelihood.sparse:
+            remainder = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], remainder, 0)
+
+        # The rest is linear in the numbers of tags, so release groups can be added up before they are fished.
+        linear = slope @ (self.summed_minimum + self._all_recaptures(history, prediction))
+        linear += jnp.where(cells.solved, take(slope, cells.fishery), 0) @ expected.sum(1)
+
+        components = {"tags": self.weight * (linear + remainder.sum()), "tag_reporting": self.reporting.prior()}
+        return {**components, "tag_mixing": history.penalty} if self.penalised else components
+
+    def counts(self, prediction: Prediction) -> tuple[Float[Array, "cell age"], Float[Array, "cell age"]]:
+        """Observed and expected recaptures in `every` cell. Unless they are fitted by age, there is one column."""
+        return self._counts(self.population(prediction, self.reporting.rates), prediction, self.every)
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " cell"]:
+        """The part of the `tags` component in `every` cell."""
+        (observed, expected), cells = self.counts(prediction), self.every
+        dispersion = take(take(self.dispersion, self.dispersion_of), cells.fishery)[:, None]
+        expected += cells.minimum[:, None]
+        parts = self.likelihood.slope(dispersion) * expected + self.likelihood.remainder(observed, expected, dispersion)
+        if self.by_age:
+            parts = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], parts, 0)
+        return self.weight * parts.sum(1)
+
+    def _fishing(self, prediction: Prediction) -> tuple[ByFishery, ByFishery, Float[Array, "curve age"]]:
+        """Intensities and rows of selectivity curves by step, for mixed tags and then for unmixed ones, and the curves.
+
+        Unmixed tags that are not solved for meet only the trace of idle fishing, which is the same at every age.
+        """
+        fishing, trace, curves = self.fishing, self.population.trace, prediction.selectivity.at_age
+        intensities = take(prediction.intensity, fishing.incident), 0.0 if trace is None else trace.idle_fishing
+        return (
+            jnp.concatenate([jnp.where(fishing.fished, intensity, 0) for intensity in intensities]),
+            jnp.concatenate([fishing.selectivity_row, jnp.full_like(fishing.selectivity_row, len(curves))]),
+            jnp.concatenate([curves, jnp.ones_like(curves[:1])]),
+        )
+
+    def _counts(self, history: History, prediction: Prediction, cells: Cells) -> tuple[Array, Array]:
+        (intensity, row, curves), n_cells = self._fishing(prediction), len(cells.row)
+        n_solved, curves = len(history.solved_mortality), jnp.concatenate([curves, history.solved_mortality])
+        intensity = jnp.concatenate([intensity.ravel(), jnp.ones(n_solved), jnp.zeros(1)])
+        row = jnp.concatenate([row.ravel(), jnp.arange(len(curves) - n_solved, len(curves)), jnp.zeros(1, int)])
+        reported = take(self.reporting.rates, cells.part_rate) * take(intensity, cells.part_mortality)
+        parts = reported[:, None] * take(curves, take(row, cells.part_mortality))
+        tags = jnp.concatenate(
+            [take(numbers, place) for numbers, place in zip(history.numbers, cells.place, strict=True)]
+        )
+        seen = self.population.loss.seen(cells.group == len(self.release_step))
+        expected = seen[:, None] * add_up(parts, cells.part_cell, n_cells) * take(history.exposed, cells.row) * tags
+        if self.by_age:
+            return jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells), expected
+        observed = self.population.ages.recaptured.sum(1, keepdims=True)
+        return jax.ops.segment_sum(observed, cells.batch_cell, n_cells), expected.sum(1, keepdims=True)
+
+    def _all_recaptures(self, history: History, prediction: Prediction) -> Float[Array, " fishery"]:
+        """Each fishery's expected recaptures, over all places but the solved ones."""
+        tallies, (intensity, row, curves) = self.tallies, self._fishing(prediction)
+        n_regions, n_ages = prediction.numbers.shape[1:]
+        tags = jnp.zeros((len(tallies.row) * n_regions + 1, n_ages))
+        for numbers, place in zip(history.numbers, tallies.place, strict=True):
+            if place is not None:
+                tags = tags.at[place].add(numbers, mode="promise_in_bounds", wrap_negative_indices=False)
+        exposed = take(history.exposed, (tallies.row[:, None] * n_regions + jnp.arange(n_regions)[None]).ravel())
+        by_curve = product(tags[:-1] * exposed, curves.T)
+        fished_place = jnp.arange(len(tallies.row))[:, None] * n_regions + self.fishing.region[None]
+        available = take(by_curve.ravel(), fished_place * len(curves) + take(row, tallies.row))
+
+        n_programmes = len(self.reporting.rate_of)
+        caught = add_up(take(intensity, tallies.row) * available, tallies.programme, n_programmes)
+        seen = self.population.loss.seen(jnp.arange(n_programmes) == n_programmes - 1)
+        return seen @ (take(self.reporting.rates, self.reporting.rate_of) * caught)

@@ -1,0 +1,1 @@
+"""The time step, the solve for catches, and the initial population."""

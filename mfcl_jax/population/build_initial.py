@@ -1,0 +1,152 @@
+"""Builds the population at the first step from the settings."""
+
+# Modules are given NumPy arrays and placeholders here, which become JAX arrays before they are called.
+# mypy: disable-error-code="arg-type"
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from mfcl_jax.data.timeline import Timeline
+from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.numerics.smooth import flat_ended_spline
+from mfcl_jax.parameters.constraints import SumToZero
+from mfcl_jax.parameters.registry import Placeholder
+from mfcl_jax.population.initial import (
+    AverageMortality,
+    EstimatedNumbers,
+    RegionalEquilibrium,
+    SeasonalEquilibrium,
+    SplineMortality,
+)
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.recruitment.build import LOG_MEAN
+from mfcl_jax.processes.recruitment.penalties import InitialCurvaturePenalty, InitialSurvivalPenalty
+from mfcl_jax.processes.squares import Squares
+from mfcl_jax.spec.recruitment import MortalitySpline
+
+DEFAULT_PERIODS = 20
+
+
+def build_initial_population(context: Context) -> RegionalEquilibrium | SeasonalEquilibrium | EstimatedNumbers:
+    spec, timeline = context.spec.initial_population, context.timeline
+    if spec.curvature_penalty:
+        context.add_term("initial_curvature", InitialCurvaturePenalty(np.float64(spec.curvature_penalty)))
+    if spec.form == "estimated":
+        return _estimated(context)
+
+    periods = spec.periods or min(DEFAULT_PERIODS, timeline.n_periods)
+    fewest = 2 if spec.form == "regional_equilibrium" else context.data.calendar.periods_per_year + 1
+    if not fewest <= periods <= timeline.n_periods:
+        raise InputError(
+            f"initial_population.periods: found {periods}, expected from {fewest} to the model's {timeline.n_periods}"
+        )
+    averaged = np.arange(timeline.n_periods) < periods
+    averaged[0] = False
+    if spec.form == "seasonal_equilibrium":
+        return _seasonal(context, averaged, periods)
+    weights = averaged / averaged.sum()
+    return RegionalEquilibrium(weights, _mortality(context, weights[timeline.period[timeline.period < periods]], 1.0))
+
+
+def _mortality(context: Context, step_weights: np.ndarray, natural_weights: np.ndarray | float) -> AverageMortality:
+    """The average that uses one of the two sets of weights, as the settings choose."""
+    spec = context.spec.initial_population
+    natural = spec.mortality_multiplier * np.asarray(natural_weights)
+    if spec.mortality == "natural" or (spec.mortality is None and context.on_catch.any()):
+        return AverageMortality(step_weights[..., :0], natural)
+    return AverageMortality(spec.mortality_multiplier * step_weights, np.zeros_like(natural))
+
+
+def _seasonal(context: Context, averaged: np.ndarray, periods: int) -> SeasonalEquilibrium:
+    spec, timeline, seasons = context.spec.initial_population, context.timeline, context.data.calendar.periods_per_year
+    recruit_weights = averaged & (np.arange(timeline.n_periods) % seasons == np.arange(seasons)[:, None])
+
+    # The first year's movement dates cut each season into intervals. Any more in later years join the last.
+    steps = np.flatnonzero(timeline.period < periods)
+    season, interval = timeline.period[steps] % seasons, _intervals(timeline)[steps]
+    counts = interval[timeline.first_step[1 : seasons + 1] - 1] + 1
+    used = np.arange(counts.max()) < counts[:, None]
+    step_weights = np.zeros((*used.shape, len(steps)))
+    step_weights[season, np.minimum(interval, counts[season] - 1), steps] = seasons / periods
+
+    starts = np.flatnonzero(np.diff(interval, prepend=-1) | np.diff(timeline.period[steps], prepend=-1))
+    movements = np.full(used.shape, -1)
+    movements[used] = timeline.movement[starts[1 : used.sum() + 1]]
+    if spec.movements is not None:
+        if len(spec.movements) != used.sum():
+            raise InputError(
+                f"initial_population.movements: found {len(spec.movements)}, "
+                f"expected {used.sum()}, one for each interval of the first year"
+            )
+        movements[used] = _movement_seasons(context)
+    equilibrium = SeasonalEquilibrium(
+        recruit_weights / recruit_weights.sum(1, keepdims=True),
+        _spline(context, spec.spline, used)
+        if spec.spline
+        else _mortality(context, step_weights, used / counts[:, None]),
+        spec.extra_mortality * used,
+        movements,
+        spec.plus_group == "one_cohort_doubled",
+    )
+    if periods % seasons and (equilibrium.steps or spec.spline):
+        warnings.warn(
+            f"initial_population.periods: {periods} is not a whole number of years, so the first seasons of the year "
+            "count for too much in the average of total mortality",
+            InputWarning,
+            stacklevel=2,
+        )
+    if spec.spline is not None:
+        realised = replace(equilibrium, mortality=AverageMortality(step_weights, np.zeros(used.shape)))
+        penalty = InitialSurvivalPenalty(equilibrium, realised, np.float64(spec.spline.penalty))
+        context.add_term("initial_survival", penalty)
+    return equilibrium
+
+
+def _spline(context: Context, spec: MortalitySpline, used: Bool[np.ndarray, "season interval"]) -> SplineMortality:
+    key, regions = "initial_population.spline", context.data.regions.names
+    if spec.nodes > context.n_ages:
+        raise InputError(f"{key}.nodes: found {spec.nodes}, expected at most {context.n_ages}, one for each age class")
+    # The start leaves about 2% of a cohort alive at the oldest age.
+    start = np.clip(np.log(4 / context.n_ages * len(used) / used.sum()), -2.9, 0.2)
+    levels = context.parameters.add(
+        f"{key}.levels", spec.levels, start=start, lower=-3, upper=0.3, phase=1, axes={"region": regions}
+    )
+    axes = {"interval": range(1, used.sum() + 1), "region": regions, "node": range(1, spec.nodes + 1)}
+    shapes = context.parameters.add(f"{key}.shapes", spec.shapes, start=0, phase=2, axes=axes, constraint=SumToZero())
+    spline = flat_ended_spline(np.linspace(1, context.n_ages, spec.nodes), np.eye(spec.nodes))
+    placement = np.zeros((*used.shape, used.sum()))
+    placement[used] = np.eye(used.sum())
+    return SplineMortality(levels, shapes, spline(context.ages).T, placement)
+
+
+def _intervals(timeline: Timeline) -> Int[np.ndarray, " step"]:
+    """How many times fish have moved since the first step of the period."""
+    moves = np.cumsum(timeline.movement >= 0)
+    return moves - moves[timeline.first_step][timeline.period]
+
+
+def _movement_seasons(context: Context) -> Int[np.ndarray, " movement"]:
+    given = np.array(context.spec.initial_population.movements or (), dtype=int)
+    seasons = max(len(context.data.calendar.movement_weeks), 1)
+    if (given > seasons).any():
+        raise InputError(f"initial_population.movements: found {given.max()}, expected seasons from 1 to {seasons}")
+    return given - 1
+
+
+def _estimated(context: Context) -> EstimatedNumbers:
+    spec, regions = context.spec.initial_population, context.data.regions.names
+    level = context.parameters.add("initial_population.level", spec.level, start=-1 - np.log(len(regions)), phase=2)
+    deviations = context.parameters.add(
+        "initial_population.deviations",
+        spec.deviations,
+        start=0,
+        phase=2,
+        axes={"class": [f"age {age} in {region}" for region in regions for age in context.ages[1:]]},
+        constraint=SumToZero(),
+    )
+    penalty = Squares("initial_deviations", (deviations,), (0.0,), np.array([spec.penalty]))
+    context.add_term("initial_deviations", penalty)
+    return EstimatedNumbers(Placeholder(LOG_MEAN), level, deviations, tuple(_movement_seasons(context).tolist()))

@@ -1,0 +1,1 @@
+"""Fishing mortality from effort, and the limits on it."""

@@ -1,0 +1,45 @@
+"""Penalties on effort deviations and on changes in catchability (Hampton and Fournier 2001, D.1 to D.4)."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from mfcl_jax.processes.prediction import Prediction
+
+
+class RobustDeviations(eqx.Module):
+    """Minus the logarithm of a normal density plus a wider one, neither of them normalised (D.1).
+
+    `constant` is the same sum over the incidents that have effort, but whose deviation is held at zero.
+    """
+
+    deviations: Float[Array, " deviation"]
+    penalised: Bool[Array, " deviation"]
+    weight: Float[Array, " deviation"]
+    log_outlier_height: Float[Array, " deviation"]
+    variance_ratio: Float[Array, " deviation"]
+    cauchy: Bool[Array, " deviation"] | None
+    log_floor: Float[Array, ""] | None
+    constant: Float[Array, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        main = self.weight * self.deviations**2
+        wide = main / self.variance_ratio
+        if self.cauchy is not None:
+            wide = jnp.where(self.cauchy, jnp.log1p(wide), wide)
+        # In logarithms, because both densities underflow at the poor values where a fit starts.
+        log_density = jnp.logaddexp(-main, self.log_outlier_height - wide)
+        if self.log_floor is not None:
+            log_density = jnp.logaddexp(log_density, self.log_floor)
+        return {"effort_deviations": self.constant - jnp.where(self.penalised, log_density, 0).sum()}
+
+
+class NormalPenalty(eqx.Module):
+    """Weighted squares about zero: the steps of a catchability walk (D.3), or the amplitude of a season (D.4)."""
+
+    name: str = eqx.field(static=True)
+    values: Array
+    weight: Array
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {self.name: (self.weight * self.values**2).sum()}

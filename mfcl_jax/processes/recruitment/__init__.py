@@ -1,0 +1,1 @@
+"""Recruits by period and region."""

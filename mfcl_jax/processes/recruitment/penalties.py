@@ -1,0 +1,97 @@
+"""Penalties on recruitment and on the initial population."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from mfcl_jax.population.initial import SeasonalEquilibrium
+from mfcl_jax.processes.prediction import Prediction
+from mfcl_jax.processes.recruitment.forms import RegionalShares, TotalDeviations
+
+FEWEST_FISH = 1e-10  # Keeps the logarithm of an empty age class finite.
+
+
+class DeviationPenalty(eqx.Module):
+    """Hampton and Fournier (2001), D.5, and further measures of roughness. `weights` names those that are in use."""
+
+    total: TotalDeviations
+    weights: dict[str, Float[Array, ""]]
+    periods_per_year: int = eqx.field(static=True)
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        year, every_period = self.periods_per_year, self.total.series()
+        series = every_period[self.total.fixed_first :]
+        slope = jnp.linspace(-1, 1, len(series))
+        from_zero = every_period.at[:year].set(0)
+        annual_steps = from_zero[year:] - from_zero[:-year]
+        measures = {
+            "size": series - series.mean(),
+            "annual_change": series[year:] - series[:-year],
+            "change": jnp.diff(series),
+            "last_change": jnp.diff(series[-2:]),
+            "trend": series @ slope / jnp.linalg.norm(slope),
+            "curvature": annual_steps[year:] - annual_steps[:-year],
+            "mean": self.total.estimated.mean(),
+        }
+        penalties = [weight * jnp.square(measures[name]).sum() for name, weight in self.weights.items()]
+        return {"recruitment_deviations": jnp.asarray(sum(penalties))}
+
+
+class RegionalPenalty(eqx.Module):
+    """D.8, and for the forms that do not build it in, a penalty that pins each period's level."""
+
+    shares: RegionalShares
+    size: Float[Array, " region"]
+    level: Float[Array, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        shares = self.shares
+        deviations = shares.deviations if shares.form == "normalised" else shares.log_multipliers()
+        penalty = jnp.square(deviations).sum(0) @ self.size
+        if shares.form != "centred":
+            penalty += self.level * jnp.square(shares.level()).sum()
+        return {"regional_recruitment": penalty}
+
+
+class MeanSharePenalty(eqx.Module):
+    """Draws each region's share of all recruitment towards a target."""
+
+    target: Float[Array, " region"]
+    weight: Float[Array, ""]
+    first_step: Int[Array, " period"]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        recruits = prediction.before_movement[:, :, 0][self.first_step].sum(0)
+        return {"recruitment_shares": self.weight * jnp.square(recruits / recruits.sum() - self.target).sum()}
+
+
+class InitialCurvaturePenalty(eqx.Module):
+    """Smooths log numbers at age in the first step."""
+
+    weight: Float[Array, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        log_numbers = jnp.log(FEWEST_FISH + prediction.before_movement[0])
+        return {"initial_curvature": self.weight * jnp.square(jnp.diff(log_numbers, 2, axis=1)).sum()}
+
+
+class InitialSurvivalPenalty(eqx.Module):
+    """Draws the survival of an equilibrium with estimated mortality towards that of one under the first periods'."""
+
+    estimated: SeasonalEquilibrium
+    realised: SeasonalEquilibrium
+    weight: Float[Array, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        mortality = prediction.total_mortality[: self.realised.steps], prediction.schedules.natural_mortality
+        difference = self.estimated.survival(*mortality) - self.realised.survival(*mortality)
+        return {"initial_survival": self.weight * jnp.square(difference).sum()}
+
+
+class Offset(eqx.Module):
+    """A constant, so that the total can be compared with another program's."""
+
+    value: Float[Array, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        return {"objective_offset": jnp.asarray(self.value)}

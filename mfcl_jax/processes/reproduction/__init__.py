@@ -1,0 +1,1 @@
+"""Maturity, spawning output, and the steepness that follows from a life history."""

@@ -1,0 +1,90 @@
+"""What a fish of each age is like, at the current parameters."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from mfcl_jax.processes.growth.curves import Growth
+from mfcl_jax.processes.growth.weight import WeightAtLength
+from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
+from mfcl_jax.processes.reproduction.potential import Reproduction
+from mfcl_jax.processes.reproduction.steepness import StockSteepness
+
+
+class Schedules(eqx.Module):
+    """Lengths in cm, weights in kg and mortality per recruitment period.
+
+    A stage is a point within a period that fish have grown to; stage 0 is its start. `weight` is that of fish in the
+    catch and `stock_weight` that of fish in the biomass. `spawning_output` is one fish's share of spawning biomass,
+    which is `reproductive_potential` (maturity, in the simplest case) times `stock_weight`.
+    """
+
+    growth: Growth
+    weight_at_length: WeightAtLength
+    mean_length: Float[Array, "stage age"]
+    sd_length: Float[Array, "stage age"]
+    weight: Float[Array, "stage age"]
+    stock_weight: Float[Array, " age"]
+    reproductive_potential: Float[Array, " age"]
+    spawning_output: Float[Array, " age"]
+    natural_mortality: Float[Array, " age"]
+    maturity: Float[Array, " age"]
+    female_share: Float[Array, " age"]
+    steepness: Float[Array, ""] | None = None
+    """Where it is computed from the life history."""
+
+
+class Biology(eqx.Module):
+    """Computes the schedules in the order in which they depend on each other, starting from growth."""
+
+    growth: Growth
+    weight_at_length: WeightAtLength
+    maturity: Callable[[Growth], Array]
+    mortality: Callable[[Growth, Array], Array]
+    elapsed: Float[ArrayLike, " stage"]
+    reproduction: Reproduction = eqx.field(default_factory=Reproduction)
+    mortality_departures: Float[Array, " age"] | None = None
+    potential_departures: Float[Array, " age"] | None = None
+    steepness: StockSteepness | None = None
+
+    def __call__(self) -> Schedules:
+        growth, weight_at_length = self.growth, self.weight_at_length
+        mean_length = growth.mean_length(self.elapsed)
+        # MULTIFAN-CL advances the mean by the week, and the spread by whole twelfths of a period.
+        sd_length = growth.sd_length(jnp.floor(12 * self.elapsed + 1e-9) / 12)
+        weight = weight_at_length.mean_weight(mean_length, sd_length)
+
+        maturity = self.maturity(growth)
+        mortality = _depart(self.mortality(growth, maturity), self.mortality_departures)
+        by_sex = self.mortality if isinstance(self.mortality, SexSpecificMortality) else None
+        female_share = jnp.full(growth.n_ages, 0.5) if by_sex is None else by_sex.female_share(maturity)
+        potential = self.reproduction.potential(growth, weight_at_length, maturity, female_share)
+        potential = _depart(potential, self.potential_departures)
+
+        steepness = None
+        if self.steepness is not None:
+            batch = self.reproduction.batch(growth, weight_at_length, self.steepness.batch_length)
+            eggs = _depart(
+                female_share * self.reproduction.spawning(growth, maturity) * batch, self.potential_departures
+            )
+            steepness = self.steepness(eggs, mortality, weight[0, 0])
+        return Schedules(
+            growth=growth,
+            weight_at_length=weight_at_length,
+            mean_length=mean_length,
+            sd_length=sd_length,
+            weight=weight,
+            stock_weight=weight[0],
+            reproductive_potential=potential,
+            spawning_output=potential * weight[0],
+            natural_mortality=mortality,
+            maturity=maturity,
+            female_share=female_share,
+            steepness=steepness,
+        )
+
+
+def _depart(schedule: Float[Array, " age"], log_departures: Float[Array, " age"] | None) -> Float[Array, " age"]:
+    return schedule if log_departures is None else schedule * jnp.exp(log_departures)

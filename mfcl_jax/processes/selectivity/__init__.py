@@ -1,0 +1,1 @@
+"""Selectivity by age or by length."""

@@ -1,0 +1,72 @@
+"""Every selectivity curve of a model, at age and, where it is a function of length, at length."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from mfcl_jax.processes.growth.length_at_age import normal_curve
+from mfcl_jax.processes.schedules import Schedules
+
+#: The log selectivity of ages that are never caught. It is finite so that every predicted catch has a logarithm.
+LOG_UNSELECTED = -20.0
+
+
+class Selectivities(eqx.Module):
+    """A row is a curve; or, for selectivity by length, a curve at one stage of growth.
+
+    `log_curves` is over age classes, or over length bins for selectivity by length.
+    """
+
+    at_age: Float[Array, "row age"]
+    at_length: Float[Array, "row bin"] | None
+    log_curves: Float[Array, "curve point"]
+
+
+class LengthToAge(eqx.Module):
+    """The selectivity of each age class, from that of the lengths in it.
+
+    `age_used` is the age class whose value each one takes, so that the oldest can be equal.
+    """
+
+    curve: Int[ArrayLike, " row"]
+    stage: Int[ArrayLike, " row"]
+    age_used: Int[ArrayLike, "row age"]
+    midpoints: Float[ArrayLike, " bin"]
+    exponential_of_sum: bool = eqx.field(static=True)
+
+    def __call__(self, at_length: Float[Array, "row bin"], schedules: Schedules) -> Float[Array, "row age"]:
+        mean, sd = schedules.mean_length[:, :, None], schedules.sd_length[:, :, None]
+        scores = (jnp.asarray(self.midpoints)[None, None, :] - mean) / sd
+        if self.exponential_of_sum:
+            # MULTIFAN-CL puts this sum where it keeps log selectivity. Its estimates only mean anything with that slip.
+            density = normal_curve(scores, truncated=True) / sd
+            at_age = jnp.exp(self._sum_over_bins(density, at_length))
+        else:
+            # Heights are taken relative to the highest, so an age class beyond the bins gets the nearest bin's value.
+            heights = jnp.exp(0.5 * (jnp.min(scores**2, axis=2, keepdims=True) - scores**2))
+            at_age = self._sum_over_bins(heights / heights.sum(axis=2, keepdims=True), at_length)
+        return jnp.take_along_axis(at_age, jnp.asarray(self.age_used), axis=1)
+
+    def _sum_over_bins(self, weights: Float[Array, "stage age bin"], at_length: Array) -> Float[Array, "row age"]:
+        return jnp.einsum("sab,rb->rsa", weights, at_length)[np.arange(len(at_length)), self.stage]
+
+
+class Selectivity(eqx.Module):
+    """The curves of each form, one form after another. `row` is the one that each fishing incident uses."""
+
+    forms: tuple[Callable[[Schedules], Float[Array, "_ point"]], ...]
+    selected: Bool[ArrayLike, "row age"]
+    length_to_age: LengthToAge | None
+    row: Int[np.ndarray, " incident"]
+
+    def __call__(self, schedules: Schedules) -> Selectivities:
+        log_curves = jnp.concatenate([form(schedules) for form in self.forms])
+        if self.length_to_age is None:
+            log_curves = jnp.where(self.selected, log_curves, LOG_UNSELECTED)
+            return Selectivities(jnp.exp(log_curves), None, log_curves)
+        at_length = jnp.exp(log_curves)[self.length_to_age.curve]
+        at_age = jnp.where(self.selected, self.length_to_age(at_length, schedules), np.exp(LOG_UNSELECTED))
+        return Selectivities(at_age, at_length, log_curves)

@@ -1,0 +1,1 @@
+"""The Beverton-Holt curve, and its fit to the model's recruitments."""

@@ -1,1 +1,0 @@
-"""Observed beside predicted: one table for each kind of data."""

@@ -1,1 +1,0 @@
-"""Where tasks run: in this process, in others on this machine, or on a Dask cluster. Nothing here imports JAX."""

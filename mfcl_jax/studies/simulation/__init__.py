@@ -1,1 +1,0 @@
-"""Draw each kind of data from a model."""

@@ -1,0 +1,89 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from mfcl_jax.errors import InputError
+from mfcl_jax.processes.stock_recruitment.build import build_stock_recruitment
+from tests.small import AGES
+from tests.stocks import at_start, components, recruiting_in, stock
+
+rng = np.random.default_rng(3)
+SPAWNERS, NUMBERS = rng.lognormal(8, 0.5, (24, 3)), rng.lognormal(12, 0.5, (24, 3, AGES))
+S, R = SPAWNERS.sum(1), NUMBERS[:, :, 0].sum(1)
+SCHEDULES = {"spawning_output": np.full(AGES, 2.0), "natural_mortality": np.full(AGES, 0.25)}
+UNFISHED = 0.002 / (1 - np.exp(-0.25))
+
+
+def penalties(**settings):
+    context = stock(stock_recruitment={"half_saturation": 0.1, **settings})
+    build_stock_recruitment(context)
+    return components(context, spawning_biomass=SPAWNERS, before_movement=NUMBERS, schedules=SCHEDULES)
+
+
+def curve(data=None, numbers=NUMBERS, **settings):
+    context = stock(data, stock_recruitment={"half_saturation": 0.1, **settings})
+    build_stock_recruitment(context)
+    prediction = SimpleNamespace(
+        spawning_biomass=SPAWNERS, before_movement=numbers, schedules=SimpleNamespace(**SCHEDULES)
+    )
+    return at_start(context, context.terms["stock_recruitment"]).curve(prediction)
+
+
+def residuals(spawners, recruits, first, steepness=0.8):
+    """From the textbook form, in unfished biomass and steepness."""
+    unfished = 0.1 * first * (5 * steepness - 1) / (1 - steepness)
+    predicted = (
+        4 * steepness * unfished / UNFISHED * spawners / (unfished * (1 - steepness) + spawners * (5 * steepness - 1))
+    )
+    return np.log(recruits / predicted)
+
+
+def test_without_steepness_the_curve_goes_through_the_mean_log_recruitment():
+    expected = np.log(R[1:] * (0.1 * S[0] + S[:-1]) / S[:-1])
+    assert_allclose(penalties()["stock_recruitment"], 23 * expected.var())
+
+
+def test_the_window_counts_spawning_periods():
+    found = penalties(steepness=0.8, lag=2, first_period=5, last_period=20, penalty=3)
+    assert_allclose(found["stock_recruitment"], 3 * (residuals(S[4:20], R[6:22], S[0]) ** 2).sum())
+
+
+def test_annual_fits_use_whole_years():
+    spawners, recruits = S[:20].reshape(5, 4).mean(1), R[1:21].reshape(5, 4).mean(1)
+    found = penalties(steepness=0.8, fitted_to="years")
+    assert_allclose(found["stock_recruitment"], (residuals(spawners, recruits, spawners[0]) ** 2).sum())
+
+
+def test_autocorrelated_residuals_and_the_prior_have_their_textbook_densities():
+    found = penalties(steepness=0.8, autocorrelation=0.6, penalty=2, steepness_prior={"a": 3.1, "b": 1.6})
+    covariance = 0.25 / (1 - 0.36) * 0.6 ** np.abs(np.subtract.outer(range(23), range(23)))
+    density = stats.multivariate_normal(cov=covariance).logpdf(residuals(S[:-1], R[1:], S[0]))
+    assert_allclose(found["stock_recruitment"], -density - 23 / 2 * np.log(2 * np.pi))
+    assert_allclose(found["steepness_prior"], -stats.beta(3.1, 1.6, 0.2, 0.8).logpdf(0.8))
+
+
+def test_steepness_is_recruitment_at_a_fifth_of_unfished_biomass():
+    median, mean = curve(steepness=0.8), curve(steepness=0.8, bias_correction=True)
+    unfished = median.equilibrium_recruits(UNFISHED)
+    assert_allclose(median(np.array([0.2, 1]) * unfished * UNFISHED) / unfished, [0.8, 1])
+    assert_allclose(mean.maximum / median.maximum, np.exp((residuals(S[:-1], R[1:], S[0]) ** 2).mean() / 2))
+
+
+@pytest.mark.parametrize("fitted_to", ["periods", "years"])
+def test_recruitment_in_one_season_is_spread_over_the_year_once(fitted_to):
+    season = np.array([0, 0, 1, 0])
+    numbers = np.tile(season, 6)[:, None, None] * np.full_like(NUMBERS, 100)
+    found = curve(recruiting_in(np.tile(season[:, None], 3)), numbers, half_saturation=1e-12, fitted_to=fitted_to)
+    assert_allclose(found.maximum, 300 / 4)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"steepness": 1.0}, "less than 1"), ({"last_period": 24}, "first 23"), ({"penalty": 0}, "no effect")],
+)
+def test_bad_curve_settings_are_named(settings, message):
+    with pytest.raises(InputError, match=message):
+        penalties(**settings)
