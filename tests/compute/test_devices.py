@@ -36,7 +36,7 @@ without_a_gpu = pytest.mark.skipif(shutil.which("nvidia-smi") is not None, reaso
 
 PLACEMENT = """
 import jax, mfcl_jax
-from mfcl_jax import devices
+from mfcl_jax.compute import devices
 from tests.known import tiny_model
 
 first, second = jax.devices()
