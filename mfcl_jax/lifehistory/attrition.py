@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
@@ -12,7 +11,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.table import TableSource, read_table
@@ -23,6 +21,7 @@ from mfcl_jax.lifehistory.cohorts import EstimatedCohort, Measure
 from mfcl_jax.lifehistory.growth import length_after, years_to_grow
 from mfcl_jax.lifehistory.length_samples import COUNT, LENGTH
 from mfcl_jax.lifehistory.yield_curves import Cohort
+from mfcl_jax.numerics.newton import newton_minimum
 from mfcl_jax.processes.growth.weight import WeightAtLength
 from mfcl_jax.results.uncertainty import LEVEL, STATISTICS, with_intervals
 
@@ -215,19 +214,10 @@ def _minimise(model: Attrition, n_groups: int) -> np.ndarray:
     by_period = np.asarray(model.recaptures).sum(axis=1)[model.excluded :]
     total = 1 / np.average((np.arange(len(by_period)) + 0.5) * float(model.step), weights=by_period)
     share = min(by_period.sum() / np.asarray(model.tagged).sum(), 0.9)
-
-    @lru_cache(maxsize=2)
-    def at(vector: tuple[float, ...]) -> list[np.ndarray]:
-        return [np.nan_to_num(part, nan=1e100) for part in jax.device_get(model.derivatives(np.array(vector))[:3])]
-
-    return optimize.minimize(
-        lambda vector: tuple(at(tuple(vector))[:2]),
-        np.repeat(np.log([total * (1 - share), total * share]), n_groups),
-        jac=True,
-        hess=lambda vector: at(tuple(vector))[2],
-        method="trust-exact",
-        options={"gtol": 1e-6, "max_trust_radius": 3.0, "maxiter": 200},
-    ).x
+    start = np.repeat(np.log([total * (1 - share), total * share]), n_groups)
+    return newton_minimum(
+        lambda vector: model.derivatives(vector)[:3], start, "trust-exact", gtol=1e-6, max_trust_radius=3.0, maxiter=200
+    )[0]
 
 
 def _trouble(edges: np.ndarray, errors: np.ndarray, distance: float) -> str | None:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, stats
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.numerics.newton import newton_minimum
 
 RISE = stats.chi2.ppf(0.95, 1) / 2
 """How far the negative log likelihood rises at the limits of a 95% interval."""
@@ -59,15 +60,12 @@ class _Problem(eqx.Module):
         def at(moved: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             free = start.copy()
             free[moving] = moved
-            value, gradient, hessian = (np.nan_to_num(x, nan=np.inf) for x in jax.device_get(self.derivatives(free)))
+            value, gradient, hessian = jax.device_get(self.derivatives(free))
             return value, gradient[moving], hessian[np.ix_(moving, moving)]
 
-        found = optimize.minimize(
-            lambda x: at(x)[:2], start[moving], jac=True, hess=lambda x: at(x)[2], method="trust-ncg"
-        )
         best = start.copy()
-        best[moving] = found.x
-        return best, found.fun
+        best[moving], least = newton_minimum(at, start[moving], "trust-ncg")
+        return best, least
 
 
 def fit_fields(

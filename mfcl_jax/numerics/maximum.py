@@ -6,10 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-Scalar = Float[Array, ""]
+from mfcl_jax.numerics.roots import falling_root
 
-# Enough to shrink a bracket to the precision of a float.
-BISECTIONS = 55
+Scalar = Float[Array, ""]
 
 
 def maximise(curve: Callable[[Scalar], Scalar], grid: Float[Array, " point"]) -> tuple[Scalar, Bool[Array, ""]]:
@@ -28,12 +27,6 @@ def maximise(curve: Callable[[Scalar], Scalar], grid: Float[Array, " point"]) ->
         return jnp.where(found, jax.grad(curve)(point), grid[inner] - point)
 
     def bisect(slope: Callable[[Scalar], Scalar], _: Scalar) -> Scalar:
-        def halve(_: int, bracket: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
-            low, high = bracket
-            middle = (low + high) / 2
-            rising = slope(middle) > 0
-            return jnp.where(rising, middle, low), jnp.where(rising, high, middle)
-
-        return jax.lax.fori_loop(0, BISECTIONS, halve, (grid[inner - 1], grid[inner + 1]))[0]
+        return falling_root(slope, grid[inner - 1], grid[inner + 1])
 
     return jax.lax.custom_root(slope, grid[inner], bisect, lambda line, value: value / line(1.0)), found

@@ -1,6 +1,7 @@
 """The fishing intensities that take given catches from the fish of one step."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.numerics.lookup import take
+from mfcl_jax.numerics.roots import fixed_point
 from mfcl_jax.population.gear import Gear
 from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
 
@@ -91,18 +93,8 @@ def solve_intensity(catches: AnyCatches, numbers: ByAge, background: ByAge, cap:
 
     Do not differentiate this: `population.project` has the implicit derivative.
     """
-
-    def unsettled(state: tuple[Array, Array, Array]) -> Array:
-        intensity, previous, count = state
-        return (jnp.abs(intensity - previous) > TOLERANCE * intensity).any() & (count < MAX_ITERATIONS)
-
-    def iterate(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        intensity, _, count = state
-        return improve(catches, intensity, numbers, background, cap), intensity, count + 1
-
-    none = jnp.zeros_like(catches.catch)
-    intensity, _, iterations = jax.lax.while_loop(unsettled, iterate, (none, none + 1, jnp.zeros(())))
-    return Solution(intensity, iterations)
+    improved = partial(improve, catches, numbers=numbers, background=background, cap=cap)
+    return Solution(*fixed_point(improved, jnp.zeros_like(catches.catch), TOLERANCE, MAX_ITERATIONS))
 
 
 def with_feedback(direct: BySlot, feedback: Callable[[BySlot], BySlot], iterations: Int[Array, ""]) -> BySlot:

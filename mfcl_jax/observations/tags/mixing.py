@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.numerics.lookup import add_up, take
+from mfcl_jax.numerics.roots import fixed_point
 from mfcl_jax.numerics.slopes import with_slope
 from mfcl_jax.population.steps import mean_survival
 
@@ -141,17 +142,10 @@ Equations = _OneAge | _SharedTags
 def solve(equations: Equations) -> Array:
     """Newton's method. Catch is concave in fishing mortality, so from below the steps rise to the solution."""
 
-    def unsettled(state: tuple[Array, Array, Array]) -> Array:
-        unknown, previous, count = state
-        return (jnp.abs(unknown - previous) > TOLERANCE * unknown).any() & (count < MAX_ITERATIONS)
+    def improve(unknown: Array) -> Array:
+        return jnp.maximum(unknown - equations.newton_step(unknown, equations.excess(unknown)), unknown / 10)
 
-    def iterate(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        unknown, _, count = state
-        step = equations.newton_step(unknown, equations.excess(unknown))
-        return jnp.maximum(unknown - step, unknown / 10), unknown, count + 1
-
-    start = equations.start()
-    return jax.lax.while_loop(unsettled, iterate, (start, jnp.zeros_like(start), jnp.array(0)))[0]
+    return fixed_point(improve, equations.start(), TOLERANCE, MAX_ITERATIONS)[0]
 
 
 @solve.defjvp
