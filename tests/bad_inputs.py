@@ -128,8 +128,8 @@ CASES = [
         Case(
             "a newer version",
             f,
-            lambda t: f"format_version = 2\n{t.replace('format_version = 1', '')}",
-            "format version 2",
+            lambda t: f"format_version = 99\n{t.replace('format_version = 1', '')}",
+            "format version 99",
         )
         for f in TOML
     ),

@@ -17,6 +17,7 @@ from mfcl_jax.formats.text import FilePath, read_text
 from mfcl_jax.formats.versions import FORMAT_VERSION, check_version
 from mfcl_jax.spec.base import Estimate, PerFishery, Section
 from mfcl_jax.spec.model import ModelSpec
+from mfcl_jax.spec.versions import MODEL_VERSION
 
 START_FILE = "start.json"
 LONGEST_INLINE_START = 60
@@ -24,12 +25,12 @@ LONGEST_INLINE_START = 60
 
 def read_model_file(path: FilePath) -> ModelSpec:
     path = Path(path)
-    settings = read_toml(path)
+    settings = read_toml(path, MODEL_VERSION)
     _fetch_starts(settings, path)
     return validate(settings, str(path))
 
 
-def read_toml(path: FilePath) -> dict[str, Any]:
+def read_toml(path: FilePath, newest_version: int = FORMAT_VERSION) -> dict[str, Any]:
     text = read_text(path)
     try:
         settings = tomllib.loads(text)
@@ -38,7 +39,7 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: its tables or lists are nested too deeply") from None
-    check_version(path, settings.get("format_version"))
+    check_version(path, settings.get("format_version"), newest_version)
     return settings
 
 
@@ -136,7 +137,7 @@ def _position(number: str) -> int:
 def write_model_file(path: FilePath, spec: ModelSpec, header: str = "") -> None:
     """Write the settings that were given, each under its description. Long starts go to a file beside it."""
     path = Path(path)
-    settings = {"format_version": FORMAT_VERSION, **plain(spec)}
+    settings = {"format_version": spec.format_version, **plain(spec)}
     starts = {}
     for key, table in tables(settings):
         if isinstance(table.get("start"), list) and np.size(table["start"]) > LONGEST_INLINE_START:

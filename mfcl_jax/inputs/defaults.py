@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputWarning
+from mfcl_jax.spec.versions import MODEL_VERSION
 
 USUAL_INDEX_SD = 0.2
 DEVIATION_WEIGHT = 2.0  # A standard deviation of 0.5 in log recruitment.
@@ -21,6 +22,7 @@ def first_settings(data: Dataset, biology: dict[str, Any], conditioned_on: str |
     conditioned_on = conditioned_on or ("catch" if is_index.any() else "effort")
     sized = [kind for kind in ("lengths", "weights") if getattr(data, kind)]
     settings: dict[str, Any] = biology | {
+        "format_version": MODEL_VERSION,
         # The stock-recruitment curve alone holds the deviations of total recruitment.
         "stock_recruitment": biology["stock_recruitment"] | {"penalty": DEVIATION_WEIGHT},
         "recruitment": {"penalties": {"size": 0, "annual_change": 0}},

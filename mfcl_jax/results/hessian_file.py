@@ -1,30 +1,17 @@
 """A run's hessian.npz: the Hessian, and the errors that follow from it, so that reading them compiles nothing."""
 
-import hashlib
 import json
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.hessian.delta_method import Analysis, Groups
 from mfcl_jax.inference.hessian.findings import Finding
-from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.results.checkpoint import fingerprint
+from mfcl_jax.results.fingerprint import estimates_key as estimates_key
 from mfcl_jax.results.stored import damaged, read_arrays, write_arrays
 
 HESSIAN = "hessian.npz"
-
-
-def estimates_key(model: Assembly, values: Mapping[str, np.ndarray]) -> str:
-    """Equal only for the same model, data and estimates. It is stored, so every release must give the same key."""
-    digest = hashlib.sha256(fingerprint(model).encode())
-    for name in sorted(model.parameters):
-        digest.update(np.asarray(values[name], dtype=float).tobytes())
-    return digest.hexdigest()
 
 
 def write_analysis(path: Path, analysis: Analysis, key: str) -> None:

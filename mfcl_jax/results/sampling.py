@@ -31,7 +31,7 @@ from mfcl_jax.inference.sample.transform import Chart
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.processes.prediction import Prediction
-from mfcl_jax.results.hessian_file import estimates_key
+from mfcl_jax.results.fingerprint import estimates_key
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
 from mfcl_jax.results.run_folder import UNFINISHED
 from mfcl_jax.results.stored import read_arrays, write_arrays

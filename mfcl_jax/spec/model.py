@@ -1,8 +1,8 @@
 """The whole model file."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mfcl_jax.spec.base import Section
 from mfcl_jax.spec.biology import Growth, NaturalMortality, Reproduction, WeightAtLength
@@ -16,14 +16,13 @@ from mfcl_jax.spec.sizes import AgeLengths, SizeSamples
 from mfcl_jax.spec.status import Status
 from mfcl_jax.spec.stock import DataFiles, Population
 from mfcl_jax.spec.tags import Tags
-
-FORMAT_VERSION = 1
+from mfcl_jax.spec.versions import VERSION_1_MEANS, imply
 
 
 class ModelSpec(Section):
     """Every setting of an assessment. The defaults are the model of Hampton and Fournier (2001)."""
 
-    format_version: Literal[1] = Field(1, description="The version of this file's format")
+    format_version: Literal[1, 2] = Field(1, description="The version of this file's format")
     title: str = Field("", description="What results and reports call the model")
     data: DataFiles | None = None
     population: Population
@@ -46,3 +45,10 @@ class ModelSpec(Section):
     tags: Tags = Field(default_factory=Tags)
     status: Status = Field(default_factory=Status)
     fit: Fitting = Field(default_factory=Fitting)
+
+    @model_validator(mode="after")
+    def _keep_the_meaning_of_version_1(self) -> Self:
+        if self.format_version == 1:
+            for key, value in VERSION_1_MEANS.items():
+                self.__dict__.update(imply(self, key, value).__dict__)
+        return self

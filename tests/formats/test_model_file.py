@@ -48,7 +48,7 @@ def test_a_file_saved_on_windows_reads_the_same(path, encoding):
         ("sd = 7.0", "sd = nan", "growth.sd: found nan"),
         ("sd = 7.0", "sd = true", "growth.sd: found True"),
         ("sd = 7.0", 'sd = "seven"', "growth.sd: found 'seven'"),
-        ("format_version = 1", "format_version = 2", "format version 2, and this release reads up to 1"),
+        ("format_version = 1", "format_version = 3", "format version 3, and this release reads up to 2"),
         ("start.json", "lost.json", "effort.deviations.start: cannot read lost.json"),
     ],
 )

@@ -12,6 +12,7 @@ from mfcl_jax.multifan.importer.run import Run, Settings, plain
 from mfcl_jax.multifan.importer.sources import open_runs
 from mfcl_jax.multifan.importer.table import processes, refused_flags
 from mfcl_jax.multifan.importer.versions import doubts
+from mfcl_jax.spec.versions import migrated
 
 
 def import_assessment(
@@ -39,7 +40,7 @@ def import_assessment(
             f" That file records {par.n_parameters} parameters and an objective of {par.objective:.3f}, which "
             "`mfcl-jax evaluate` should give again (programs before 2.1.0.0 wrote it with the opposite sign)."
         )
-    return write_model_folder(out, settings, header, frq=frq, tag=tag, age_length=age_length)
+    return write_model_folder(out, migrated(settings), header, frq=frq, tag=tag, age_length=age_length)
 
 
 def translate_runs(runs: Sequence[Run], source: FilePath) -> Settings:
