@@ -6,6 +6,7 @@ from .assessment import Model as Model
 from .benchmarking.suite import benchmark as benchmark
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .errors import ResultWarning as ResultWarning
 from .grids import run_grid as run_grid
 from .loading import from_tables as from_tables
 from .loading import load as load

@@ -1,12 +1,14 @@
 """A model, and what can be done with it."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mfcl_jax.errors import InputError
+from mfcl_jax.errors import InputError, InputWarning, ResultWarning
 from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.mistakes import likely_mistakes
 
 if TYPE_CHECKING:
     from mfcl_jax.results.fit import Fit
@@ -23,13 +25,14 @@ class Model(Assembly):
             raise InputError("with_settings keeps the model's data; load the model again to read other files")
         model = Model(with_settings(self.spec, changes), self.data, self.builders)
         model.checksums = {name: value for name, value in self.checksums.items() if name != "model"}
+        model.data_warnings = self.data_warnings
         return model
 
     def at_start(self, out: FilePath | None = None, *, force: bool = False) -> "Fit":
         """The results at the starting values, saved in the run folder `out` if it is given."""
         from mfcl_jax.results.fitting import evaluate_model
 
-        return evaluate_model(self, None if out is None else Path(out), force)
+        return self._with_warnings(lambda: evaluate_model(self, None if out is None else Path(out), force))
 
     def fit(
         self, out: FilePath | None = None, *, resume: bool = False, force: bool = False, progress: bool = True
@@ -41,7 +44,18 @@ class Model(Assembly):
         """
         from mfcl_jax.results.fitting import fit_model
 
-        return fit_model(self, None if out is None else Path(out), resume, force, progress)
+        return self._with_warnings(lambda: fit_model(self, None if out is None else Path(out), resume, force, progress))
+
+    def _with_warnings(self, run: "Callable[[], Fit]") -> "Fit":
+        """The likely mistakes are given first, so that nobody waits for a fit to learn of them."""
+        mistakes = likely_mistakes(self)
+        for mistake in mistakes:
+            warnings.warn(mistake, InputWarning, stacklevel=3)
+        fit = run()
+        for warning in fit.warnings:
+            if warning not in (*mistakes, *self.data_warnings, *self.setting_warnings):
+                warnings.warn(warning, ResultWarning, stacklevel=3)
+        return fit
 
     def __repr__(self) -> str:
         sizes = (

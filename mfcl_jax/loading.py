@@ -5,13 +5,13 @@ JAX is imported only once the files have been read, so a bad one is refused at o
 
 import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.errors import InputError, InputWarning, noting_input_warnings
 from mfcl_jax.formats.model_file import read_model_file, validate
-from mfcl_jax.inputs.dataset import data_files, read_dataset
+from mfcl_jax.inputs.dataset import data_files, read_dataset, unused_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,10 +41,13 @@ def load(
         builders: Your own processes and terms, by name.
     """
     path = Path(path)
-    spec = read_model_file(path)
-    files = data_files(spec, path, data)
-    dataset = read_dataset(**files, age_classes=spec.population.age_classes)
-    return _model(spec, dataset, str(path), {"model": path, **files}, device, builders)
+    with noting_input_warnings() as noted:
+        spec = read_model_file(path)
+        files = data_files(spec, path, data)
+        dataset = read_dataset(**files, age_classes=spec.population.age_classes)
+        for unused in unused_tables(spec, path, data):
+            warnings.warn(unused, InputWarning, stacklevel=2)
+    return _model(spec, dataset, noted, str(path), {"model": path, **files}, device, builders)
 
 
 def from_tables(
@@ -63,18 +66,22 @@ def from_tables(
     from mfcl_jax.formats.tables.reading import read_tables
     from mfcl_jax.inputs.init_tables import first_model
 
-    sources = find_tables(Path(tables)) if isinstance(tables, str | Path) else check_sources(tables)
-    if model_file is None:
-        dataset, settings = first_model(sources, "from_tables")
-        return _model(validate(settings, "from_tables"), dataset, "from_tables", sources, device, builders)
-    spec = read_model_file(model_file).model_copy(update={"data": None})
-    dataset = read_tables(sources, spec.population.age_classes)
-    return _model(spec, dataset, str(model_file), {"model": model_file, **sources}, device, builders)
+    with noting_input_warnings() as noted:
+        sources = find_tables(Path(tables)) if isinstance(tables, str | Path) else check_sources(tables)
+        if model_file is None:
+            dataset, settings = first_model(sources, "from_tables")
+            spec = validate(settings, "from_tables")
+        else:
+            spec = read_model_file(model_file).model_copy(update={"data": None})
+            dataset = read_tables(sources, spec.population.age_classes)
+    inputs = sources if model_file is None else {"model": model_file, **sources}
+    return _model(spec, dataset, noted, str(model_file or "from_tables"), inputs, device, builders)
 
 
 def _model(
     spec: "ModelSpec",
     dataset: "Dataset",
+    data_warnings: Sequence[str],
     where: str,
     inputs: Mapping[str, Any],
     device: str | None,
@@ -88,7 +95,7 @@ def _model(
         model = assemble(spec, dataset, builders)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    model.checksums = checksums(inputs)
+    model.checksums, model.data_warnings = checksums(inputs), tuple(data_warnings)
     return model
 
 
@@ -121,6 +128,8 @@ def open_run(folder: FilePath, *, device: str | None = None, builders: "Mapping[
         warnings.simplefilter("ignore", InputWarning)  # They were given when it was fitted.
         model = load(folder / run_folder.MODEL, device=device, builders=builders)
     model.checksums = summary.checksums
+    if summary.usable is not None:
+        model.data_warnings = tuple(summary.data_warnings)
 
     from mfcl_jax.results.checkpoint import fingerprint
     from mfcl_jax.results.fit import Fit

@@ -23,11 +23,11 @@ from mfcl_jax.cli import (
     ypr,
 )
 from mfcl_jax.cli.common import BAD_INPUT, INTERRUPTED
-from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.errors import InputError, InputWarning, ResultWarning
 
 app = typer.Typer(
     help="Spatial, length-based, age-structured stock assessment.",
-    epilog="Exit status: 0 done, 2 bad input or usage, 3 finished without converging.",
+    epilog="Exit status: 0 done, 2 bad input or usage, 3 results written but not to be used.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -62,6 +62,7 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)  # Each command prints these with its results.
         show = warnings.showwarning
 
         def show_plainly(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:

@@ -126,7 +126,6 @@ def check(model: ModelFile, data: Data = None, device: Device = Processor.CPU) -
     """
     loaded = mfcl_jax.load(model, data, device=device)
 
-    from mfcl_jax.inputs.dataset import unused_tables
     from mfcl_jax.model.mistakes import likely_mistakes
     from mfcl_jax.model.overview import data_overview, fishery_coverage, parameter_overview
 
@@ -136,5 +135,5 @@ def check(model: ModelFile, data: Data = None, device: Device = Processor.CPU) -
     print_columns(fishery_coverage(loaded), text=2)
     print()
     print_rows(parameter_overview(loaded))
-    for suspicion in (*unused_tables(loaded.spec, model, data), *likely_mistakes(loaded)):
+    for suspicion in likely_mistakes(loaded):
         warnings.warn(suspicion, InputWarning, stacklevel=1)

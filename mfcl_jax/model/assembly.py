@@ -12,6 +12,7 @@ from jaxtyping import Array
 
 from mfcl_jax.compute import cache
 from mfcl_jax.data import Dataset
+from mfcl_jax.errors import noting_input_warnings
 from mfcl_jax.model.build import Builder, build_engine
 from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
 from mfcl_jax.model.objective import Objective
@@ -29,7 +30,9 @@ class Assembly:
     def __init__(self, spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder] | None = None) -> None:
         self.spec, self.data, self.builders = spec, data, dict(builders or {})
         self.checksums: dict[str, str] = {}
-        self._engine, self.context = build_engine(spec, data, self.builders)
+        self.data_warnings: tuple[str, ...] = ()  # Those given when the files were read.
+        with noting_input_warnings() as self.setting_warnings:
+            self._engine, self.context = build_engine(spec, data, self.builders)
         self.timeline, self.parameters = self.context.timeline, self.context.parameters
         deviating = np.zeros(0, int) if self._engine.effort is None else np.asarray(self._engine.effort.deviating)
         self._anchors = anchored_conditioning(self.context, self._engine.initial_population.steps, deviating)

@@ -1,5 +1,6 @@
 """A model's results at one set of parameter values."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mfcl_jax.compute.progress import progress_line
-from mfcl_jax.errors import InputError
+from mfcl_jax.errors import InputError, ResultWarning
 from mfcl_jax.inference.hessian.delta_method import Analysis
 from mfcl_jax.inference.optimise import diagnosis
 from mfcl_jax.inference.optimise.optimiser import FitState
@@ -23,6 +24,7 @@ from mfcl_jax.results.checkpoint import fingerprint
 from mfcl_jax.results.display import card
 from mfcl_jax.results.hessian_file import HESSIAN, estimates_key
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
+from mfcl_jax.results.review import reviewed
 from mfcl_jax.results.sampling import checked, sample_posterior
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, save_analysis, saved_or_computed
@@ -30,7 +32,7 @@ from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, save_analysis, save
 
 @dataclass(eq=False, repr=False)
 class Fit:
-    """What `Model.fit`, `Model.at_start` and `open_run` return. Check `converged` before using its numbers."""
+    """What `Model.fit`, `Model.at_start` and `open_run` return. Check `usable`, and read `warnings`, first."""
 
     model: Assembly
     values: dict[str, np.ndarray]
@@ -65,6 +67,7 @@ class Fit:
         )
         fit = cls(model, dict(values), summary)
         fit.prediction = prediction
+        fit.summary = fit._verdict
         return fit
 
     @property
@@ -81,9 +84,35 @@ class Fit:
         return self.summary.converged
 
     @property
+    def usable(self) -> bool:
+        """False if a fit did not converge, or if its results have `faults`."""
+        return bool(self._verdict.usable)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every reason to doubt this run, in its inputs or its results. A sound run has none."""
+        return self._verdict.warnings
+
+    @property
+    def faults(self) -> list[str]:
+        """Those of the warnings that make its results meaningless, whether or not it converged."""
+        return self._verdict.faults
+
+    @property
     def message(self) -> str:
-        """Whether it converged, and if not, where the trouble lies and what to try."""
-        return self.summary.verdict(self.model.spec.fit)
+        """Whether it can be used, and if not, where the trouble lies and what to try."""
+        return self._verdict.verdict(self.model.spec.fit)
+
+    @property
+    def _verdict(self) -> Summary:
+        """A run that was saved without a review gets one when it is first asked for."""
+        if self.summary.usable is None:
+            self.summary = reviewed(self.summary, self.model, self.values, self.prediction, lambda: self._estimates)
+        return self.summary
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        return labelled.status_table(self.model, self.prediction)
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -104,7 +133,7 @@ class Fit:
         """Reference points and depletion, by quantity. They have errors once the Hessian has been computed."""
         if self.has_uncertainty:
             return self.uncertainty().status
-        return labelled.status_table(self.model, self.prediction)
+        return self._estimates
 
     @property
     def has_uncertainty(self) -> bool:
@@ -136,7 +165,7 @@ class Fit:
         if self._analysis is None or force:
             self._analysis = saved_or_computed(self.model, self.values, self.folder, force, progress)
             self.__dict__.pop("status", None)
-        return Uncertainty(self.model, self._analysis, level)
+        return Uncertainty(self.model, self._analysis, level, tuple(self.faults))
 
     def sample(self, *, resume: bool = False, force: bool = False, progress: bool = True, **settings: Any) -> Posterior:
         """Draw from the posterior by NUTS, until the status quantities have converged or a limit is reached.
@@ -144,6 +173,8 @@ class Fit:
         `settings` are those of `spec.sampling.Sampling`, such as `chains` and `seed`. With a run folder, the chains are
         saved as they go: `resume` goes on with them, and `force` starts afresh.
         """
+        for fault in self.faults:
+            warnings.warn(f"the fit must not be used, and nor must its posterior. {fault}", ResultWarning, stacklevel=2)
         geometry, sampling = partial(self.geometry, progress=progress), checked(settings)
         self._posterior = sample_posterior(
             self.model, self.values, self.folder, geometry, sampling, resume, force, progress
@@ -170,7 +201,7 @@ class Fit:
             "status.csv": self.status.reset_index(),
             "parameters.csv": labelled.parameter_table(self.model, self.values),
         }
-        run_folder.write_results(folder, self.model, self.values, self.summary, tables)
+        run_folder.write_results(folder, self.model, self.values, self._verdict, tables)
         if analysis is not None:
             save_analysis(self.model, self.values, analysis, folder)
         if posterior is not None:
@@ -178,7 +209,8 @@ class Fit:
         self.folder = folder
 
     def __repr__(self) -> str:
-        return f"<Fit: objective {self.objective:.4f}, {'' if self.converged else 'not '}converged>"
+        doubts = ", not to be used" if self.faults else ", with warnings" if self.converged and self.warnings else ""
+        return f"<Fit: objective {self.objective:.4f}, {'' if self.converged else 'not '}converged{doubts}>"
 
     def _repr_html_(self) -> str:
         objective = {**self.components, "objective": self.objective}

@@ -21,6 +21,10 @@ class Summary(BaseModel):
     """`max_gradient` is `None` if a gradient is not a number, and `phase` is 0 if the model was only evaluated.
 
     `builders` names any that the user passed from Python.
+
+    `warnings` holds every reason to doubt the run. Among them, `faults` make its results meaningless, and
+    `data_warnings` were given when its files were read. `usable` is false if there is a fault, or if a fit did not
+    converge. It is `None` in a summary that has not been reviewed, such as those of release 0.1.
     """
 
     format_version: int = FORMAT_VERSION
@@ -30,6 +34,10 @@ class Summary(BaseModel):
     n_parameters: int
     max_gradient: float | None
     converged: bool
+    usable: bool | None = None
+    warnings: list[str] = []
+    faults: list[str] = []
+    data_warnings: list[str] = []
     phase: int
     evaluations: int
     seconds: float

@@ -55,6 +55,8 @@ class Uncertainty:
     model: Assembly
     analysis: Analysis
     level: float = LEVEL
+    faults: tuple[str, ...] = ()
+    """Those of the fit, whose standard errors can be no better than its estimates."""
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -62,8 +64,8 @@ class Uncertainty:
 
     @property
     def reliable(self) -> bool:
-        """Whether the estimates are a minimum, and the status quantities are determined there."""
-        return not any(finding.serious for finding in self.findings)
+        """Whether the estimates are a minimum without faults, and the status quantities are determined there."""
+        return not self.faults and not any(finding.serious for finding in self.findings)
 
     @property
     def positive_definite(self) -> bool:
@@ -77,7 +79,8 @@ class Uncertainty:
             verdict = "The Hessian is not positive definite. Whatever changes in the directions below has no error."
         if not self.reliable:
             verdict += " Do not rely on these standard errors."
-        return "\n".join([verdict, *map(str, self.findings)])
+        faults = ["The fit itself must not be used:", *(f"  {fault}" for fault in self.faults)] if self.faults else []
+        return "\n".join([verdict, *faults, *map(str, self.findings)])
 
     @cached_property
     def status(self) -> pd.DataFrame:

@@ -10,12 +10,13 @@ from typing import Any
 from mfcl_jax.advice.status import build_status
 from mfcl_jax.assessment import Model
 from mfcl_jax.data import Dataset
-from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.errors import InputError, InputWarning, noting_input_warnings
 from mfcl_jax.formats.model_file import plain, read_model_file, read_toml, tables, validate, with_settings
 from mfcl_jax.formats.versions import check_version
 from mfcl_jax.inputs.dataset import find_file, read_dataset
 from mfcl_jax.loading import assemble, checksums, open_run
 from mfcl_jax.model.build import Builder
+from mfcl_jax.model.mistakes import likely_mistakes
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.sampling import checked
 from mfcl_jax.spec.base import suggest
@@ -74,7 +75,7 @@ class _Models:
 
     def __init__(self, path: Path, grid: GridSpec, data: str | Path | None, builders: Mapping[str, Builder]) -> None:
         self._path, self._data, self._builders = path, data, builders
-        self._datasets: dict[Any, tuple[Dataset, dict[str, str]]] = {}
+        self._datasets: dict[Any, tuple[Dataset, dict[str, str], list[str]]] = {}
         self._warned: set[str] = set()
         model_file = path.parent / grid.model
         self._run = open_run(model_file, builders=builders) if model_file.is_dir() else None
@@ -125,12 +126,15 @@ class _Models:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             if key not in self._datasets:
-                dataset = read_dataset(**files, age_classes=spec.population.age_classes)
-                self._datasets[key] = dataset, checksums(files)
-            dataset, sums = self._datasets[key]
+                with noting_input_warnings() as noted:
+                    dataset = read_dataset(**files, age_classes=spec.population.age_classes)
+                self._datasets[key] = dataset, checksums(files), noted
+            dataset, sums, noted = self._datasets[key]
             model = assemble(spec, dataset, self._builders)
             build_status(model)
-        model.checksums = sums
+            for mistake in likely_mistakes(model):
+                warnings.warn(mistake, InputWarning, stacklevel=1)
+        model.checksums, model.data_warnings = sums, tuple(noted)
         for warning in caught:  # Once each, and not once for every member.
             if str(warning.message) not in self._warned:
                 self._warned.add(str(warning.message))

@@ -32,7 +32,7 @@ class Job:
     Attributes:
         name: Its folder, under that of the study.
         start: Values by parameter, in natural units. Only estimated elements are taken, and early phases are skipped.
-        retry: If the fit from `start` fails or does not converge, fit the model as it is written.
+        retry: If the fit from `start` fails or cannot be used, fit the model as it is written.
         sample: The settings of `Fit.sample`, if the posterior is wanted.
         measure: Takes the fit, in the worker, where its model is already compiled. What it returns is kept as JSON.
     """
@@ -47,6 +47,7 @@ class Job:
     hessian: bool = False
     sample: Mapping[str, Any] | None = None
     measure: Callable[[Fit], Any] | None = None
+    data_warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not NAME.fullmatch(self.name):
@@ -54,11 +55,13 @@ class Job:
 
     @classmethod
     def of(cls, name: str, model: Assembly, **rest: Any) -> Self:
-        return cls(name, model.spec, model.data, model.builders, model.checksums, **rest)
+        return cls(
+            name, model.spec, model.data, model.builders, model.checksums, data_warnings=model.data_warnings, **rest
+        )
 
     def model(self) -> Model:
         model = Model(self.spec, self.data, self.builders)
-        model.checksums = dict(self.checksums)
+        model.checksums, model.data_warnings = dict(self.checksums), self.data_warnings
         return model
 
     def fit_key(self) -> str:

@@ -33,9 +33,9 @@ def carry_out(job: Job, device: str | None, folder: Path, cores: int | None) -> 
         warnings.simplefilter("ignore", InputWarning)  # They were given when the study was set up.
         fit = _fit(job, folder)
         record.problem = _fit_problem(fit)
-        if fit.converged and job.hessian:
+        if fit.usable and job.hessian:
             record.problem = _hessian_problem(fit)
-        if fit.converged and job.sample is not None:
+        if fit.usable and job.sample is not None:
             record.problem = _sampling_problem(fit, job.sample, record, folder)
         measured = None if job.measure is None else job.measure(fit)
     record.measured = json.loads(json.dumps(measured, default=lambda array: np.asarray(array).tolist()))
@@ -57,12 +57,14 @@ def _fit(job: Job, folder: Path) -> Fit:
             if not job.retry:
                 raise
             return fit_model(model, folder, resume=False, force=True, progress=False)
-    if job.retry and not fit.converged:
+    if job.retry and not fit.usable:
         return fit_model(fit.model, folder, resume=False, force=True, progress=False)
     return fit
 
 
 def _fit_problem(fit: Fit) -> str | None:
+    if fit.faults:
+        return f"must not be used: {_line(fit.faults[0])}"
     return None if fit.converged else _line(fit.message)
 
 
