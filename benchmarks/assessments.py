@@ -52,8 +52,9 @@ def find_case(name: str, scripts: Path | None) -> cases.Case:
     (case,) = cases.find_cases([name])
     if not isinstance(case, cases.MultifanFiles):
         return case
-    own = scripts is not None and (scripts / f"{name}.sh").exists()
-    return replace(case, script=scripts / f"{name}.sh" if own else case.script, changes=NOT_IN_INI.get(name, {}))
+    if scripts is not None and (scripts / f"{name}.sh").exists():
+        case = replace(case, files=replace(case.files, script=scripts / f"{name}.sh"))
+    return replace(case, changes=NOT_IN_INI.get(name, {}))
 
 
 def spawning_biomass(table: Path) -> np.ndarray:

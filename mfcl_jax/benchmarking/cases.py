@@ -10,6 +10,7 @@ from mfcl_jax.benchmarking.scaling import SIZES
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import read_model_file, with_settings, write_model_file
 from mfcl_jax.inputs.example import shipped
+from mfcl_jax.multifan.files.folder import RunFiles
 from mfcl_jax.multifan.importer.assessment import import_assessment
 
 SIMULATED = {"example": "yellowfin-2001", "two-regions": "two-regions"}
@@ -26,32 +27,25 @@ class ModelFile:
 
 @dataclass(frozen=True)
 class MultifanFiles:
-    """Gradients are timed at the last par file. With a run `script`, a fit starts from the ini, with `changes`."""
+    """Gradients are timed at the last par file. With a run script, a fit starts from the ini, with `changes`."""
 
     name: str
-    frq: Path
-    par: Path
-    script: Path | None = None
+    files: RunFiles
     changes: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, folder: Path) -> "MultifanFiles":
-        frqs, par = sorted(folder.glob("*.frq")), max(folder.glob("*.par"), default=None)
-        if len(frqs) != 1 or par is None:
-            raise InputError(f"{folder}: expected one .frq file and a .par file in this folder, or else a model file")
-        scripts = [*sorted(folder.glob("doitall*")), *folder.glob("phases.txt")]
-        script = scripts[0] if scripts and frqs[0].with_suffix(".ini").exists() else None
-        return cls(folder.resolve().name, frqs[0], par, script)
+        return cls(folder.resolve().name, RunFiles.of(folder))
 
     def imported(self, folder: Path, to_fit: bool = False) -> ModelFile:
-        tag, aged = (self.frq.with_suffix(suffix) for suffix in (".tag", ".age_length"))
-        script = self.script if to_fit else None
+        files = self.files
+        script = files.script if to_fit else None
         path = import_assessment(
-            self.frq,
-            self.par if script is None else self.frq.with_suffix(".ini"),
+            files.frq,
+            files.ini if script and files.ini else files.par,
             folder / ("from-par" if script is None else "from-ini"),
-            tag=tag if tag.exists() else None,
-            age_length=aged if aged.exists() else None,
+            tag=files.tag,
+            age_length=files.age_length,
             doitall=script,
             force=True,
         )

@@ -149,7 +149,7 @@ class Suite:
                     self._step(step, device, start, to_fit)
             if self.mfcl and isinstance(case, MultifanFiles) and self._due(case.name, MULTIFAN, "gradient"):
                 key = case.name, MULTIFAN, "gradient"
-                self._record(key, time_multifan(self.mfcl, case.frq, case.par, self._log(*key)))
+                self._record(key, time_multifan(self.mfcl, case.files.frq, case.files.par, self._log(*key)))
         for name in SIZES if "scaling" in steps else ():
             model, _ = self._prepare(Scaled(name))
             for device in self.devices:

@@ -1,24 +1,22 @@
 """Turns MULTIFAN-CL's data files into tables, and tables into those files."""
 
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
 import tomlkit
 
-from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.formats.model_file import read_model_file, tables
+from mfcl_jax.formats.model_folder import MODEL_FILE
 from mfcl_jax.formats.tables.biology import Biology
-from mfcl_jax.formats.tables.layout import LAYOUTS, find_tables, warn
+from mfcl_jax.formats.tables.layout import LAYOUTS, find_tables
 from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.formats.text import read_text
 from mfcl_jax.inputs.copies import copy_files
-from mfcl_jax.inputs.dataset import data_files, labels_beside, read_dataset, write_multifan
-from mfcl_jax.inputs.model_folder import MODEL_FILE
+from mfcl_jax.inputs.dataset import data_files, read_dataset
+from mfcl_jax.multifan.files.dataset import for_multifan, multifan_files, write_multifan
 
 
 def convert(
@@ -48,7 +46,7 @@ def convert(
         if "ages" in files and "biology" in files:
             files["age_classes"] = Biology(files, str(source)).age_classes
     else:
-        files = {"frq": source, "tag": tag, "age_length": age_length, "labels": labels_beside(source)}
+        files = multifan_files(source, tag, age_length)
     dataset = read_dataset(**files)
 
     # The files are made elsewhere first, since their names say whether anything would be replaced.
@@ -59,22 +57,10 @@ def convert(
                 if path.exists():
                     raise InputError(f"{path} would be taken for part of these data; move it, or choose another folder")
         else:
-            made = write_multifan(scratch, "data", _for_multifan(dataset, source))
+            made = write_multifan(scratch, "data", for_multifan(dataset, source))
         paths = [*made.values(), *(_repoint(source, made, Path(scratch)) if is_model else ())]
         copy_files(paths, out, force)
     return [out / path.name for path in paths]
-
-
-def _for_multifan(data: Dataset, source: Path) -> Dataset:
-    """MULTIFAN-CL knows an index by a catch of 1, with the index's reciprocal as its effort."""
-    if len(data.regions) > 1 and not data.calendar.movement_weeks:
-        raise InputError(f"{source}: a .frq file with several regions needs a date of movement, but these have none")
-    if data.regions.are_named:
-        numbers = ", ".join(f"{number} is {name}" for number, name in enumerate(data.regions.names, 1))
-        warn(f"{source}: a .frq file numbers its regions and has no place for their names: {numbers}")
-    incidents, is_index = data.incidents, data.fisheries.is_index[data.incidents.fishery]
-    effort = np.divide(incidents.effort, incidents.catch, out=incidents.effort.copy(), where=is_index)
-    return replace(data, incidents=replace(incidents, catch=np.where(is_index, 1, incidents.catch), effort=effort))
 
 
 def _repoint(model_file: Path, made: dict[str, Path], folder: Path) -> list[Path]:

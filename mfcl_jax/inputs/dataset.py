@@ -1,17 +1,12 @@
 """An assessment's data files, read together and checked against one another."""
 
-import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mfcl_jax.data import Dataset
-from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.errors import InputError
 from mfcl_jax.formats.text import FilePath
-from mfcl_jax.multifan.files.age_length import read_age_length, write_age_length
-from mfcl_jax.multifan.files.frq import Frq, read_frq, write_frq
-from mfcl_jax.multifan.files.labels import read_labels, write_labels
-from mfcl_jax.multifan.files.tag import read_tag, write_tag
+from mfcl_jax.multifan.files.dataset import frq_can_hold, read_multifan, write_multifan
 from mfcl_jax.spec.model import ModelSpec
 from mfcl_jax.spec.stock import DataFiles
 
@@ -55,52 +50,13 @@ def read_dataset(
         from mfcl_jax.formats.tables.reading import read_tables
 
         return read_tables(tables, age_classes)
-    return complete_dataset(read_frq(frq), frq, tag, age_length, labels)
-
-
-def complete_dataset(
-    frq: Frq, path: FilePath, tag: FilePath | None, age_length: FilePath | None, labels: FilePath | None
-) -> Dataset:
-    """Add the other files' data to those of the .frq file already read from `path`."""
-    data = frq.data
-    if tag is not None:
-        data = replace(data, tags=read_tag(tag, frq))
-    elif frq.tag_groups:
-        warnings.warn(
-            f"{path} announces {frq.tag_groups} tag groups, but no tag file was given: the model has no tag data",
-            InputWarning,
-            stacklevel=3,
-        )
-    if age_length is not None:
-        data = replace(data, age_lengths=read_age_length(age_length, frq.data))
-    if labels is not None:
-        data = replace(data, fisheries=replace(data.fisheries, names=read_labels(labels, len(data.fisheries))))
-    return data
-
-
-def labels_beside(frq: FilePath) -> Path | None:
-    path = Path(frq).with_name("labels.tmp")
-    return path if path.is_file() else None
+    return read_multifan(frq, tag, age_length, labels)
 
 
 def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
     """Write files that hold the data exactly into an existing folder. Returns the arguments of `read_dataset`."""
-    unmoving = len(data.regions) > 1 and not data.calendar.movement_weeks
-    if data.regions.are_named or data.fisheries.is_index.any() or unmoving:  # A .frq file has no place for these.
+    if not frq_can_hold(data):
         from mfcl_jax.formats.tables.writing import write_tables
 
         return write_tables(Path(folder), data)
     return write_multifan(folder, stem, data)
-
-
-def write_multifan(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
-    paths = {"frq": Path(folder, f"{stem}.frq"), "labels": Path(folder, "labels.tmp")}
-    write_frq(paths["frq"], data)
-    write_labels(paths["labels"], data.fisheries.names)
-    if data.tags is not None:
-        paths["tag"] = Path(folder, f"{stem}.tag")
-        write_tag(paths["tag"], data.tags)
-    if data.age_lengths is not None:
-        paths["age_length"] = Path(folder, f"{stem}.age_length")
-        write_age_length(paths["age_length"], data.age_lengths)
-    return paths

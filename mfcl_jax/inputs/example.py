@@ -5,8 +5,8 @@ from pathlib import Path
 import tomlkit
 
 from mfcl_jax.formats.atomic import together, write_text
+from mfcl_jax.formats.model_folder import MODEL_FILE, check_free
 from mfcl_jax.inputs.copies import copy_files
-from mfcl_jax.inputs.model_folder import MODEL_FILE, check_free
 
 
 def shipped(relative: str) -> Path:

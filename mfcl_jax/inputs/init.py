@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from mfcl_jax.errors import InputWarning
+from mfcl_jax.formats.model_folder import check_free, write_model_folder
 from mfcl_jax.formats.text import FilePath
-from mfcl_jax.inputs.dataset import complete_dataset, labels_beside
 from mfcl_jax.inputs.defaults import catch_sources, looks_like_index
-from mfcl_jax.inputs.model_folder import check_free, write_model_folder
+from mfcl_jax.multifan.files.dataset import complete_dataset, labels_beside, multifan_files
 from mfcl_jax.multifan.files.frq import read_frq
-from mfcl_jax.multifan.files.ini import Ini, read_ini
-from mfcl_jax.multifan.files.shape import Shape
-
-NO_MATURITY = 1e-8  # MULTIFAN-CL's filler for a schedule that is not used
+from mfcl_jax.multifan.importer.ini_biology import ini_biology
+from mfcl_jax.spec.versions import MODEL_VERSION
 
 
 def init_model(
@@ -33,7 +31,7 @@ def init_model(
     header = read_frq(frq)
     data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
     numbers = [str(number) for number in range(1, len(data.fisheries) + 1)]
-    settings = ini_biology(read_ini(ini, Shape.of(header)))
+    settings: dict[str, Any] = {"format_version": MODEL_VERSION, **ini_biology(ini, data, header.tag_groups)}
     settings["catch"] = {"conditioned_on": catch_sources(data, conditioned_on, numbers)}
     settings["selectivity"] = {"penalties": {"coefficient_steps": 10.0}}
     if data.tags is not None:
@@ -49,41 +47,4 @@ def init_model(
         "Each fishery has its own selectivity, catchability and reporting rate. Group the fisheries that are alike "
         "before relying on a fit."
     )
-    return write_model_folder(out, settings, notes, frq=frq, tag=tag, age_length=age_length)
-
-
-def ini_biology(ini: Ini) -> dict[str, Any]:
-    names, rows = (
-        ("first_length", "last_length", "rate", "sd", "sd_trend"),
-        np.vstack([ini.growth, ini.spread]).tolist(),
-    )
-    by_length = ini.maturity_at_length
-    if by_length is not None and by_length.max() > NO_MATURITY and np.ptp(by_length) > 0:
-        maturity = {"maturity_at_length": by_length.tolist()}
-    else:
-        maturity = {"maturity_at_age": ini.maturity.tolist()}
-    return {
-        "population": {"age_classes": ini.age_classes},
-        "growth": {name: _start_within(*row) for name, row in zip(names, rows, strict=True)},
-        "weight_at_length": dict(zip(("scale", "exponent"), ini.length_weight, strict=True)),
-        "reproduction": maturity,
-        "natural_mortality": _natural_mortality(ini),
-        "stock_recruitment": {"steepness": ini.steepness},
-    }
-
-
-def _start_within(start: float, lower: float, upper: float) -> dict[str, float] | float:
-    """A value outside its bounds is one that the file's author did not mean to estimate."""
-    return {"start": start, "lower": lower, "upper": upper} if lower <= start <= upper and lower < upper else start
-
-
-def _natural_mortality(ini: Ini) -> dict[str, Any]:
-    """The file does not say which form is meant, but each fills different rows of its age parameters."""
-    deviations, logs = ini.age_pars[1], ini.age_pars[4]
-    if np.flatnonzero(logs).tolist() == [0, 1] and logs[1] < 0:
-        return {"lorenzen": {"scale": float(np.exp(logs[0])), "exponent": float(logs[1])}}
-    if logs.all():
-        return {"at_age": np.exp(logs).tolist()}
-    if deviations.any():
-        return {"at_age": (ini.natural_mortality * np.exp(deviations - deviations.mean())).tolist()}
-    return {"mean": ini.natural_mortality}
+    return write_model_folder(out, settings, notes, multifan_files(frq, tag, age_length))

@@ -6,16 +6,13 @@ from typing import Any
 from mfcl_jax.data import Dataset
 from mfcl_jax.formats.atomic import together
 from mfcl_jax.formats.model_file import validate, write_model_file
+from mfcl_jax.formats.model_folder import MODEL_FILE, check_free
 from mfcl_jax.formats.tables.biology import Biology
 from mfcl_jax.formats.tables.layout import Sources, find_tables, warn
 from mfcl_jax.formats.tables.reading import read_tables
 from mfcl_jax.inputs.copies import copy_files
 from mfcl_jax.inputs.defaults import first_settings
-from mfcl_jax.inputs.init import ini_biology
-from mfcl_jax.inputs.model_folder import MODEL_FILE, check_free
-from mfcl_jax.multifan.files.frq import Frq
-from mfcl_jax.multifan.files.ini import read_ini
-from mfcl_jax.multifan.files.shape import Shape
+from mfcl_jax.multifan.importer.ini_biology import ini_biology
 
 NOTES = """A first model. A bare number is fixed, { start = ... } is estimated, and what is left out has its default.
 The biology came from %s, which is not read again: change it here. Rates are per period (%d a year).
@@ -39,8 +36,7 @@ def init_from_tables(
         if "biology" in sources:
             warn(f"{sources['biology']}: this table is not read, since {ini} gives the biology")
         data = read_tables(sources)
-        shape = Shape.of(Frq(data, 0 if data.tags is None else len(data.tags.releases)))
-        settings = first_settings(data, ini_biology(read_ini(ini, shape)), conditioned_on)
+        settings = first_settings(data, ini_biology(ini, data), conditioned_on)
     biology = ini or sources["biology"]
     files = {name: path for name, path in sources.items() if name != "biology"}
     named = {"title": folder.resolve().name, "data": {name: path.name for name, path in files.items()}}

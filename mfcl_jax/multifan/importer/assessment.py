@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.model_folder import check_free, write_model_folder
 from mfcl_jax.formats.text import FilePath
-from mfcl_jax.inputs.model_folder import check_free, write_model_folder
+from mfcl_jax.multifan.files.dataset import multifan_files
 from mfcl_jax.multifan.importer.phases import add_phases
 from mfcl_jax.multifan.importer.run import Run, Settings, plain
 from mfcl_jax.multifan.importer.sources import open_runs
@@ -40,7 +41,7 @@ def import_assessment(
             f" That file records {par.n_parameters} parameters and an objective of {par.objective:.3f}, which "
             "`mfcl-jax evaluate` should give again (programs before 2.1.0.0 wrote it with the opposite sign)."
         )
-    return write_model_folder(out, migrated(settings), header, frq=frq, tag=tag, age_length=age_length)
+    return write_model_folder(out, migrated(settings), header, multifan_files(frq, tag, age_length))
 
 
 def translate_runs(runs: Sequence[Run], source: FilePath) -> Settings:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.text import FilePath
-from mfcl_jax.inputs.dataset import complete_dataset, labels_beside
+from mfcl_jax.multifan.files.dataset import complete_dataset, labels_beside
 from mfcl_jax.multifan.files.flags import Flags
 from mfcl_jax.multifan.files.frq import read_frq
 from mfcl_jax.multifan.files.ini import read_ini

@@ -1,6 +1,7 @@
 """A folder that stands alone: a model file beside copies of its data files."""
 
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,6 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder, replacing, together
 from mfcl_jax.formats.model_file import validate, write_model_file
 from mfcl_jax.formats.text import FilePath
-from mfcl_jax.inputs.dataset import labels_beside
 
 MODEL_FILE = "model.toml"
 
@@ -19,22 +19,16 @@ def check_free(folder: FilePath, force: bool) -> None:
         raise InputError(f"{path} already exists; choose another folder, or use --force to replace it")
 
 
-def write_model_folder(
-    folder: FilePath,
-    settings: dict[str, Any],
-    header: str,
-    frq: FilePath,
-    tag: FilePath | None,
-    age_length: FilePath | None,
-) -> Path:
-    """Nothing is written unless the settings are valid, and the model file is written last."""
-    folder = Path(folder)
-    given = {"frq": frq, "tag": tag, "age_length": age_length, "labels": labels_beside(frq)}
-    files = {key: Path(path) for key, path in given.items() if path is not None}
+def write_model_folder(folder: FilePath, settings: dict[str, Any], header: str, files: Mapping[str, Path]) -> Path:
+    """`files` are by their keys in `[data]`, and the first gives the model its title.
+
+    Nothing is written unless the settings are valid, and the model file is written last.
+    """
+    folder, first = Path(folder), next(iter(files.values()))
     names = {key: path.name for key, path in files.items()}
     if len(set(names.values())) < len(names):
         names = {key: f"data.{key}" for key in files}
-    spec = validate({"title": Path(frq).stem, "data": names, **settings}, f"the model for {frq}")
+    spec = validate({"title": first.stem, "data": names, **settings}, f"the model for {first}")
     make_folder(folder)
     with together():
         for key, path in files.items():
