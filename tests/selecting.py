@@ -7,7 +7,7 @@ import equinox as eqx
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.parameters.registry import bind
-from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.selectivity.build import build_selectivity, selectivity_rows
 

@@ -9,7 +9,7 @@ import numpy as np
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.parameters.registry import bind
-from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
 from tests.small import small_data, small_settings
 
@@ -43,6 +43,7 @@ def components(context, **prediction):
 
     def evaluate(terms, fields):
         given = SimpleNamespace(**{**fields, "schedules": SimpleNamespace(**fields.get("schedules", {}))})
-        return {name: value for term in terms.values() for name, value in term(given).items()}
+        parts = [term(given) for term in terms.values()]
+        return {name: sum(each.get(name, 0) for each in parts) for part in parts for name in part}
 
     return eqx.filter_jit(evaluate)(at_start(context, context.terms), prediction)

@@ -18,7 +18,7 @@ from mfcl_jax.population.build_initial import build_initial_population
 from mfcl_jax.population.conditioning import stated_conditioning
 from mfcl_jax.population.fleet import Fleet
 from mfcl_jax.population.steps import Steps
-from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_conditioning import build_conditioning, build_fishing_mortality_limit
 from mfcl_jax.processes.fishing.build_effort import build_effort

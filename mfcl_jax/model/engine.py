@@ -15,10 +15,10 @@ from mfcl_jax.population.conditioning import DEVIATIONS, Conditioning
 from mfcl_jax.population.fleet import Fleet, Slots
 from mfcl_jax.population.history import Forcing, demanded_mortality, project
 from mfcl_jax.population.steps import Steps
+from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.context import Term
 from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.processes.schedules import Schedules
 
 Values = Mapping[str, Any]
 DATA_COMPONENTS = ("catch", "length", "weight", "tags", "index", "age_length")

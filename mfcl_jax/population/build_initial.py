@@ -21,9 +21,9 @@ from mfcl_jax.population.initial import (
     SeasonalEquilibrium,
     SplineMortality,
 )
+from mfcl_jax.population.initial_penalties import InitialCurvaturePenalty, InitialSurvivalPenalty
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
-from mfcl_jax.processes.recruitment.penalties import InitialCurvaturePenalty, InitialSurvivalPenalty
 from mfcl_jax.processes.squares import Squares
 from mfcl_jax.spec.recruitment import MortalitySpline
 
@@ -147,6 +147,6 @@ def _estimated(context: Context) -> EstimatedNumbers:
         axes={"class": [f"age {age} in {region}" for region in regions for age in context.ages[1:]]},
         constraint=SumToZero(),
     )
-    penalty = Squares("initial_deviations", (deviations,), (0.0,), np.array([spec.penalty]))
+    penalty = Squares("initial_deviations", deviations, np.float64(spec.penalty))
     context.add_term("initial_deviations", penalty)
     return EstimatedNumbers(Placeholder(LOG_MEAN), level, deviations, tuple(_movement_seasons(context).tolist()))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from mfcl_jax.processes.schedules import Schedules
+from mfcl_jax.processes.biology.schedules import Schedules
 
 if TYPE_CHECKING:
     from mfcl_jax.processes.selectivity.curves import Selectivities

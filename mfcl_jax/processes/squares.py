@@ -1,20 +1,23 @@
-"""A penalty that draws parameters towards targets."""
+"""The penalty that draws a parameter towards a target."""
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike
 
 from mfcl_jax.processes.prediction import Prediction
 
 
 class Squares(eqx.Module):
-    """The component `name`: for each array of `values`, its weight times its squared distance from its target."""
+    """The sum of `weight` x (`values` - `target`)^2, added to the component `name`.
+
+    It is a normal prior with a standard deviation of 1 / sqrt(2 weight). With no `target`, it is centred on zero.
+    """
 
     name: str = eqx.field(static=True)
-    values: tuple[Array, ...]
-    targets: tuple[Array, ...]
-    weights: Float[Array, " array"]
+    values: Array
+    weight: ArrayLike
+    target: ArrayLike | None = None
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        pairs = zip(self.values, self.targets, strict=True)
-        return {self.name: self.weights @ jnp.stack([jnp.square(value - target).sum() for value, target in pairs])}
+        departures = self.values if self.target is None else self.values - self.target
+        return {self.name: jnp.sum(self.weight * departures**2)}

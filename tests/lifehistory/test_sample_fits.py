@@ -13,9 +13,9 @@ from mfcl_jax.lifehistory.reproduction import (
     maturity_preset,
     simulate_sex_ratios,
 )
-from mfcl_jax.processes.biology_penalties import misfit
 from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
 from mfcl_jax.processes.reproduction.maturity import AveragedMaturity
+from mfcl_jax.processes.reproduction.samples import misfit
 from mfcl_jax.spec.reproduction import MaturitySamples
 
 LENGTHS = np.arange(100.5, 170)

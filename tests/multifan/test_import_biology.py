@@ -12,7 +12,7 @@ from mfcl_jax.multifan.importer import biology
 from mfcl_jax.multifan.importer.run import plain
 from mfcl_jax.multifan.importer.sources import open_runs
 from mfcl_jax.parameters.registry import bind
-from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfcl_jax.errors.InputWarning")

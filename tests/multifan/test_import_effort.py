@@ -13,7 +13,7 @@ from mfcl_jax.formats.model_file import validate
 from mfcl_jax.multifan.importer.effort import translate
 from mfcl_jax.multifan.importer.run import plain
 from mfcl_jax.multifan.importer.sources import open_runs
-from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_effort import build_effort
 from tests.flagging import with_flags

@@ -15,7 +15,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import read_toml, validate
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.parameters.registry import bind
-from mfcl_jax.processes.biology import build_biology
+from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
 from tests.small import AGES, LENGTHS, small_data, small_settings
 

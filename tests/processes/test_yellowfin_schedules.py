@@ -12,13 +12,13 @@ from jax.flatten_util import ravel_pytree
 from scipy import optimize, stats
 
 from mfcl_jax.lifehistory.reproduction import growth_preset, maturity_preset
+from mfcl_jax.processes.biology.schedules import Biology
 from mfcl_jax.processes.growth.weight import WeightAtLength
 from mfcl_jax.processes.mortality.sexes import SexSpecificMortality, lagged
 from mfcl_jax.processes.reproduction.larvae import Larvae
 from mfcl_jax.processes.reproduction.maturity import AveragedMaturity
 from mfcl_jax.processes.reproduction.potential import Reproduction, SpawningFraction
 from mfcl_jax.processes.reproduction.steepness import StockSteepness
-from mfcl_jax.processes.schedules import Biology
 
 # The paper does not print mature-female mortality or the lag. These two fit the 2014 assessment's mortality best.
 YELLOWFIN = Biology(

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from mfcl_jax.numerics.arithmetic import product
+from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.growth.curves import Richards, VonBertalanffy
-from mfcl_jax.processes.schedules import Schedules
 
 
 class TagAges(eqx.Module):

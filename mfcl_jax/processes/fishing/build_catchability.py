@@ -10,7 +10,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.constraints import SumToZero
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.effort import RandomWalk, Season
-from mfcl_jax.processes.fishing.effort_penalties import NormalPenalty
+from mfcl_jax.processes.squares import Squares
 from mfcl_jax.spec.effort import CatchabilitySeason, CatchabilityWalk, Fisheries, Shared
 
 PHASE = 3
@@ -54,7 +54,7 @@ def build_walk(context: Context) -> RandomWalk | None:
         _, opening = np.unique(incidents.fishery, return_index=True)
         last[opening] = first[opening]
     steps = context.parameters.add(f"{key}.steps", settings.steps, start=0, phase=PHASE, axes={"step of": labels})
-    context.add_term("catchability_walk", NormalPenalty("catchability_walk", steps, np.concatenate(step_weights)))  # type: ignore[arg-type]
+    context.add_term("catchability_walk", Squares("catchability_walk", steps, np.concatenate(step_weights)))  # D.3
     return RandomWalk(steps, first, last)  # type: ignore[arg-type]
 
 
@@ -75,7 +75,7 @@ def build_season(context: Context) -> Season | None:
         constraint=None if settings.knots is None else SumToZero(),
     )
     weight = settings.weight * follows.sum(axis=0)[:, None]
-    context.add_term("catchability_season", NormalPenalty("catchability_season", coefficients, weight))
+    context.add_term("catchability_season", Squares("catchability_season", coefficients, weight))  # D.4
     return Season(coefficients, basis, follows)  # type: ignore[arg-type]
 
 

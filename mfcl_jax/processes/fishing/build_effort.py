@@ -10,7 +10,7 @@ from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_catchability import build_season, build_walk, listed, sharing
 from mfcl_jax.processes.fishing.effort import Effort
 from mfcl_jax.processes.fishing.effort_penalties import RobustDeviations
-from mfcl_jax.processes.guesses import fish_caught, guess_catchability
+from mfcl_jax.processes.fishing.guesses import fish_caught, guess_catchability
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
 from mfcl_jax.spec import effort as settings
 

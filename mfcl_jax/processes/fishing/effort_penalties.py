@@ -1,4 +1,4 @@
-"""Penalties on effort deviations and on changes in catchability (Hampton and Fournier 2001, D.1 to D.4)."""
+"""The penalty on effort deviations (Hampton and Fournier 2001, D.1)."""
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -32,14 +32,3 @@ class RobustDeviations(eqx.Module):
         if self.log_floor is not None:
             log_density = jnp.logaddexp(log_density, self.log_floor)
         return {"effort_deviations": self.constant - jnp.where(self.penalised, log_density, 0).sum()}
-
-
-class NormalPenalty(eqx.Module):
-    """Weighted squares about zero: the steps of a catchability walk (D.3), or the amplitude of a season (D.4)."""
-
-    name: str = eqx.field(static=True)
-    values: Array
-    weight: Array
-
-    def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        return {self.name: (self.weight * self.values**2).sum()}

@@ -7,7 +7,6 @@ import numpy as np
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.constraints import Simplex
-from mfcl_jax.processes.biology_penalties import EarlyOffsetPenalty
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.growth.curves import (
     EarlyOffsets,
@@ -17,6 +16,7 @@ from mfcl_jax.processes.growth.curves import (
     Spread,
     VonBertalanffy,
 )
+from mfcl_jax.processes.growth.penalties import EarlyOffsetPenalty
 from mfcl_jax.spec.base import Estimate
 from mfcl_jax.spec.presets import GROWTH
 

@@ -7,9 +7,9 @@ import numpy as np
 from mfcl_jax.errors import InputError
 from mfcl_jax.numerics.smooth import flat_ended_spline
 from mfcl_jax.parameters.constraints import SumToZero
-from mfcl_jax.processes.biology_penalties import MortalitySmoothing, MortalityTarget, SexRatios
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.mortality.forms import LorenzenMortality, MeanMortality, MortalityAtAge, SplineMortality
+from mfcl_jax.processes.mortality.penalties import MortalitySmoothing, MortalityTarget, SexRatios
 from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
 from mfcl_jax.spec import biology as spec
 from mfcl_jax.spec import reproduction

@@ -40,14 +40,14 @@ def build_movement(context: Context) -> ImplicitMovement | KnownMovement:
     if min(context.parameters["movement.rates"].start.min(), context.parameters["movement.rates"].lower.min()) < 0:
         raise InputError("movement.rates: found a negative rate or bound, expected 0 or more")
     shape = context.parameters["movement.rates"].shape
-    penalties = [(rates, _target(spec.rate_target, shape, "rate_target"), spec.rate_penalty)]
+    penalties = {"movement.rates": (rates, spec.rate_penalty, _target(spec.rate_target, shape, "rate_target"))}
     slopes = None
     if spec.by_age:
         slopes = add("movement.age_slopes", spec.age_slopes, start=0, lower=-4, upper=4, phase=3, axes=axes, same=same)
-        penalties.append((slopes, _target(spec.slope_target, shape, "slope_target"), spec.slope_penalty))
-    values, targets, weights = zip(*penalties, strict=True)
-    if any(weights):
-        context.add_term("movement", Squares("movement", values, targets, np.array(weights)))
+        penalties["movement.age_slopes"] = slopes, spec.slope_penalty, _target(spec.slope_target, shape, "slope_target")
+    if any(weight for _, weight, _ in penalties.values()):
+        for key, (values, weight, target) in penalties.items():
+            context.add_term(key, Squares("movement", values, np.float64(weight), target))  # D.9
     return ImplicitMovement(rates, slopes, routes, np.float64(spec.floor), len(weeks), context.n_ages)
 
 

@@ -13,7 +13,7 @@ from mfcl_jax.data.recruitment_basis import contrasts, distinct_years, year_poly
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.constraints import Simplex, SumToZero
 from mfcl_jax.processes.context import Context
-from mfcl_jax.processes.guesses import fish_caught
+from mfcl_jax.processes.fishing.guesses import fish_caught
 from mfcl_jax.processes.recruitment.forms import (
     DeviationRecruitment,
     PolynomialEffect,
@@ -153,15 +153,10 @@ def _polynomials(context: Context, spec: settings.Polynomials, log_mean: Any) ->
                 phase=3 if name == "season_by_region" else 2,
                 axes={"contrast": range(1, len(patterns) + 1), "degree": range(first_term, len(curves))},
             )
+            context.add_term(key, Squares("recruitment_polynomials", coefficients, np.float64(spec.penalty)))
             effects.append(
                 PolynomialEffect(coefficients, curves[first_term:], np.roll(patterns, -timeline.season[0], 1))
             )
-    if effects:
-        values = tuple(effect.coefficients for effect in effects)
-        weights = np.full(len(values), spec.penalty)
-        context.add_term(
-            "recruitment_polynomials", Squares("recruitment_polynomials", values, (0.0,) * len(values), weights)
-        )
     if spec.share_target is not None:
         target = _by_region(spec.share_target, names, "recruitment.polynomials.share_target")
         penalty = MeanSharePenalty(target, np.float64(spec.share_penalty), timeline.first_step)

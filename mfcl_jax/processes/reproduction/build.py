@@ -7,7 +7,6 @@ import scipy
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.numerics.smooth import PiecewiseCubic, flat_ended_spline
-from mfcl_jax.processes.biology_penalties import MaturitySamples
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.growth.build import HELD
 from mfcl_jax.processes.mortality.build import MORTALITY_PHASE, add_positive
@@ -20,6 +19,7 @@ from mfcl_jax.processes.reproduction.maturity import (
     RescaledMaturity,
 )
 from mfcl_jax.processes.reproduction.potential import Reproduction, SpawningFraction
+from mfcl_jax.processes.reproduction.samples import MaturitySamples
 from mfcl_jax.processes.reproduction.steepness import GRAMS_PER_KG, StockSteepness
 from mfcl_jax.spec import reproduction as spec
 from mfcl_jax.spec.base import Estimate, Prior

@@ -18,7 +18,8 @@ from mfcl_jax.processes.selectivity.forms import (
     SplineSelectivity,
 )
 from mfcl_jax.processes.selectivity.layout import Curve, Group
-from mfcl_jax.processes.selectivity.penalties import JunctionTie, Shrinkage, SplineNodes
+from mfcl_jax.processes.selectivity.penalties import JunctionTie, SplineNodes
+from mfcl_jax.processes.squares import Squares
 
 PHASE = 2
 NODES = 5
@@ -61,7 +62,7 @@ class Stack:
     def shrink(self, values: Any, neutral: ArrayLike, scale: ArrayLike, repeats: ArrayLike = 1) -> None:
         weight = self.fisheries * self.by_source([group.settings.shrinkage for group in self.groups]) / np.square(scale)
         if weight.any():
-            term = Shrinkage(values, np.asarray(neutral), np.repeat(weight, repeats))  # type: ignore[arg-type]
+            term = Squares("selectivity_shrinkage", values, np.repeat(weight, repeats), np.asarray(neutral))
             self.context.add_term(f"{values.name}.shrinkage", term)
 
 

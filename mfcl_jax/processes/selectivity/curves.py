@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.growth.length_at_age import normal_curve
-from mfcl_jax.processes.schedules import Schedules
 
 #: The log selectivity of ages that are never caught. It is finite so that every predicted catch has a logarithm.
 LOG_UNSELECTED = -20.0

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.processes.schedules import Schedules
+from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.selectivity.build_forms import Stack, curve_points
 from mfcl_jax.processes.selectivity.forms import log_mean
 

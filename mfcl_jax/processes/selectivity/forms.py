@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from mfcl_jax.processes.schedules import Schedules
+from mfcl_jax.processes.biology.schedules import Schedules
 
 #: Lengths at which an age class is sampled, in standard deviations from its mean, and their weights (Hampton and
 #: Fournier 2001, A.9, A.11 and A.12). The mean itself takes the weight that is left.

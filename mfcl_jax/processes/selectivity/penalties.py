@@ -86,17 +86,6 @@ class SplineNodes(eqx.Module):
         return {"selectivity_nodes": LEVEL_WEIGHT * level**2 @ self.fisheries + low**2 @ self.low_weight}
 
 
-class Shrinkage(eqx.Module):
-    """Squared departures of a parameter from its neutral value."""
-
-    values: Float[Array, " source"]
-    neutral: Float[ArrayLike, " source"]
-    weight: Float[ArrayLike, " source"]
-
-    def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        return {"selectivity_shrinkage": (self.values - self.neutral) ** 2 @ self.weight}
-
-
 class JunctionTie(eqx.Module):
     """Places the junction of a double normal's halves, of which the data give no gradient.
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from mfcl_jax.processes.biology.schedules import Biology
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.growth.build import build_growth, elapsed_by_stage
 from mfcl_jax.processes.growth.weight import WeightAtLength
 from mfcl_jax.processes.mortality.build import add_positive, build_natural_mortality
 from mfcl_jax.processes.reproduction.build import add_departures, build_maturity, build_reproduction, build_steepness
-from mfcl_jax.processes.schedules import Biology
 
 
 def build_biology(context: Context) -> Biology:

@@ -1,0 +1,1 @@
+"""Growth, weight, maturity and natural mortality, joined into schedules at age."""
