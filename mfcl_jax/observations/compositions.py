@@ -39,6 +39,19 @@ class SampledCatches(eqx.Module):
         caught = self.vulnerable(prediction)
         return caught / (caught.sum(axis=-1, keepdims=True) + TINY)
 
+    def mean_selectivity(
+        self, prediction: Prediction, midpoints: Float[Array, " bin"]
+    ) -> Float[Array, "batch slot age"]:
+        """Selectivity by length, averaged over the lengths of each age class in the population."""
+        key = self.length_key(prediction, midpoints, 1.0, jnp.array(False))
+        return (self.selected(prediction, key) + TINY) / (key.sum(axis=1)[:, None] + TINY)
+
+    def selected(self, prediction: Prediction, key: Float[Array, "batch bin age"]) -> Float[Array, "batch slot age"]:
+        """The sum over length bins of selectivity by length times the `key`."""
+        at_length, rows = prediction.selectivity.at_length, self.selectivity_row
+        assert at_length is not None
+        return jnp.einsum("ri,bia->bra", at_length, key)[jnp.arange(len(rows))[:, None], rows]
+
     def length_key(
         self, prediction: Prediction, lengths: Float[Array, " bin"], width: float, truncated: Bool[Array, ""]
     ) -> Float[Array, "batch bin age"]:
@@ -95,7 +108,6 @@ class Compositions(eqx.Module):
         if self.measure == "weight":
             length_key = self.catches.length_key(prediction, self.length_midpoints, 1.0, self.truncated)
             at_bin = jax.vmap(lambda curve: jnp.interp(lengths, self.length_midpoints, curve))(at_length)
-        selected = jnp.einsum("ri,bia->bra", at_length, length_key)
-        selected = selected[jnp.arange(len(rows))[:, None], rows]
+        selected = self.catches.selected(prediction, length_key)
         fish = product(self.catches.vulnerable(prediction) / (selected + TINY), key.mT) * at_bin[rows]
         return (fish / (fish.sum(axis=-1, keepdims=True) + TINY)).reshape(-1, len(lengths))

@@ -88,3 +88,8 @@ class AgeLengths(Section):
     included: bool = Field(True, description="Fit these samples")
     weight: float = Field(1.0, gt=0, description="Multiplies the weight that the data file gives each sample")
     truncate_spread: bool = Field(False, description="No fish is more than 3 standard deviations from its mean length")
+    selection_within_age: bool = Field(
+        True,
+        description="Allow for selectivity by length among the fish of one age. MULTIFAN-CL does not, nor does a "
+        "version 1 model file that leaves this out",
+    )

@@ -10,6 +10,7 @@ MODEL_VERSION = 2
 VERSION_1_MEANS: dict[str, Any] = {
     # Arithmetic
     # Ages at length
+    "age_lengths.selection_within_age": False,
 }
 """By dotted key, the value of a setting that a version 1 file leaves out. A list of tables has no part in the key."""
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mfcl_jax.data import SizeSamples
 from mfcl_jax.multifan.importer.run import FlagRows, Run, Settings, estimate, groups, per_fishery
+from mfcl_jax.multifan.importer.selectivity import BY_LENGTH
 
 FLAGS: FlagRows = {
     ("parest", 139): "Form of the weight likelihood",
@@ -142,4 +143,9 @@ def _age_lengths(run: Run) -> Settings:
         return {}
     if not fitted:
         return {"included": False}
+    if (run.flags.fish[26] == BY_LENGTH).any():
+        run.warn(
+            "MULTIFAN-CL fits ages at length as if selectivity by length took the long and short fish of an age class "
+            "alike, which biases growth. The import does the same; age_lengths.selection_within_age = true does not"
+        )
     return {"truncate_spread": True}

@@ -3,9 +3,11 @@
 # NumPy arrays in these modules' fields become JAX arrays before the model is called.
 # mypy: disable-error-code="arg-type"
 
+import warnings
+
 import numpy as np
 
-from mfcl_jax.errors import InputError
+from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.observations.ages.likelihood import AgeLengthFit
 from mfcl_jax.observations.sampled_catches import lay_out
 from mfcl_jax.processes.context import Context
@@ -39,5 +41,20 @@ def build_age_lengths(context: Context) -> None:
         cell=np.flatnonzero(counts),
         counts=(counts * weight[sample, None])[counts > 0],
         truncated=np.asarray(settings.truncate_spread),
+        selection_within_age=_selection_within_age(context),
     )
     context.add_term("age_length", term)
+
+
+def _selection_within_age(context: Context) -> bool:
+    """Only selectivity by length selects among the fish of one age."""
+    settings, by_length = context.spec.age_lengths, context.spec.selectivity.by_length
+    if by_length and not settings.selection_within_age and "selection_within_age" not in settings.model_fields_set:
+        warnings.warn(
+            "age_lengths: selectivity is by length, but a version 1 model file fits ages at length as if the gear took "
+            "the long and short fish of an age class alike. That biases growth. Set age_lengths.selection_within_age "
+            "= true to correct it, or false to keep that form on purpose",
+            InputWarning,
+            stacklevel=2,
+        )
+    return by_length and settings.selection_within_age

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from mfcl_jax.observations.compositions import SampledCatches
+from mfcl_jax.observations.compositions import TINY, SampledCatches
 from mfcl_jax.processes.prediction import Prediction
 
 # Floors under the density of fish at a length, and under the chance of an age given that length.
@@ -31,6 +31,7 @@ class AgeLengthFit(eqx.Module):
     cell: Int[Array, " cell"]
     counts: Float[Array, " cell"]
     truncated: Bool[Array, "..."]
+    selection_within_age: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         return {"age_length": -self.counts @ self._log_chances(prediction)}
@@ -58,7 +59,15 @@ class AgeLengthFit(eqx.Module):
         return jnp.log(self.age_given_length(prediction).ravel()[self.cell] + LEAST_CHANCE)
 
     def age_given_length(self, prediction: Prediction) -> Float[Array, "row age"]:
+        """Bayes' rule: each age's share of the catch, times the density of its caught fish at the row's length.
+
+        With selectivity s(l) by length, that density is s(l) f(l | a) over the mean of s at that age. Every age in a
+        row has the same s(l), so it cancels.
+        """
         # This width leaves exp(-z^2 / 2) / sd, the scale on which the floor under the density is defined.
         key = self.catches.length_key(prediction, self.midpoints, math.sqrt(2 * math.pi), self.truncated)
-        density = self.catches.age_shares(prediction)[self.batch, self.slot] * key[self.batch, self.length_bin]
-        return density / (density.sum(axis=1, keepdims=True) + LEAST_DENSITY)
+        shares, least = self.catches.age_shares(prediction), LEAST_DENSITY
+        if self.selection_within_age:
+            shares, least = shares / self.catches.mean_selectivity(prediction, self.midpoints), TINY
+        density = shares[self.batch, self.slot] * key[self.batch, self.length_bin]
+        return density / (density.sum(axis=1, keepdims=True) + least)
