@@ -1,6 +1,7 @@
 """Everything observed about one stock, with the checks that span its tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from mfcl_jax.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Dataset(Record):
-    """The data of an assessment. `lengths` may hold no samples, but its bins are the model's length classes."""
+    """The data of an assessment. `lengths` may hold no samples, but its bins are the model's length classes.
+
+    `form` is the kind of files that the data came from, and in which a run keeps them. It is no part of their value.
+    """
 
     calendar: Calendar
     regions: Regions
@@ -23,6 +27,7 @@ class Dataset(Record):
     weights: SizeSamples | None = None
     tags: Tags | None = None
     age_lengths: AgeLengthSamples | None = None
+    form: Literal["multifan", "tables"] = field(default="multifan", compare=False)
 
     def __post_init__(self) -> None:
         if self.calendar.recruits.shape[1] != len(self.regions):

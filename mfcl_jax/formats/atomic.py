@@ -4,7 +4,7 @@ import glob
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.formats.overwriting import check_inputs_are_spared
 
 PARTIAL = ".partial-"
 ABANDONED_AFTER_SECONDS = 3600
@@ -21,18 +22,20 @@ _waiting: ContextVar[dict[Path, Path] | None] = ContextVar("waiting", default=No
 
 
 @contextmanager
-def together() -> Iterator[None]:
+def together(sparing: Iterable[str | os.PathLike[str] | None] = ()) -> Iterator[None]:
     """Files that must agree: none written in this block replaces its old one until all are whole.
 
-    They then move in the order in which they were written.
+    They then move in the order in which they were written. None moves if any would replace a file in `sparing`.
     """
-    if _waiting.get() is not None:
+    if (outer := _waiting.get()) is not None:
         yield
+        check_inputs_are_spared(outer, sparing)
         return
     waiting: dict[Path, Path] = {}
     token = _waiting.set(waiting)
     try:
         yield
+        check_inputs_are_spared(waiting, sparing)
         for path, temporary in waiting.items():
             with _naming(path):
                 temporary.replace(path)

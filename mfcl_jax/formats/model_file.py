@@ -15,6 +15,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import together, write_json, write_text
 from mfcl_jax.formats.text import FilePath, read_text
 from mfcl_jax.formats.versions import FORMAT_VERSION, check_version
+from mfcl_jax.formats.windows_paths import check_paths
 from mfcl_jax.spec.base import Estimate, PerFishery, Section
 from mfcl_jax.spec.model import ModelSpec
 from mfcl_jax.spec.versions import MODEL_VERSION
@@ -32,6 +33,7 @@ def read_model_file(path: FilePath) -> ModelSpec:
 
 def read_toml(path: FilePath, newest_version: int = FORMAT_VERSION) -> dict[str, Any]:
     text = read_text(path)
+    check_paths(str(path), text)
     try:
         settings = tomllib.loads(text)
         list(tables(settings))  # Dotted keys can nest tables deeper than anything could later walk.

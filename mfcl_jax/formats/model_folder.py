@@ -30,7 +30,7 @@ def write_model_folder(folder: FilePath, settings: dict[str, Any], header: str, 
         names = {key: f"data.{key}" for key in files}
     spec = validate({"title": first.stem, "data": names, **settings}, f"the model for {first}")
     make_folder(folder)
-    with together():
+    with together(sparing=files.values()):
         for key, path in files.items():
             if (folder / names[key]).resolve() != path.resolve():
                 with replacing(folder / names[key]) as copy:

@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import write_text
+from mfcl_jax.formats.atomic import together, write_text
 from mfcl_jax.formats.model_file import read_model_file, tables
 from mfcl_jax.formats.model_folder import MODEL_FILE
 from mfcl_jax.formats.tables.biology import Biology
@@ -59,7 +59,8 @@ def convert(
         else:
             made = write_multifan(scratch, "data", for_multifan(dataset, source))
         paths = [*made.values(), *(_repoint(source, made, Path(scratch)) if is_model else ())]
-        copy_files(paths, out, force)
+        with together(sparing=[source, *(path for kind, path in files.items() if kind != "age_classes")]):
+            copy_files(paths, out, force)
     return [out / path.name for path in paths]
 
 

@@ -54,8 +54,8 @@ def read_dataset(
 
 
 def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
-    """Write files that hold the data exactly into an existing folder. Returns the arguments of `read_dataset`."""
-    if not frq_can_hold(data):
+    """Write the data exactly, in the form that they came in, into an existing folder. Returns the files by kind."""
+    if data.form == "tables" or not frq_can_hold(data):
         from mfcl_jax.formats.tables.writing import write_tables
 
         return write_tables(Path(folder), data)

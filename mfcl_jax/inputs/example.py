@@ -18,10 +18,11 @@ def shipped(relative: str) -> Path:
 def write_example(folder: Path, force: bool = False, name: str = "yellowfin-2001") -> Path:
     """Copy the model file, the data and their true values into `folder`. Returns the model file."""
     check_free(folder, force)
-    document = tomlkit.parse(shipped(f"models/{name}.toml").read_text(encoding="utf-8"))
+    model_file = shipped(f"models/{name}.toml")
+    document = tomlkit.parse(model_file.read_text(encoding="utf-8"))
     files: dict[str, str] = document["data"]
     files.update({kind: Path(path).name for kind, path in files.items()})
-    with together():
+    with together(sparing=[model_file]):
         copy_files(sorted(path for path in shipped(f"data/{name}").iterdir() if path.is_file()), folder, force)
         write_text(folder / MODEL_FILE, tomlkit.dumps(document))
     return folder / MODEL_FILE

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mfcl_jax.errors import InputWarning
+from mfcl_jax.formats.atomic import together
 from mfcl_jax.formats.model_folder import check_free, write_model_folder
 from mfcl_jax.formats.text import FilePath
 from mfcl_jax.inputs.defaults import catch_sources, looks_like_index
@@ -47,4 +48,5 @@ def init_model(
         "Each fishery has its own selectivity, catchability and reporting rate. Group the fisheries that are alike "
         "before relying on a fit."
     )
-    return write_model_folder(out, settings, notes, multifan_files(frq, tag, age_length))
+    with together(sparing=[ini]):
+        return write_model_folder(out, settings, notes, multifan_files(frq, tag, age_length))

@@ -44,7 +44,7 @@ def init_from_tables(
     notes = [NOTES % (biology.name, data.calendar.periods_per_year)]
     notes += [STEADY if settings["catch"]["conditioned_on"] == "effort" else UNFISHED]
     notes += [REPORTING] * (data.tags is not None)
-    with together():
+    with together(sparing=[*sources.values(), ini]):
         copy_files(files.values(), out, force)
         write_model_file(out / MODEL_FILE, spec, "\n".join(notes))
     return out / MODEL_FILE

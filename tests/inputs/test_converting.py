@@ -49,6 +49,14 @@ def test_multifan_files_become_tables_and_then_themselves_again(tmp_path):
     assert read_dataset(frq, tag, age_length) == read_dataset(files["frq"], files["tag"], files["age_length"])
 
 
+def test_data_are_written_in_the_form_that_they_were_given(tmp_path):
+    files = write_all(tmp_path)
+    convert(files["frq"], tmp_path / "tables", tag=files["tag"])
+    given = {"frq": read_dataset(files["frq"], files["tag"]), "catch": read_tables(find_tables(tmp_path / "tables"))}
+    for kind, data in given.items():
+        assert {"frq", "catch"} & set(write_dataset(tmp_path, "data", data)) == {kind}
+
+
 def test_an_index_becomes_a_catch_of_one_and_lost_names_are_listed(tmp_path):
     write(tmp_path / "tables", **WITH_INDEX)
     with pytest.warns(InputWarning, match="1 is North, 2 is South"):

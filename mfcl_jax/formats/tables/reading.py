@@ -31,4 +31,4 @@ def read_tables(sources: Sources, age_classes: int | None = None) -> Dataset:
         tags = read_tags(tables["releases"], tables["recaptures"], tag_bins, regions, fishing)
     if "ages" in tables:
         ages = read_ages(tables["ages"], bins, fishing, age_classes)
-    return Dataset(calendar, regions, fishing.fisheries, incidents, lengths, weights, tags, ages)
+    return Dataset(calendar, regions, fishing.fisheries, incidents, lengths, weights, tags, ages, form="tables")

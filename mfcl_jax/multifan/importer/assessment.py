@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.atomic import together
 from mfcl_jax.formats.model_folder import check_free, write_model_folder
 from mfcl_jax.formats.text import FilePath
 from mfcl_jax.multifan.files.dataset import multifan_files
@@ -41,7 +42,8 @@ def import_assessment(
             f" That file records {par.n_parameters} parameters and an objective of {par.objective:.3f}, which "
             "`mfcl-jax evaluate` should give again (programs before 2.1.0.0 wrote it with the opposite sign)."
         )
-    return write_model_folder(out, migrated(settings), header, multifan_files(frq, tag, age_length))
+    with together(sparing=[par_or_ini, doitall]):
+        return write_model_folder(out, migrated(settings), header, multifan_files(frq, tag, age_length))
 
 
 def translate_runs(runs: Sequence[Run], source: FilePath) -> Settings:
