@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from mfcl_jax.advice.per_recruit import AtAge, biomass_per_recruit, yield_per_recruit
 from mfcl_jax.numerics.maximum import maximise
+from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 Scalar = Float[Array, ""]
@@ -35,14 +36,15 @@ class YieldAnalysis(eqx.Module):
     weight: AtAge
     spawning_output: AtAge
     curve: BevertonHolt
+    ages: AgeAxis | None = None
 
     def __call__(self, multiplier: Float[ArrayLike, ""]) -> Equilibrium:
         fishing = self.fishing * multiplier
-        spawning = biomass_per_recruit(fishing, self.natural, self.spawning_output)
+        spawning = biomass_per_recruit(fishing, self.natural, self.spawning_output, self.ages)
         # Under very heavy fishing no recruit lives to spawn.
         recruits = jnp.maximum(self.curve.equilibrium_recruits(spawning + 1e-60), 0)
-        caught = yield_per_recruit(fishing, self.natural, self.weight)
-        total = biomass_per_recruit(fishing, self.natural, self.weight)
+        caught = yield_per_recruit(fishing, self.natural, self.weight, self.ages)
+        total = biomass_per_recruit(fishing, self.natural, self.weight, self.ages)
         return Equilibrium(recruits * caught, recruits * spawning, recruits * total, recruits, caught)
 
     def multiplier_at_msy(self) -> tuple[Scalar, Bool[Array, ""]]:

@@ -1,6 +1,5 @@
 """Fishery impact: the stock's history run again with fisheries switched off (Hampton and Fournier 2001, Fig. 16)."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
@@ -9,19 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from mfcl_jax.advice.fishing_mortality import counted
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.population.catch_solver import AnyCatches
-from mfcl_jax.population.history import Forcing, project
+from mfcl_jax.population.history import run_history
+from mfcl_jax.population.responsive import SpawningSpans, run_responsive
+from mfcl_jax.population.step import Forcing, History
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.spec.base import Fishery
-
-# Each pass cuts the error by the elasticity of recruitment to spawning biomass: 0.06 for an unfished stock of
-# steepness 0.8, and 0.4 at steepness 0.4.
-PASSES = 16
 
 
 class Counterfactual(NamedTuple):
@@ -38,60 +33,45 @@ class Impact(eqx.Module):
     """The population that the incidents in `kept` alone would have left; with `None`, the unfished one.
 
     A kept fishery has the same fishing mortality as before if it is conditioned on effort, and takes the same catch
-    if it is conditioned on that. Each row of `parents` averages the periods that spawned a period's recruits. With
-    it, recruits are multiplied by the rise in the stock-recruitment curve, and so keep their residuals.
+    if it is conditioned on that. With `spans`, recruits are multiplied by the rise in the stock-recruitment curve from
+    the fitted spawning biomass of their parents to this one, and so keep their residuals.
     """
 
     kept: Bool[Array, " incident"] | None
-    parents: Float[Array, "period period"] | None
+    spans: SpawningSpans | None
 
     def __call__(self, engine: Engine, prediction: Prediction) -> Counterfactual:
-        schedules, steps = prediction.schedules, engine.steps
-        early, background, catches = self._fishing(engine, prediction)
-        initial = engine.initial_population(
-            prediction.recruits, engine.cap.applied(early), schedules.natural_mortality, prediction.movement
-        )
-
-        def run(recruits: Float[Array, "period region"]) -> Counterfactual:
-            forcing = Forcing(initial, recruits[steps.period], prediction.movement, background, catches)
-            before, numbers, demanded, _ = project(forcing, steps, engine.cap)
-            fish = counted(engine, before, numbers)
-            survival = jnp.exp(-engine.cap.applied(demanded[-1]))
-            spawning, total = (fish @ kg / KG_PER_TONNE for kg in (schedules.spawning_output, schedules.stock_weight))
-            return Counterfactual(spawning, total, recruits, fish, numbers[-1] * survival)
-
-        if (parents := self.parents) is None:
-            return run(prediction.recruits)
-
-        # A curve fitted to years lets a period's recruits depend on later biomass, so one pass in time will not do.
-        curve, has_parents = recruitment_curve(engine, prediction), parents.any(1)
-
-        def expected(spawning_biomass: Float[Array, "period region"]) -> Float[Array, " period"]:
-            return curve(jnp.where(has_parents, parents @ spawning_biomass.sum(1), 1.0))
-
-        def one_pass(last: Counterfactual, _: None) -> tuple[Counterfactual, None]:
-            rise = expected(last.spawning_biomass) / expected(prediction.spawning_biomass)
-            return run(prediction.recruits * rise[:, None]), None
-
-        fish = counted(engine, prediction.before_movement, prediction.numbers)
-        fished = Counterfactual(
-            prediction.spawning_biomass, prediction.total_biomass, prediction.recruits, fish, initial
-        )
-        return jax.lax.scan(jax.checkpoint(one_pass), fished, length=PASSES)[0]
-
-    def _fishing(self, engine: Engine, prediction: Prediction) -> tuple[Array, Array, AnyCatches | None]:
-        """The total mortality that the initial population reads, that known beforehand, and the catches to solve."""
-        natural = engine.steps.mortality_share[..., None] * prediction.schedules.natural_mortality
-        early = engine.initial_population.steps
+        stock, schedules, recruits = engine.stock(prediction), prediction.schedules, prediction.recruits
         if self.kept is None:
-            return natural[:early], natural, None
-        fleet, selectivity, intensity = engine.fleet, prediction.selectivity.at_age, self.kept * prediction.intensity
-        total, slots = fleet.add_mortality(natural, intensity, selectivity), engine.conditioning.solved
-        if slots is None or engine.conditioning.anchored is not None:
-            return total[:early], total, None
-        catches = slots.catches(fleet, selectivity, prediction.schedules.weight)
-        known = fleet.add_mortality(natural, intensity, selectivity, engine.conditioning.known)
-        return total[:early], known, replace(catches, catch=catches.catch * self.kept[slots.incident])
+            natural = stock.natural_mortality()
+            forcing = stock.forcing(stock.early(natural), natural, None)
+        else:
+            forcing = engine.conditioning.keeping(stock, prediction.intensity, jnp.asarray(self.kept))
+        if self.spans is None:
+            history = run_history(stock.dynamics, stock.steps, forcing)
+        else:
+            history, rise = _adjusted(engine, prediction, forcing, jax.tree.map(jnp.asarray, self.spans))
+            recruits = recruits * rise[:, None]
+        fish = engine.counted(history)[engine.first_step]
+        return Counterfactual(
+            spawning_biomass=engine.ages.total(fish, schedules.spawning_output) / KG_PER_TONNE,
+            total_biomass=engine.ages.total(fish, schedules.stock_weight) / KG_PER_TONNE,
+            recruits=recruits,
+            numbers=fish,
+            survivors=history.numbers[-1] * stock.dynamics.survival(history.uncapped_mortality[-1]),
+        )
+
+
+def _adjusted(engine: Engine, prediction: Prediction, forcing: Forcing, spans: SpawningSpans) -> tuple[History, Array]:
+    def spawning_biomass(fish: History | Prediction) -> Float[Array, " step"]:
+        return engine.ages.total(engine.counted(fish), prediction.schedules.spawning_output).sum(-1) / KG_PER_TONNE
+
+    curve = recruitment_curve(engine, prediction)
+    fitted = curve(spans.average(spawning_biomass(prediction)))
+    dynamics = engine.stock(prediction).dynamics
+    return run_responsive(
+        dynamics, engine.steps, forcing, spans, spawning_biomass, lambda span, biomass: curve(biomass) / fitted[span]
+    )
 
 
 def build_impact(model: Assembly, without: list[Fishery] | None = None, adjusted: bool | None = None) -> Impact:
@@ -102,10 +82,10 @@ def build_impact(model: Assembly, without: list[Fishery] | None = None, adjusted
         kept = ~np.isin(model.data.incidents.fishery, off)
     if adjusted is None:
         adjusted = model.spec.status.unfished_recruitment == "adjusted"
-    return Impact(kept, _parents(model) if adjusted else None)  # type: ignore[arg-type]
+    return Impact(kept, spawning_spans(model) if adjusted else None)  # type: ignore[arg-type]
 
 
-def _parents(model: Assembly) -> Float[np.ndarray, "period period"]:
+def spawning_spans(model: Assembly) -> SpawningSpans:
     spec = model.spec.stock_recruitment
     if TERM not in model.context.terms:
         raise InputError(
@@ -113,8 +93,4 @@ def _parents(model: Assembly) -> Float[np.ndarray, "period period"]:
             " stock_recruitment.penalty is 0"
         )
     span = model.data.calendar.periods_per_year if spec.fitted_to == "years" else 1
-    period = np.arange(model.timeline.n_periods)
-    spawned = (period[:, None] - spec.lag) // span == period // span
-    # The first period's recruits belong to the initial population.
-    spawned[0] = False
-    return spawned / np.maximum(spawned.sum(1, keepdims=True), 1)
+    return SpawningSpans.of(model.timeline, span, spec.lag)

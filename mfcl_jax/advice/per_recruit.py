@@ -3,18 +3,18 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from mfcl_jax.population.steps import mean_survival
-from mfcl_jax.processes.stock_recruitment.beverton_holt import spawning_per_recruit
+from mfcl_jax.numerics.survival import mean_survival
+from mfcl_jax.processes.age_axis import AgeAxis
 
 AtAge = Float[Array, " age"]
 
 
-def biomass_per_recruit(fishing: AtAge, natural: AtAge, weight: AtAge) -> Float[Array, ""]:
+def biomass_per_recruit(fishing: AtAge, natural: AtAge, weight: AtAge, ages: AgeAxis | None = None) -> Float[Array, ""]:
     """`weight` summed over the survivors at the start of every age. Give spawning output for spawning biomass."""
-    return spawning_per_recruit(weight, fishing + natural)
+    return (ages or AgeAxis.of(weight)).per_recruit(weight, fishing + natural)
 
 
-def yield_per_recruit(fishing: AtAge, natural: AtAge, weight: AtAge) -> Float[Array, ""]:
+def yield_per_recruit(fishing: AtAge, natural: AtAge, weight: AtAge, ages: AgeAxis | None = None) -> Float[Array, ""]:
     """The Baranov catch summed over all ages, in the unit of `weight`."""
     caught = fishing * mean_survival(jnp.add(fishing, natural))
-    return biomass_per_recruit(fishing, natural, caught * weight)
+    return biomass_per_recruit(fishing, natural, caught * weight, ages)

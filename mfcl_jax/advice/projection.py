@@ -11,9 +11,9 @@ from mfcl_jax.advice.impact import Impact
 from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.advice.typical_year import TypicalYear
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.numerics.survival import mean_survival
 from mfcl_jax.population.catch_solver import Catches
-from mfcl_jax.population.history import Forcing, project
-from mfcl_jax.population.steps import Numbers, Steps, grow_older, mean_survival
+from mfcl_jax.population.step import Controls, Dynamics, History, Numbers, Steps
 from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
@@ -78,7 +78,7 @@ class Projection(eqx.Module):
             start = _State(survivors, prediction.spawning_biomass.sum(1))
             spawning, total, recruits, catch = self._run(engine, prediction, start, fishing, curve, shares)
             # The unfished twin has the fished stock's recruits, unless recruitment responds to its biomass.
-            rule = (None, recruits) if self.unfished.parents is None else (curve, shares)
+            rule = (None, recruits) if self.unfished.spans is None else (curve, shares)
             twin = self._run(engine, prediction, _State(past.survivors, past_unfished), idle, *rule)[0]
             base = self.unfished_weights @ jnp.concatenate([past_unfished, twin.sum(1)])
             return Future(spawning, total, recruits, catch, spawning.sum(1) / base)
@@ -118,22 +118,21 @@ class Projection(eqx.Module):
     ) -> tuple[Array, Array, Array, Array]:
         """Spawning and total biomass, recruits and catch by period. Without a curve, `shares` are the recruits."""
         schedules, calendar, seasons = prediction.schedules, self.year.steps, self.past_years.shape[1]
-        spawning_output = schedules.spawning_output / KG_PER_TONNE
+        spawning_output, weight = schedules.spawning_output / KG_PER_TONNE, schedules.stock_weight / KG_PER_TONNE
         natural = calendar.mortality_share[..., None] * schedules.natural_mortality
-        per_fish = self.year.catch_per_fish(prediction)
+        per_fish, ages = self.year.catch_per_fish(prediction), engine.ages
+        dynamics = Dynamics(ages, prediction.movement, self.cap)
 
         def step(state: _State, now: tuple[Steps, Array, _Fishing, Array]) -> tuple[_State, tuple[Array, Array, Array]]:
             date, natural, fishing, share = now
             # With no lag, the parents are all the fish of this period but the recruits themselves.
-            adults = (grow_older(state.survivors, 0 * share) @ spawning_output).sum()
+            adults = ages.total(ages.grow_older(state.survivors), spawning_output).sum()
             parents = state.past_spawning[0] if self.lag else adults
             recruits = share if curve is None else share * curve(parents + 1e-60)
-            before, after, survivors, caught = _advance(
-                state.survivors, recruits, prediction.movement, date, natural, fishing, self.cap
-            )
-            later = jnp.append(state.past_spawning[1:], (before @ spawning_output).sum())
+            survivors, history, caught = _fish(dynamics, state.survivors, recruits, date, natural, fishing)
+            later = jnp.append(state.past_spawning[1:], ages.total(history.before_movement, spawning_output).sum())
             state = _State(survivors, jnp.where(date.ages, later, state.past_spawning))
-            return state, (after if engine.biomass_after_movement else before, recruits, caught)
+            return state, (engine.counted(history), recruits, caught)
 
         def year(state: _State, shares: Float[Array, "season region"]) -> tuple[_State, tuple]:
             season = calendar.period
@@ -142,7 +141,7 @@ class Projection(eqx.Module):
             first = jnp.searchsorted(season, jnp.arange(seasons))
             catch = jnp.zeros((seasons, len(self.multiplier)))
             catch = catch.at[season[:, None, None], self.year.fishery].add((caught * per_fish).sum(-1))
-            biomass = fish[first] @ spawning_output, fish[first] @ schedules.stock_weight / KG_PER_TONNE
+            biomass = (ages.total(fish[first], each) for each in (spawning_output, weight))
             return state, (*biomass, recruits[first], catch)
 
         start = start._replace(past_spawning=start.past_spawning[-max(self.lag, 1) :])
@@ -150,27 +149,21 @@ class Projection(eqx.Module):
         return tuple(result.reshape(len(shares), -1) for result in results)
 
 
-def _advance(
+def _fish(
+    dynamics: Dynamics,
     survivors: Numbers,
     recruits: Float[Array, " region"],
-    movement: Float[Array, "season destination origin age"],
     date: Steps,
     natural: Numbers,
     fishing: _Fishing,
-    cap: MortalityCap,
-) -> tuple[Numbers, Numbers, Numbers, Float[Array, "region slot age"]]:
-    """One step: the fish before and after movement, those that survive, and those that are caught."""
+) -> tuple[Numbers, History, Float[Array, "region slot age"]]:
+    """One step, which also gives the fish that each fishery catches."""
     mortality, catches = fishing
-    # The model's own dynamics, run for a single step, give the catch solve its exact derivatives.
-    arriving, background, wanted, steps = jax.tree.map(
-        lambda leaf: leaf[None], (recruits, natural + mortality.sum(1), catches, date)
-    )
-    trajectory = project(Forcing(survivors, arriving, movement, background, wanted), steps, cap)
-    before, after, _, solved = jax.tree.map(lambda leaf: leaf[0], trajectory)
-    if catches is not None:
-        mortality = mortality + solved[..., None] * catches.selectivity
-    demanded = natural + mortality.sum(1)
-    total = cap.applied(demanded)
+    controls = Controls(date.ages, recruits, date.movement, natural + mortality.sum(1), catches)
+    survivors, history = dynamics.step(survivors, controls)
+    if catches is not None and history.solved_multiplier is not None:
+        mortality = mortality + history.solved_multiplier[..., None] * catches.selectivity
+    total = dynamics.cap.applied(history.uncapped_mortality)
     # Above the cap a catch falls short: it is never more than the fish that die.
-    exposure = after * mean_survival(total) * total / (demanded + 1e-60)
-    return before, after, after * jnp.exp(-total), mortality * exposure[:, None]
+    mean_abundance = history.numbers * mean_survival(total) * total / (history.uncapped_mortality + 1e-60)
+    return survivors, history, mortality * mean_abundance[:, None]

@@ -63,6 +63,7 @@ class StockStatus(eqx.Module):
             weight=schedules.stock_weight / KG_PER_TONNE,
             spawning_output=schedules.spawning_output / KG_PER_TONNE,
             curve=BevertonHolt(fitted.maximum, fitted.half_saturation / self.half_saturation_divisor),
+            ages=prediction.ages,
         )
 
     def series(self, engine: Engine, prediction: Prediction) -> dict[str, Float[Array, " period"]]:

@@ -63,7 +63,7 @@ class Productivity(eqx.Module):
     def __call__(self, engine: Engine, prediction: Prediction) -> dict[str, Array]:
         seasons, schedules = self.status.periods_per_year, prediction.schedules
         equilibria = jax.vmap(self.status.yield_analysis(engine, prediction))(self.multipliers)
-        recruits = prediction.before_movement[engine.first_step, :, 0].sum(1)
+        recruits = prediction.youngest.sum(1)
         curves = {
             "yield": seasons * equilibria.catch,
             "yield_per_recruit": KG_PER_TONNE * equilibria.yield_per_recruit,

@@ -12,7 +12,7 @@ from mfcl_jax.advice.windows import window_weights
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.population.steps import Steps
+from mfcl_jax.population.step import Steps
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.spec.status import Window
 
@@ -33,7 +33,7 @@ class TypicalYear(eqx.Module):
     averaging: Float[Array, " base"]
 
     def mortality(self, engine: Engine, prediction: Prediction) -> Float[Array, "step region slot age"]:
-        selectivity = prediction.selectivity.at_age[engine.fleet.row[self.incident]]
+        selectivity = prediction.selectivity.at_age[engine.incidents.row[self.incident]]
         return self._average(engine, prediction.intensity[self.incident, None] * selectivity)
 
     def catch(self, engine: Engine, prediction: Prediction) -> Float[Array, "step region slot"]:
@@ -45,7 +45,9 @@ class TypicalYear(eqx.Module):
 
     def _average(self, engine: Engine, values: Float[Array, "base age"]) -> Float[Array, "step region slot age"]:
         total = jnp.zeros((len(self.steps.period), *self.fishery.shape, values.shape[1]))
-        return total.at[self.step, engine.fleet.region[self.incident], self.slot].add(self.averaging[:, None] * values)
+        return total.at[self.step, engine.incidents.region[self.incident], self.slot].add(
+            self.averaging[:, None] * values
+        )
 
 
 def build_typical_year(model: Assembly, window: Window, key: str) -> TypicalYear:

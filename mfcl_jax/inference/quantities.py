@@ -37,7 +37,7 @@ class Standard(eqx.Module):
     def __call__(self, engine: Engine, prediction: Prediction) -> dict[str, dict[str, Array]]:
         status, series = self.status.measure(engine, prediction)
         population = {
-            "recruitment": prediction.before_movement[engine.first_step, :, 0],
+            "recruitment": prediction.youngest,
             "total_biomass": prediction.total_biomass,
             "spawning_biomass": prediction.spawning_biomass,
         }

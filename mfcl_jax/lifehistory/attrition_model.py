@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.numerics.smooth import bend_above_zero
-from mfcl_jax.population.steps import mean_survival
+from mfcl_jax.numerics.survival import mean_survival
 
 LogRates = Float[Array, "2 group"]
 """The logarithms of M and of F, per year."""

@@ -18,8 +18,8 @@ from mfcl_jax.lifehistory.simulation import initial_numbers, label_years
 from mfcl_jax.lifehistory.stock import Stock
 from mfcl_jax.lifehistory.stock_dynamics import Departures, Dynamics, Year
 from mfcl_jax.lifehistory.variation import Variation, draw_departures, lognormal
-from mfcl_jax.population.catch_solver import Catches, solve_intensity
-from mfcl_jax.population.steps import mean_survival
+from mfcl_jax.numerics.survival import mean_survival
+from mfcl_jax.population.catch_solver import Catches, solve_catches
 from mfcl_jax.processes.fishing.mortality_cap import NoCap
 
 Scalar = Float[Array, ""]
@@ -163,7 +163,7 @@ class _Trial(eqx.Module):
         one = jnp.ones((1, 1))
         catches = Catches(jnp.clip(limit, 0, most) * one, selectivity[None, None], value[None, None], TINY * one, one)
         # The catch can be taken, so the solver needs no cap on mortality.
-        return solve_intensity(catches, numbers[None], natural[None], NoCap(500.0)).intensity[0, 0]
+        return solve_catches(catches, numbers[None], natural[None], NoCap(500.0)).multiplier[0, 0]
 
 
 def _performance(paths: xr.Dataset, virgin_biomass: float, limit_depletion: float) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from mfcl_jax.lifehistory.stock import HIGHEST_F, Stock
 from mfcl_jax.lifehistory.stock_dynamics import Departures, Dynamics, Year
 from mfcl_jax.lifehistory.variation import Variation, draw_departures
 from mfcl_jax.numerics.roots import falling_root
-from mfcl_jax.population.steps import mean_survival
+from mfcl_jax.numerics.survival import mean_survival
 
 
 def simulate_stock(

@@ -13,7 +13,8 @@ from mfcl_jax.advice.equilibrium import Equilibrium, YieldAnalysis
 from mfcl_jax.advice.per_recruit import AtAge, biomass_per_recruit, yield_per_recruit
 from mfcl_jax.numerics.roots import falling_root
 from mfcl_jax.numerics.slopes import with_slope
-from mfcl_jax.population.steps import grow_older, mean_survival
+from mfcl_jax.numerics.survival import mean_survival
+from mfcl_jax.processes.age_axis import AgeAxis
 
 Scalar = Float[Array, ""]
 
@@ -103,7 +104,11 @@ class Dynamics(YieldAnalysis):
     def leslie_matrix(self, fishing_mortality: ArrayLike) -> Float[Array, "to_age from_age"]:
         """One year's change in numbers at vanishing density (Leslie 1945)."""
         recruits = self.recruits_at(VANISHING) / (VANISHING * self.virgin_biomass) * self.spawning_output
-        return grow_older(jnp.diag(jnp.exp(-self.natural_at(0.0) - self.fishing * fishing_mortality)), recruits).T
+        return (
+            AgeAxis.of(self.weight)
+            .grow_older(jnp.diag(jnp.exp(-self.natural_at(0.0) - self.fishing * fishing_mortality)), recruits)
+            .T
+        )
 
     def advance(
         self, numbers: AtAge, departures: Departures, fishing_mortality: Callable[[AtAge], Scalar]
@@ -116,5 +121,7 @@ class Dynamics(YieldAnalysis):
         total = natural + rate * self.fishing
         caught = numbers * rate * self.fishing * mean_survival(total)
         luck = (numbers * departures.fecundity) @ self.spawning_output / jnp.where(spawning > 0, spawning, 1.0)
-        following = grow_older(numbers * jnp.exp(-total), self.recruits_at(density, luck) * departures.recruitment)
+        following = AgeAxis.of(self.weight).grow_older(
+            numbers * jnp.exp(-total), self.recruits_at(density, luck) * departures.recruitment
+        )
         return following, Year(numbers, caught, natural, rate, spawning, caught @ self.weight)

@@ -17,7 +17,9 @@ from mfcl_jax.model.build import Builder, build_engine
 from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
 from mfcl_jax.model.objective import Objective
 from mfcl_jax.parameters.parameter_map import ParameterMap
-from mfcl_jax.population.conditioning import DEVIATIONS, anchored_conditioning
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.population.anchoring import Anchoring, build_anchoring
+from mfcl_jax.population.conditioning import DEVIATIONS
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.spec.model import ModelSpec
 
@@ -35,7 +37,7 @@ class Assembly:
             self._engine, self.context = build_engine(spec, data, self.builders)
         self.timeline, self.parameters = self.context.timeline, self.context.parameters
         deviating = np.zeros(0, int) if self._engine.effort is None else np.asarray(self._engine.effort.deviating)
-        self._anchors = anchored_conditioning(self.context, self._engine.initial_population.steps, deviating)
+        self._anchors = build_anchoring(self.context, self._engine.initial_population.steps, deviating)
         self._unbounded = {} if self._anchors is None else {DEVIATIONS: np.asarray(self._anchors.anchored)[deviating]}
         self._map = ParameterMap.of(self.parameters, self._unbounded)
 
@@ -117,7 +119,12 @@ def on_device(tree: Tree) -> Tree:
 @eqx.filter_jit
 def _evaluate(engine: Engine, fitting: Engine, values: Values) -> tuple[Prediction, dict[str, Array], Array | None]:
     prediction = engine.predict(values)
-    deviations = None if fitting.conditioning.anchored is None else fitting.anchored_deviations(prediction)
+    deviations = None
+    if isinstance(fitting.conditioning, Anchoring):
+        bound = bind(engine, prediction.parameters)
+        effort = bound.from_effort(prediction.parameters)
+        assert effort is not None
+        deviations = fitting.conditioning.deviations(bound.stock(prediction), effort, prediction.numbers)
     return prediction, engine.components(prediction), deviations
 
 

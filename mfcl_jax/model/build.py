@@ -16,8 +16,8 @@ from mfcl_jax.observations.tags.build import build_tags
 from mfcl_jax.parameters.priors import prior_term
 from mfcl_jax.population.build_initial import build_initial_population
 from mfcl_jax.population.conditioning import stated_conditioning
-from mfcl_jax.population.fleet import Fleet
-from mfcl_jax.population.steps import Steps
+from mfcl_jax.population.incidents import IncidentIndex
+from mfcl_jax.population.step import Steps
 from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_conditioning import build_conditioning, build_fishing_mortality_limit
@@ -69,10 +69,12 @@ def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]
 
     ages = np.diff(timeline.period, prepend=timeline.period[0]) > 0
     step, in_weight = timeline.incident_step, data.fisheries.catch_in_weight[data.incidents.fishery]
+    incidents = IncidentIndex(step, timeline.incident_region, timeline.stage[step], context.selectivity_row, in_weight)  # type: ignore[arg-type]
     engine = Engine(
+        ages=context.age_axis,
         steps=Steps(timeline.period, ages, timeline.movement, timeline.stage, timeline.mortality_share),  # type: ignore[arg-type]
         first_step=timeline.first_step,  # type: ignore[arg-type]
-        fleet=Fleet(step, timeline.incident_region, timeline.stage[step], context.selectivity_row, in_weight),  # type: ignore[arg-type]
+        incidents=incidents,
         conditioning=stated_conditioning(context, built["initial_population"].steps),
         cap=built["conditioning"],
         biology=built["biology"],

@@ -17,6 +17,7 @@ from mfcl_jax.parameters.registry import Placeholder
 from mfcl_jax.population.initial import (
     AverageMortality,
     EstimatedNumbers,
+    InitialPopulation,
     RegionalEquilibrium,
     SeasonalEquilibrium,
     SplineMortality,
@@ -30,7 +31,7 @@ from mfcl_jax.spec.recruitment import MortalitySpline
 DEFAULT_PERIODS = 20
 
 
-def build_initial_population(context: Context) -> RegionalEquilibrium | SeasonalEquilibrium | EstimatedNumbers:
+def build_initial_population(context: Context) -> InitialPopulation:
     spec, timeline = context.spec.initial_population, context.timeline
     if spec.curvature_penalty:
         context.add_term("initial_curvature", InitialCurvaturePenalty(np.float64(spec.curvature_penalty)))
@@ -48,7 +49,8 @@ def build_initial_population(context: Context) -> RegionalEquilibrium | Seasonal
     if spec.form == "seasonal_equilibrium":
         return _seasonal(context, averaged, periods)
     weights = averaged / averaged.sum()
-    return RegionalEquilibrium(weights, _mortality(context, weights[timeline.period[timeline.period < periods]], 1.0))
+    mortality = _mortality(context, weights[timeline.period[timeline.period < periods]], 1.0)
+    return RegionalEquilibrium(context.age_axis, weights, mortality)
 
 
 def _mortality(context: Context, step_weights: np.ndarray, natural_weights: np.ndarray | float) -> AverageMortality:
@@ -149,4 +151,5 @@ def _estimated(context: Context) -> EstimatedNumbers:
     )
     penalty = Squares("initial_deviations", deviations, np.float64(spec.penalty))
     context.add_term("initial_deviations", penalty)
-    return EstimatedNumbers(Placeholder(LOG_MEAN), level, deviations, tuple(_movement_seasons(context).tolist()))
+    movements = tuple(_movement_seasons(context).tolist())
+    return EstimatedNumbers(context.age_axis, Placeholder(LOG_MEAN), level, deviations, movements)

@@ -1,7 +1,6 @@
-"""The fishing intensities that take given catches from the fish of one step."""
+"""The fishing multipliers that take given catches from the fish of one step."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -11,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from mfcl_jax.numerics.lookup import take
 from mfcl_jax.numerics.roots import fixed_point
-from mfcl_jax.population.gear import Gear
+from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
 
 TOLERANCE = 1e-10
@@ -22,87 +21,98 @@ ByAge = Float[Array, "*step region age"]
 
 
 class Catches(eqx.Module):
-    """Catches to be taken, each in a slot of its region. An empty slot has a catch of zero.
+    """Catches to be taken. A slot is a catch's place among those of its region, and an empty one has a catch of zero.
 
     `value` is selectivity times what one fish adds to the catch: 1, or its weight in tonnes. `reserve` is added to
-    the fish available, which bounds the intensity. The fish suffer the solved intensity times any `multiplier`.
+    the fish available, which bounds the multiplier. The fish suffer the solved multiplier times any `factor`.
     """
 
     catch: BySlot
     selectivity: Float[Array, "*step region slot age"]
     value: Float[Array, "*step region slot age"]
     reserve: BySlot
-    multiplier: BySlot | None = None
+    factor: BySlot | None = None
 
-    def mortality(self, intensity: BySlot) -> ByAge:
-        return jnp.einsum("...k,...ka->...a", intensity, self.selectivity)
+    def mortality(self, multiplier: BySlot) -> ByAge:
+        return jnp.einsum("...k,...ka->...a", multiplier, self.selectivity)
 
-    def caught(self, exposure: ByAge) -> BySlot:
-        return jnp.einsum("...a,...ka->...k", exposure, self.value)
+    def caught(self, mean_abundance: ByAge) -> BySlot:
+        return jnp.einsum("...a,...ka->...k", mean_abundance, self.value)
 
-    def available(self, exposure: ByAge) -> BySlot:
-        return self.caught(exposure) + self.reserve
-
-    def at(self, step: Array) -> "Catches":
-        return _in_step(self, step)
+    def available(self, mean_abundance: ByAge) -> BySlot:
+        return self.caught(mean_abundance) + self.reserve
 
 
-class FleetCatches(eqx.Module):
-    """The same for every step of a fleet, whose slots share the rows of one selectivity table."""
+class CatchSeries(eqx.Module):
+    """The same for every step, with slots that share the rows of one selectivity table."""
 
     catch: BySlot
     reserve: BySlot
-    multiplier: BySlot | None
-    gear: Gear
+    factor: BySlot | None
+    incidents: IncidentIndex
     selectivity: Float[Array, "row age"]
     tonnes: Float[Array, "step age"]
 
-    def mortality(self, intensity: BySlot) -> ByAge:
-        return self.gear.mortality(intensity, self.selectivity, self.catch.shape[:2])
+    def mortality(self, multiplier: BySlot) -> ByAge:
+        return self.incidents.mortality(multiplier, self.selectivity, self.catch.shape[:2])
 
-    def available(self, exposure: ByAge) -> BySlot:
-        return self.gear.available(exposure, self.selectivity, self.tonnes) + self.reserve
+    def available(self, mean_abundance: ByAge) -> BySlot:
+        return self.incidents.available(mean_abundance, self.selectivity, self.tonnes) + self.reserve
 
     def at(self, step: Array) -> Catches:
-        by_step = self.catch, self.reserve, self.multiplier, self.gear, self.tonnes
-        catch, reserve, multiplier, gear, tonnes = _in_step(by_step, step)
-        selected = take(self.selectivity, gear.row)
-        value = selected * jnp.where(gear.in_weight[..., None], tonnes[None, None], 1.0)
-        return Catches(catch, selected, value, reserve, multiplier)
+        by_step = self.catch, self.reserve, self.factor, self.incidents.row, self.incidents.in_weight, self.tonnes
+        catch, reserve, factor, row, in_weight, tonnes = jax.tree.map(lambda leaf: take(leaf, step), by_step)
+        selected = take(self.selectivity, row)
+        value = selected * jnp.where(in_weight[..., None], tonnes[None, None], 1.0)
+        return Catches(catch, selected, value, reserve, factor)
 
 
-AnyCatches = Catches | FleetCatches
-
-
-def _in_step(by_step: Any, step: Array) -> Any:
-    return jax.tree.map(lambda leaf: take(leaf, step), by_step)
-
-
-def improve(catches: AnyCatches, intensity: BySlot, numbers: ByAge, background: ByAge, cap: MortalityCap) -> BySlot:
-    """The Baranov equation (Hampton and Fournier 2001, A.7) as a fixed point: catch over the fish available."""
-    return catches.catch / catches.available(numbers * cap.solved_survival(background + catches.mortality(intensity)))
+AnyCatches = Catches | CatchSeries
 
 
 class Solution(NamedTuple):
-    intensity: BySlot
+    multiplier: BySlot
     iterations: Float[Array, ""]
 
 
-def solve_intensity(catches: AnyCatches, numbers: ByAge, background: ByAge, cap: MortalityCap) -> Solution:
-    """Iterate from no fishing, which rises to the solution and cuts the error by about Z / 2 each time.
+def uncapped_mortality(known: ByAge, catches: AnyCatches, multiplier: BySlot) -> ByAge:
+    """The mortality that was known beforehand, plus that of the solved catches."""
+    return known + catches.mortality(multiplier if catches.factor is None else catches.factor * multiplier)
 
-    Do not differentiate this: `population.project` has the implicit derivative.
-    """
-    improved = partial(improve, catches, numbers=numbers, background=background, cap=cap)
-    return Solution(*fixed_point(improved, jnp.zeros_like(catches.catch), TOLERANCE, MAX_ITERATIONS))
+
+def solve_catches(catches: AnyCatches, numbers: ByAge, known: ByAge, cap: MortalityCap) -> Solution:
+    """Iterate from no fishing, which rises to the solution and cuts the error by about Z / 2 each time."""
+    return _solve((catches, numbers, known), cap=cap)
+
+
+def _improve(given: tuple[AnyCatches, ByAge, ByAge], multiplier: BySlot, cap: MortalityCap) -> BySlot:
+    """The Baranov equation (Hampton and Fournier 2001, A.7) as a fixed point: catch over the fish available."""
+    catches, numbers, known = given
+    return catches.catch / catches.available(numbers * cap.solved_survival(known + catches.mortality(multiplier)))
+
+
+@eqx.filter_custom_jvp
+def _solve(given: tuple[AnyCatches, ByAge, ByAge], *, cap: MortalityCap) -> Solution:
+    none = jnp.zeros_like(given[0].catch)
+    return Solution(*fixed_point(lambda guess: _improve(given, guess, cap), none, TOLERANCE, MAX_ITERATIONS))
+
+
+@_solve.def_jvp
+def _differentiate(primals: tuple[Any], tangents: tuple[Any], *, cap: MortalityCap) -> tuple[Solution, Solution]:
+    """Differentiate the equation at its solution, and not the iterations that found it."""
+    multiplier, iterations = solution = _solve(*primals, cap=cap)
+    direct = eqx.filter_jvp(lambda given: _improve(given, multiplier, cap), primals, tangents)[1]
+    feedback = jax.linearize(lambda guess: _improve(primals[0], guess, cap), multiplier)[1]
+    change = jnp.zeros_like(multiplier) if direct is None else with_feedback(direct, feedback, iterations.astype(int))
+    return solution, Solution(change, jnp.zeros_like(iterations))
 
 
 def with_feedback(direct: BySlot, feedback: Callable[[BySlot], BySlot], iterations: Int[Array, ""]) -> BySlot:
-    """The change in intensities that solves change = direct + feedback(change).
+    """The change in multipliers that solves change = direct + feedback(change).
 
-    `feedback` is the derivative of `improve` at the solution, so iterating it converges as fast as the solve did, and
-    needs all of its iterations but the last, which only confirmed the answer. That is cheaper than forming and
-    inverting its matrix.
+    `feedback` is the derivative of the fixed point's equation at the solution, so iterating it converges as fast as the
+    solve did, and needs all of its iterations but the last, which only confirmed the answer. That is cheaper than
+    forming and inverting its matrix.
     """
 
     def iterate(equations: Callable[[BySlot], BySlot], target: BySlot) -> BySlot:

@@ -1,32 +1,93 @@
 """Which incidents take their fishing mortality from effort, and which have it solved from the catch."""
 
-import equinox as eqx
-import numpy as np
-from jaxtyping import Array, Bool, Int
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from mfcl_jax.population.fleet import Slots
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.population.catch_solver import uncapped_mortality
+from mfcl_jax.population.step import Forcing, History
+from mfcl_jax.population.stock import Mortality, SolvedIncidents, Stock
 from mfcl_jax.processes.context import Context
 
 DEVIATIONS = "effort.deviations"
 
+ByIncident = Float[Array, " incident"]
+
+
+class FromEffort(NamedTuple):
+    """The log fishing multiplier that effort leads one to expect, and the deviations of the incidents that have one."""
+
+    expected: ByIncident
+    deviating: Int[Array | np.ndarray, " deviation"]
+    deviations: Float[Array, " deviation"] | None
+
+    def deviation(self) -> ByIncident:
+        none = jnp.zeros_like(self.expected)
+        return none if self.deviations is None else none.at[self.deviating].set(self.deviations, unique_indices=True)
+
+
+class Fished(NamedTuple):
+    history: History
+    multiplier: ByIncident
+    deviations: Float[Array, " deviation"] | None
+    """The effort deviations, as the settings define them."""
+
 
 class Conditioning(eqx.Module):
-    """How the intensity of each incident is found.
+    """How the fishing multiplier of each incident is found.
 
     The initial population may depend on the mortality of the `early` steps, which depends on it in turn. Those steps
     are run `passes` times beforehand, starting from no fishing.
-
-    With `anchored`, the model is conditioned on effort, but in other coordinates: the deviation of an anchored
-    incident is counted from the intensity that takes its observed catch, and not from its effort. That is a shift by
-    a function of earlier incidents and other parameters, so its Jacobian is 1. It removes the narrow, curved valley
-    that a heavily weighted catch likelihood digs, which no preconditioner can follow.
     """
 
     known: Int[Array, " known"]
-    solved: Slots | None
-    early: Slots | None
-    anchored: Bool[Array, " incident"] | None
+    solved: SolvedIncidents | None
+    early: SolvedIncidents | None
     passes: int = eqx.field(static=True)
+
+    def __call__(self, stock: Stock, effort: FromEffort | None) -> Fished:
+        multiplier, known = self.known_fishing(stock, effort)
+        early = stock.early(known)
+        if self.early is not None:
+            early = uncapped_mortality(early, stock.catches(self.early), self.solve_early(stock, known))
+        history = stock.run(early, known, None if self.solved is None else stock.catches(self.solved))
+        return Fished(history, multiplier + self.solved_in(history), None if effort is None else effort.deviations)
+
+    def keeping(self, stock: Stock, multiplier: ByIncident, kept: Bool[Array, " incident"]) -> Forcing:
+        """With only the `kept` incidents, each of which has its fitted `multiplier` or else takes its catch."""
+        total = stock.mortality(kept * multiplier)
+        if self.solved is None:
+            return stock.forcing(stock.early(total), total, None)
+        catches = stock.catches(replace(self.solved, catch=self.solved.catch * kept[self.solved.incident]))
+        return stock.forcing(stock.early(total), stock.mortality(kept * multiplier, self.known), catches)
+
+    def known_fishing(self, stock: Stock, effort: FromEffort | None) -> tuple[ByIncident, Mortality]:
+        """The multipliers that effort gives (Hampton and Fournier 2001, A.5), and their mortality plus the natural."""
+        multiplier = jnp.zeros(len(stock.incidents.step))
+        if effort is None:
+            return multiplier, stock.natural_mortality()
+        from_effort = jnp.exp(effort.expected[self.known] + effort.deviation()[self.known])
+        multiplier = multiplier.at[self.known].set(from_effort, unique_indices=True)
+        return multiplier, stock.mortality(multiplier, self.known)
+
+    def solve_early(self, stock: Stock, known: Mortality) -> Float[Array, "step region slot"]:
+        assert self.early is not None
+        known, catches = stock.early(known), stock.catches(self.early)
+
+        def one_pass(multiplier: Array, _: None) -> tuple[Any, None]:
+            return stock.run(uncapped_mortality(known, catches, multiplier), known, catches).solved_multiplier, None
+
+        return jax.lax.scan(one_pass, jnp.zeros_like(catches.catch), length=self.passes)[0]
+
+    def solved_in(self, history: History) -> ByIncident | float:
+        if self.solved is None or history.solved_multiplier is None:
+            return 0.0
+        return self.solved.by_incident(history.solved_multiplier)
 
 
 def stated_conditioning(context: Context, early_steps: int) -> Conditioning:
@@ -35,35 +96,13 @@ def stated_conditioning(context: Context, early_steps: int) -> Conditioning:
     # The reserve only keeps 0 / 0 out of the solve. Each pass cuts the error by about the early depletion.
     return Conditioning(
         known=np.flatnonzero(context.on_effort),  # type: ignore[arg-type]
-        solved=_slots(context, on_catch, context.timeline.n_steps, reserve=1e-12),
-        early=_slots(context, on_catch, early_steps, reserve=1e-12),
-        anchored=None,
+        solved=solved_incidents(context, on_catch, context.timeline.n_steps, reserve=1e-12),
+        early=solved_incidents(context, on_catch, early_steps, reserve=1e-12),
         passes=8,
     )
 
 
-def anchored_conditioning(context: Context, early_steps: int, deviating: np.ndarray) -> Conditioning | None:
-    """The same model in the coordinates that fit best, if it has any deviations to anchor."""
-    if DEVIATIONS not in context.parameters or context.on_catch.any():
-        return None
-    parameter = context.parameters[DEVIATIONS]
-    anchored = np.zeros_like(context.on_effort)
-    anchored[deviating] = parameter.estimated & (np.bincount(parameter.source)[parameter.source] == 1)
-    anchored &= context.on_effort & (context.data.incidents.catch > 0)
-    if not anchored.any():
-        return None
-    late = context.timeline.incident_step >= early_steps
-    # An anchor need only be near the catch, so a large reserve can hold its intensity below 100 at poor values.
-    return Conditioning(
-        known=np.flatnonzero(context.on_effort & ~anchored),  # type: ignore[arg-type]
-        solved=_slots(context, anchored & late, context.timeline.n_steps, reserve=0.01),
-        early=_slots(context, anchored, early_steps, reserve=0.01),
-        anchored=anchored,  # type: ignore[arg-type]
-        passes=2,
-    )
-
-
-def _slots(context: Context, chosen: np.ndarray, steps: int, reserve: float) -> Slots | None:
+def solved_incidents(context: Context, chosen: np.ndarray, steps: int, reserve: float) -> SolvedIncidents | None:
     timeline, regions = context.timeline, len(context.data.regions)
     incidents = np.flatnonzero(chosen & (timeline.incident_step < steps))
     if not len(incidents):
@@ -78,4 +117,4 @@ def _slots(context: Context, chosen: np.ndarray, steps: int, reserve: float) -> 
     position[incidents] = cell * shape[-1] + slot
     incident.flat[position[incidents]] = incidents
     catch.flat[position[incidents]] = context.data.incidents.catch[incidents]
-    return Slots(incident, catch, np.where(catch > 0, reserve * catch, 1.0), position, timeline.stage[:steps])  # type: ignore[arg-type]
+    return SolvedIncidents(incident, catch, np.where(catch > 0, reserve * catch, 1.0), position)  # type: ignore[arg-type]

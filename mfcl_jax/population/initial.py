@@ -1,14 +1,29 @@
 """Numbers at age at the first step, before any movement in it."""
 
+from typing import Protocol
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from mfcl_jax.processes.age_axis import AgeAxis
+
 Recruits = Float[Array, "period region"]
 Mortality = Float[Array, "step region age"]
 Movement = Float[Array, "season destination origin age"]
 Numbers = Float[Array, "region age"]
+
+
+class InitialPopulation(Protocol):
+    """Gives the first step's numbers from the recruits, natural mortality, movement and the `total` of early steps."""
+
+    @property
+    def steps(self) -> int:
+        """How many of the first steps' total mortality it reads."""
+        ...
+
+    def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers: ...
 
 
 class AverageMortality(eqx.Module):
@@ -46,6 +61,7 @@ class SplineMortality(eqx.Module):
 class RegionalEquilibrium(eqx.Module):
     """Each region on its own, under average recruitment and mortality (Hampton and Fournier 2001, A.3)."""
 
+    ages: AgeAxis
     recruit_weights: Float[Array, " period"]
     mortality: AverageMortality
 
@@ -54,10 +70,8 @@ class RegionalEquilibrium(eqx.Module):
         return self.mortality.steps
 
     def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
-        mortality = self.mortality(total, natural)
-        older = (self.recruit_weights @ recruits)[:, None] * jnp.exp(-jnp.cumsum(mortality[:, :-1], axis=1))
-        plus_group = older[:, -1:] / -jnp.expm1(-mortality[:, -1:])
-        return jnp.concatenate([recruits[0][:, None], older[:, :-1], plus_group], axis=1)
+        older = self.ages.equilibrium(self.recruit_weights @ recruits, self.mortality(total, natural))
+        return self.ages.with_recruits(recruits[0], older)
 
 
 class SeasonalEquilibrium(eqx.Module):
@@ -141,6 +155,7 @@ def _one_cohort_doubled(
 class EstimatedNumbers(eqx.Module):
     """A parameter for each region and age class after the first. The fish then make each of `movements`."""
 
+    ages: AgeAxis
     log_mean_recruitment: Float[Array, ""]
     level: Float[Array, ""]
     deviations: Float[Array, " region*(age-1)"]
@@ -149,7 +164,7 @@ class EstimatedNumbers(eqx.Module):
 
     def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
         older = jnp.exp(self.log_mean_recruitment + self.level + self.deviations.reshape(recruits.shape[1], -1))
-        numbers = jnp.concatenate([recruits[0][:, None], older], axis=1)
+        numbers = self.ages.with_recruits(recruits[0], older)
         for season in self.movements:
             numbers = (movement[season] * numbers[None]).sum(1)
         return numbers

@@ -11,6 +11,7 @@ from mfcl_jax.data import Dataset
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.registry import Parameters
+from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.spec.base import Fishery, PerFishery, fishery_groups, fishery_index
 from mfcl_jax.spec.model import ModelSpec
@@ -42,6 +43,10 @@ class Context:
     def ages(self) -> range:
         """The labels of the age classes."""
         return range(1, self.n_ages + 1)
+
+    @property
+    def age_axis(self) -> AgeAxis:
+        return AgeAxis(self.n_ages)
 
     def add_term(self, key: str, term: Term) -> None:
         if key in self.terms:

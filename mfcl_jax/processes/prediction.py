@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import equinox as eqx
 from jaxtyping import Array, Float
 
+from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.biology.schedules import Schedules
 
 if TYPE_CHECKING:
@@ -21,9 +22,12 @@ class Prediction(eqx.Module):
     """
 
     parameters: dict[str, Array]
+    ages: AgeAxis
     schedules: Schedules
     selectivity: "Selectivities"
     recruits: Float[Array, "period region"]
+    youngest: Float[Array, "period region"]
+    """The first age class as each period begins: the recruits, but in the first period the initial population's."""
     movement: Float[Array, "season destination origin age"]
     intensity: Float[Array, " incident"]
     before_movement: Float[Array, "step region age"]

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.observations.indices.likelihood import IndexLikelihood
-from mfcl_jax.population.fleet import Fleet
+from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.processes.context import Context
 from mfcl_jax.spec.catch import Indices
 
@@ -42,7 +42,7 @@ def build_indices(context: Context) -> None:
     relative_variance = _relative_variance(context, rows)
     term = IndexLikelihood(
         incident=rows,
-        fleet=Fleet(
+        places=IncidentIndex(
             step, timeline.incident_region[rows], timeline.stage[step], context.selectivity_row[rows], in_weight
         ),
         log_observed=np.log(data.incidents.catch[rows] / data.incidents.effort[rows]),

@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from mfcl_jax.population.fleet import Fleet
+from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.processes.prediction import Prediction
 
 
@@ -16,7 +16,7 @@ class IndexLikelihood(eqx.Module):
     """
 
     incident: Int[Array, " observation"]
-    fleet: Fleet
+    places: IncidentIndex
     log_observed: Float[Array, " observation"]
     group: Int[Array, " observation"]
     group_mean: Float[Array, "group observation"]
@@ -27,10 +27,10 @@ class IndexLikelihood(eqx.Module):
     concentrated: Bool[Array, " series"]
 
     def log_predicted(self, prediction: Prediction) -> Float[Array, " observation"]:
-        fleet = self.fleet
-        place = fleet.step, fleet.region
+        places = self.places
+        place = places.step, places.region
         midway = prediction.numbers[place] * jnp.exp(-prediction.total_mortality[place] / 2)
-        counted = prediction.selectivity.at_age[fleet.row] * fleet.catch_per_fish(prediction.schedules.weight)
+        counted = prediction.selectivity.at_age[places.row] * places.catch_per_fish(prediction.schedules.weight)
         log_abundance = jnp.log((counted * midway).sum(-1) + 1e-100)
         log_catchability = self.group_mean @ (self.log_observed - log_abundance)
         return log_catchability[self.group] + log_abundance

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 from mfcl_jax.numerics.lookup import add_up, take
 from mfcl_jax.numerics.roots import fixed_point
 from mfcl_jax.numerics.slopes import with_slope
-from mfcl_jax.population.steps import mean_survival
+from mfcl_jax.numerics.survival import mean_survival
 
 # Newton's method squares the error, so the step after one of this size would be lost in rounding.
 TOLERANCE = 1e-7

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from mfcl_jax.population.steps import mean_survival
+from mfcl_jax.numerics.survival import mean_survival
 
 
 class Fate(NamedTuple):

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from mfcl_jax.population.steps import above_zero, mean_survival, share_dying, survival_slope
+from mfcl_jax.numerics.survival import above_zero, mean_survival, share_dying, survival_slope
 
 
 class MortalityCap(eqx.Module):
@@ -13,42 +13,42 @@ class MortalityCap(eqx.Module):
 
     limit: Float[ArrayLike, ""]
 
-    def solved_survival(self, demanded: Array) -> Array:
+    def solved_survival(self, uncapped: Array) -> Array:
         """Mean survival as the catch solve sees it.
 
         Above the limit, exp(-Z) goes on along its tangent, so that some finite mortality takes any catch.
         """
-        return _solved_survival(demanded, jnp.asarray(self.limit))
+        return _solved_survival(uncapped, jnp.asarray(self.limit))
 
-    def applied(self, demanded: Array) -> Array:
+    def applied(self, uncapped: Array) -> Array:
         """The total mortality that the fish suffer, which never passes 4/3 of the limit."""
-        excess = jnp.maximum(demanded - self.limit, 0)
-        return jnp.where(demanded > self.limit, self.limit + excess / (1 + excess * (3 / self.limit)), demanded)
+        excess = jnp.maximum(uncapped - self.limit, 0)
+        return jnp.where(uncapped > self.limit, self.limit + excess / (1 + excess * (3 / self.limit)), uncapped)
 
-    def exposed_share(self, demanded: Array) -> Array:
-        """Catch for each fish and each unit of demanded fishing mortality."""
-        return mean_survival(self.applied(demanded))
+    def mean_survival(self, uncapped: Array) -> Array:
+        """Catch for each fish and each unit of uncapped fishing mortality."""
+        return mean_survival(self.applied(uncapped))
 
 
 class NoCap(MortalityCap):
-    """Fish suffer whatever mortality is demanded. The limit serves only to keep the solve finite."""
+    """Fish suffer the whole mortality. The limit serves only to keep the solve finite."""
 
     limit: Float[ArrayLike, ""] = 2.0
 
-    def applied(self, demanded: Array) -> Array:
-        return demanded
+    def applied(self, uncapped: Array) -> Array:
+        return uncapped
 
 
 @jax.custom_jvp
-def _solved_survival(demanded: Array, limit: Array) -> Array:
-    demanded = above_zero(demanded)
-    dying, whole = share_dying(jnp.minimum(demanded, limit))
-    return (dying + whole * jnp.exp(-limit) * jnp.maximum(demanded - limit, 0)) / (whole * demanded)
+def _solved_survival(uncapped: Array, limit: Array) -> Array:
+    uncapped = above_zero(uncapped)
+    dying, whole = share_dying(jnp.minimum(uncapped, limit))
+    return (dying + whole * jnp.exp(-limit) * jnp.maximum(uncapped - limit, 0)) / (whole * uncapped)
 
 
 @_solved_survival.defjvp
 def _differentiate(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     """The limit is a setting, and has no derivative."""
-    (demanded, limit), alive = primals, _solved_survival(*primals)
-    dying_slope = jnp.where(demanded > limit, jnp.exp(-limit), 1 - demanded * alive)
-    return alive, survival_slope(demanded, alive, dying_slope) * tangents[0]
+    (uncapped, limit), alive = primals, _solved_survival(*primals)
+    dying_slope = jnp.where(uncapped > limit, jnp.exp(-limit), 1 - uncapped * alive)
+    return alive, survival_slope(uncapped, alive, dying_slope) * tangents[0]

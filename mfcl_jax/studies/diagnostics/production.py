@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
-from mfcl_jax.advice.impact import build_impact
+from mfcl_jax.advice.impact import spawning_spans
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
 from mfcl_jax.formats.model_file import with_settings
+from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
@@ -36,7 +37,8 @@ ESTIMATED = (
 )
 """What sets the stock's scale and takes its catches. All else is held at the full model's estimates."""
 CURVE_SD = 0.01
-"""Recruits are known before the population is, so a penalty this tight is what keeps them on the curve."""
+"""The initial population averages the first recruits, which depend on it in turn. So no single pass can put them on the
+curve, and a penalty this tight does."""
 START_ABOVE = 0.3
 """Without its strong year classes, a stock of the same average size might not last through the catches."""
 
@@ -80,7 +82,7 @@ def _jobs(fit: Fit) -> list[Job]:
     steepness, parents = 1.0, np.zeros((len(recruits),) * 2)
     if TERM in model.context.terms:
         steepness = float(_steepness(model.engine, fit.prediction))
-        parents = np.array(build_impact(model, adjusted=True).parents)
+        parents = _parents(model)
         if model.spec.stock_recruitment.steepness is None:
             changes["stock_recruitment.steepness"] = steepness
     parents[~parents.any(axis=1), 0] = 1
@@ -97,6 +99,13 @@ def _jobs(fit: Fit) -> list[Job]:
         Job(ON_CURVE, spec, data, {**builders, "recruitment": on_curve}, start=others, measure=_measure),
         Job(VARYING, spec, data, builders, start=start, measure=_measure),
     ]
+
+
+def _parents(model: Assembly) -> Float[np.ndarray, "period period"]:
+    """Each row averages the periods that spawned a period's recruits."""
+    spans, first_step = spawning_spans(model), model.timeline.first_step
+    span, place = np.divmod(np.asarray(spans.position)[first_step], spans.step.shape[1])
+    return (np.asarray(spans.parents)[:, None] == span) * np.asarray(spans.averaging)[span, place]
 
 
 @eqx.filter_jit

@@ -1,50 +1,17 @@
-"""The order of events in a step: fish age and recruit, then move, then are caught or die."""
+"""The mean share of fish alive during a step, (1 - exp(-Z)) / Z, and its slope, fast and exact near Z = 0."""
 
 import math
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array
 
 from mfcl_jax.numerics.arithmetic import polynomial, power_of_half
-
-Numbers = Float[Array, "region age"]
 
 # The series of the slope of (1 - exp(-Z)) / Z. Below Z = 0.05 it leaves an error of 1e-16.
 _SLOPE_SERIES = [(-1) ** n * n / math.factorial(n + 1) for n in range(1, 9)]
 # Padé's polynomials in x squared. Up to x = log(2) / 2, exp(-x) is (even - x odd) / (even + x odd) to rounding.
 _EVEN, _ODD = (665280.0, 75600.0, 840.0, 1.0), (332640.0, 10080.0, 42.0)
-
-
-class Steps(eqx.Module):
-    """The model's calendar. `ages` is false in the first step, and `movement` is a season, or -1 for none."""
-
-    period: Int[Array, " step"]
-    ages: Bool[Array, " step"]
-    movement: Int[Array, " step"]
-    stage: Int[Array, " step"]
-    mortality_share: Float[Array, "step region"]
-
-
-def grow_older(
-    survivors: Float[Array, "*region age"], recruits: Float[Array, "*region"]
-) -> Float[Array, "*region age"]:
-    """Each class takes the place of the next, and the last keeps its own (Hampton and Fournier 2001, A.1)."""
-    plus_group = survivors[..., -2:-1] + survivors[..., -1:]
-    return jnp.concatenate([recruits[..., None], survivors[..., :-2], plus_group], axis=-1)
-
-
-def start_step(survivors: Numbers, recruits: Float[Array, " region"], ages: Bool[ArrayLike, ""]) -> Numbers:
-    return jnp.where(ages, grow_older(survivors, recruits), survivors)
-
-
-def move(numbers: Numbers, movement: Float[Array, "season destination origin age"], season: Int[Array, ""]) -> Numbers:
-    """Apply one season's movement (A.4), or none if `season` is -1."""
-    if len(numbers) == 1:
-        return numbers
-    matrices = movement[0] if len(movement) == 1 else movement[season]
-    return jnp.where(season >= 0, (matrices * numbers[None]).sum(axis=1), numbers)
 
 
 def share_dying(mortality: Array) -> tuple[Array, Array]:
