@@ -15,7 +15,7 @@ from scipy import stats
 from spatial_stock import spatial_model, with_new_data
 
 from mfcl_jax import Model
-from mfcl_jax.compute.helpers import limit_cores
+from mfcl_jax.compute.resources import limit_cores
 from mfcl_jax.studies.simulation import predict
 
 REGIONS, YEARS, EFFORT_SD = 2, 4, 0.2

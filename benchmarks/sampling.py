@@ -65,7 +65,7 @@ def with_a_diagonal(fit: Fit, geometry: Geometry, seconds: float) -> None:
     shape = posterior.statistics["lp"].shape
     places = zip(*np.unravel_index(np.linspace(0, np.prod(shape) - 1, 200).astype(int), shape), strict=True)
     drawn = (estimation_values(model, values) for values in posterior.values(model, places))
-    positions = np.array([density.chart.invert(model.parameters, values, margin=1e-3) for values in drawn])
+    positions = np.array([density.transform.invert(model.parameters, values, margin=1e-3) for values in drawn])
 
     potential, variances = jax.jit(lambda position: density(position)), positions.var(0)
     sampler = NUTS(potential_fn=potential, step_size=0.002, adapt_mass_matrix=False, inverse_mass_matrix=variances)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import psutil
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from mfcl_jax.compute.helpers import cores
+from mfcl_jax.compute.resources import cores
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.formats.text import read_text

@@ -8,16 +8,19 @@ from uuid import uuid4
 import cloudpickle
 
 from mfcl_jax import __version__
-from mfcl_jax.compute.processes import Workers
+from mfcl_jax.compute.pool import Pool
+from mfcl_jax.compute.processes import attempt_in, one_thread
 from mfcl_jax.compute.task import Ending, Task
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder, replacing
 
 SECONDS_TO_CONNECT = 30
+IDLE_SECONDS = 600
+"""A Dask worker outlives the study, and should not hold the memory of its compiled programs for ever."""
 
 Files = dict[str, bytes]
 
-_WORKERS = Workers({})
+_POOL = Pool(one_thread(), IDLE_SECONDS)
 """In a Dask worker. JAX can deadlock if two of its threads call it, so each hands its task to a process."""
 
 
@@ -68,7 +71,7 @@ def _do_remotely(work: bytes, files: Files, release: str) -> tuple[str | None, F
         return f"a worker has mfcl-jax {__version__}, expected {release}", files
     with TemporaryDirectory(dir=get_worker().local_directory) as scratch:
         _write(Path(scratch), files)
-        return _WORKERS.call(work, Path(scratch), cores=1), _read(Path(scratch))
+        return attempt_in(_POOL, work, Path(scratch), cores=1), _read(Path(scratch))
 
 
 def _read(folder: Path) -> Files:

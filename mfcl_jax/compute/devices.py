@@ -7,8 +7,8 @@ from importlib.metadata import distributions
 from typing import Any, Protocol, TypeVar
 
 import jax
-import psutil
 
+from mfcl_jax.compute.resources import free_memory
 from mfcl_jax.errors import InputError
 
 MEMORY_SHARE = 0.5
@@ -50,7 +50,7 @@ def batch_memory() -> float:
     reported = device().memory_stats() or {}
     if "bytes_limit" in reported:
         return MEMORY_SHARE * (reported["bytes_limit"] - reported.get("bytes_in_use", 0))
-    return MEMORY_SHARE * psutil.virtual_memory().available
+    return MEMORY_SHARE * free_memory()
 
 
 def largest_batch(compile_for: Callable[[int], Batched], wanted: int) -> tuple[int, Batched]:

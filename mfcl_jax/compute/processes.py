@@ -1,88 +1,20 @@
-"""Tasks on this machine, in long-lived processes that each compile a model's shape once.
-
-The usual pools do not serve. That of `multiprocessing` runs the user's script again in each worker; loky's replaces a
-worker whose memory has grown, which compiling always does; and both give up every task when one worker dies.
-"""
+"""Tasks on this machine, in long-lived workers that each compile a model's shape once."""
 
 import os
 import pickle
-import subprocess
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from threading import Lock
 
 import cloudpickle
 
-from mfcl_jax.compute.task import Ending, Task
+from mfcl_jax.compute.pool import Pool, WorkerDied
+from mfcl_jax.compute.task import Ending, Task, attempt
 
 ATTEMPTS = 2
 """A task whose process dies is tried once more: the cause may have been another task's use of memory."""
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-
-
-class Workers:
-    """Gives each call a process to itself, and keeps the process for the next. Calls may come from several threads."""
-
-    def __init__(self, environment: Mapping[str, str]) -> None:
-        self._environment = environment
-        self._all: list[subprocess.Popen] = []
-        self._idle: list[subprocess.Popen] = []
-        self._closed, self._lock = False, Lock()
-
-    def call(self, work: bytes, folder: Path, cores: int) -> str | None:
-        """Do pickled work, on at most this many cores. Returns why it failed, if it did."""
-        for _ in range(ATTEMPTS):
-            process = self._take()
-            assert process.stdin is not None and process.stdout is not None
-            try:
-                pickle.dump((work, folder.resolve(), cores), process.stdin)
-                process.stdin.flush()
-                error = pickle.load(process.stdout)
-            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-                _end(process)
-            else:
-                self._idle.append(process)
-                return error
-        return f"its process died, with exit status {process.returncode}; if memory ran out, use fewer workers"
-
-    def close(self) -> None:
-        with self._lock:
-            self._closed = True
-        for process in self._all:
-            _end(process)
-
-    def _take(self) -> subprocess.Popen:
-        with self._lock:
-            if self._closed:
-                raise RuntimeError("the workers have been closed")
-            while self._idle:
-                if (process := self._idle.pop()).poll() is None:
-                    return process
-                _end(process)
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "mfcl_jax.compute.worker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={
-                    **dict.fromkeys(THREAD_VARIABLES, "1"),
-                    **os.environ,
-                    **self._environment,
-                    "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
-                },
-            )
-            self._all.append(process)
-            return process
-
-
-def _end(process: subprocess.Popen) -> None:
-    process.kill()
-    process.wait()
-    for pipe in (process.stdin, process.stdout):
-        with suppress(OSError):
-            pipe.close()  # type: ignore[union-attr]
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class LocalProcesses:
@@ -90,7 +22,7 @@ class LocalProcesses:
 
     def __init__(self, count: int, cores: int) -> None:
         self._count, self._cores = count, cores
-        self._workers, self._threads = Workers({"JAX_PLATFORMS": "cpu"}), ThreadPoolExecutor(count)
+        self._pool, self._threads = Pool({**one_thread(), "JAX_PLATFORMS": "cpu"}), ThreadPoolExecutor(count)
 
     def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
         share = max(self._cores // min(self._count, len(tasks)), 1)
@@ -100,7 +32,26 @@ class LocalProcesses:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-        self._workers.close()
+        self._pool.close()
 
     def _do(self, task: Task, cores: int) -> str | None:
-        return self._workers.call(cloudpickle.dumps(task.work), task.folder, cores)
+        return attempt_in(self._pool, cloudpickle.dumps(task.work), task.folder, cores)
+
+
+def one_thread() -> dict[str, str]:
+    """The environment that gives a worker's linear algebra one thread, except where the user has chosen."""
+    return {name: "1" for name in THREAD_VARIABLES if name not in os.environ}
+
+
+def attempt_in(pool: Pool, work: bytes, folder: Path, cores: int) -> str | None:
+    """Do pickled work in a worker, on at most this many cores. Returns why it failed, if it did."""
+    for _ in range(ATTEMPTS):
+        try:
+            return pool.call(attempt, partial(_unpack_and_do, work), folder.resolve(), cores)
+        except WorkerDied as death:
+            cause = f"{death}; if memory ran out, use fewer workers"
+    return cause
+
+
+def _unpack_and_do(work: bytes, folder: Path, cores: int | None) -> None:
+    pickle.loads(work)(folder, cores)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from mfcl_jax.compute import lockstep
+from mfcl_jax.compute import batched_calls
 from mfcl_jax.errors import InputError
 
 Work = Callable[[Path, int | None], None]
@@ -59,5 +59,5 @@ class Batched(ThisProcess):
 
     def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
         with warnings.catch_warnings():  # The tasks' own changes to the filters overlap, and would outlast them.
-            for number, error in lockstep.together([partial(attempt, task.work, task.folder) for task in tasks]):
+            for number, error in batched_calls.together([partial(attempt, task.work, task.folder) for task in tasks]):
                 yield tasks[number], error

@@ -1,48 +1,69 @@
-"""A worker process: it does the tasks that arrive on its standard input, and ends when that does."""
+"""A worker process: it makes the calls that arrive on its standard input, and ends when its parent does.
 
+Only the main thread reads that input, and only between calls. On Windows, importing SciPy deadlocks while another
+thread is blocked on it (https://github.com/numpy/numpy/issues/24290).
+"""
+
+import math
 import os
 import pickle
 import signal
 import sys
+import time
 from contextlib import suppress
-from functools import partial
-from pathlib import Path
-from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import BinaryIO
 
-from mfcl_jax.compute.task import attempt
+import psutil
 
-IDLE_SECONDS = 600
-"""A Dask worker outlives the study, and should not hold the memory of its compiled programs for ever."""
-
-
-def serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent deals with an interruption.
-    requests, replies = os.fdopen(os.dup(sys.stdin.fileno()), "rb"), os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a task prints must not pass for a reply.
-    waiting: SimpleQueue[tuple[bytes, Path, int]] = SimpleQueue()
-    Thread(target=_listen, args=(requests, waiting), daemon=True).start()
-    while True:
-        work, folder, cores = waiting.get(timeout=IDLE_SECONDS)
-        pickle.dump(attempt(partial(_unpack_and_do, work), folder, cores), replies)
-        replies.flush()
+SECONDS_BETWEEN_LOOKS = 0.1
 
 
-def _listen(requests: BinaryIO, waiting: SimpleQueue) -> None:
-    """The input ends when the parent does, however it dies. Then so does this process, even in the middle of a task."""
-    try:
-        while True:
-            waiting.put(pickle.load(requests))
-    finally:
+class _Watchdog(Thread):
+    """Ends the process, even in the middle of a call, once the parent has gone or the `deadline` has passed."""
+
+    def __init__(self, parent: int) -> None:
+        super().__init__(daemon=True)
+        self.parent, self.deadline = parent, math.inf
+
+    def run(self) -> None:
+        while _is_alive(self.parent) and time.monotonic() < self.deadline:
+            time.sleep(SECONDS_BETWEEN_LOOKS)
         os._exit(0)
 
 
-def _unpack_and_do(work: bytes, folder: Path, cores: int | None) -> None:
-    pickle.loads(work)(folder, cores)
+def serve(parent: int, idle_seconds: float) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent deals with an interruption.
+    requests, replies = _private_pipes()
+    watchdog = _Watchdog(parent)
+    watchdog.start()
+    with suppress(BrokenPipeError):
+        while True:
+            watchdog.deadline = time.monotonic() + idle_seconds
+            try:
+                function, arguments = pickle.load(requests)
+            except (EOFError, pickle.UnpicklingError):  # The parent has gone.
+                return
+            watchdog.deadline = math.inf
+            pickle.dump(function(*arguments), replies, pickle.HIGHEST_PROTOCOL)
+            replies.flush()
+
+
+def _private_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """What a call reads must not be a request, and what it prints must not pass for a reply."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    return requests, replies
+
+
+def _is_alive(parent: int) -> bool:
+    if sys.platform == "win32":
+        # An orphan keeps its parent's number there, and a virtual environment puts a launcher between the two.
+        return psutil.pid_exists(parent)
+    return os.getppid() == parent
 
 
 if __name__ == "__main__":
-    with suppress(Empty, BrokenPipeError):
-        serve()
-    os._exit(0)
+    serve(int(sys.argv[1]), float(sys.argv[2]))
+    os._exit(0)  # Nothing is left to flush, and a closed pipe would make a tidy exit complain.

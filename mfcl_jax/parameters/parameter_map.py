@@ -15,8 +15,8 @@ from mfcl_jax.parameters.constraints import Constraint
 from mfcl_jax.parameters.registry import Parameter, Parameters
 
 
-class Folds(eqx.Module):
-    """Keeps numbers within bounds by folding the line: a sine between two bounds, and a hyperbola beside one.
+class SineBounds(eqx.Module):
+    """Keeps numbers within bounds for a fit: by a sine between two bounds, and by a hyperbola beside one.
 
     The slope is 1 far from a bound, so gradients keep their natural size. An estimate on its bound is an ordinary
     minimum at a finite point, where a logistic map would send it to infinity and flatten every gradient on the way.
@@ -49,7 +49,7 @@ class Block(eqx.Module):
 
     fixed: Array
     pick: Int[Array, "..."] | None
-    folds: Folds | None
+    bounds: SineBounds | None
     size: int = eqx.field(static=True)
     log: bool = eqx.field(static=True)
     constraint: Constraint | None = eqx.field(static=True)
@@ -65,16 +65,16 @@ class Block(eqx.Module):
         pick = len(free) + np.arange(size)
         pick[free] = np.arange(len(free))
         plain = len(free) in (0, size) or parameter.constraint is not None
-        folds = Folds(lower, upper) if np.isfinite([lower, upper]).any() else None
+        bounds = SineBounds(lower, upper) if np.isfinite([lower, upper]).any() else None
         picked: Any = None if plain else pick[parameter.source]
-        return cls(parameter.start, picked, folds, len(free), parameter.log, parameter.constraint)  # type: ignore[arg-type]
+        return cls(parameter.start, picked, bounds, len(free), parameter.log, parameter.constraint)  # type: ignore[arg-type]
 
     def __call__(self, free: Array) -> Array:
         if self.size == 0:
             return jnp.asarray(self.fixed)
         if self.constraint is not None:
             return self.constraint.constrain(free.reshape(self.constraint.free_shape(self.fixed.shape)))
-        return self.spread(free if self.folds is None else self.folds(free))
+        return self.spread(free if self.bounds is None else self.bounds(free))
 
     def spread(self, bounded: Array) -> Array:
         """The whole parameter, from its free elements within their bounds."""
@@ -104,20 +104,20 @@ class ParameterMap(eqx.Module):
 
     def __call__(self, vector: Float[Array, " free"]) -> dict[str, Array]:
         parts = dict(zip(self.names, zip(self.blocks, self.split(vector), strict=True), strict=True))
-        bounded = {name: part for name, part in parts.items() if part[0].folds and part[0].constraint is None}
+        bounded = {name: part for name, part in parts.items() if part[0].bounds and part[0].constraint is None}
         if bounded:
-            # One fold for all of them spares a dozen small operations for each, and their compilation.
-            pieces = [(block.folds, free) for block, free in bounded.values()]
-            folds, free = jax.tree.map(lambda *arrays: stored(jnp.concatenate(arrays)), *pieces)
+            # One call for all of them spares a dozen small operations for each, and their compilation.
+            pieces = [(block.bounds, free) for block, free in bounded.values()]
+            bounds, free = jax.tree.map(lambda *arrays: stored(jnp.concatenate(arrays)), *pieces)
             ends = np.cumsum([block.size for block, _ in bounded.values()])
             for (name, (block, _)), within in zip(
-                bounded.items(), jnp.split(stored(folds(free)), ends[:-1]), strict=True
+                bounded.items(), jnp.split(stored(bounds(free)), ends[:-1]), strict=True
             ):
-                parts[name] = replace(block, folds=None), within
+                parts[name] = replace(block, bounds=None), within
         return {name: block(free) for name, (block, free) in parts.items()}
 
     def invert(self, parameters: Parameters, values: Mapping[str, Any], margin: float = 0.0) -> np.ndarray:
-        """The vector for these values. A fold has no slope on its bound, so a fit starts a `margin` inside."""
+        """The vector for these values. The map has no slope on a bound, so a fit starts a `margin` inside."""
         pieces = [np.zeros(0)]
         for name, block in zip(self.names, self.blocks, strict=True):
             value = np.asarray(values[name], dtype=float)
@@ -126,5 +126,5 @@ class ParameterMap(eqx.Module):
             elif block.size:
                 free = value.ravel()[parameters[name].free]
                 free = np.log(free) if block.log else free
-                pieces.append(free if block.folds is None else block.folds.invert(free, margin))
+                pieces.append(free if block.bounds is None else block.bounds.invert(free, margin))
         return np.concatenate(pieces)

@@ -4,8 +4,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from mfcl_jax.compute.helpers import cores
 from mfcl_jax.compute.progress import progress_line
+from mfcl_jax.compute.resources import cores
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.optimise.optimiser import FitState, first_state, minimise

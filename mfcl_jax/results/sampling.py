@@ -20,14 +20,14 @@ from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder
 from mfcl_jax.inference.quantities import Quantities, Standard
-from mfcl_jax.inference.sample.barriers import Barriers
 from mfcl_jax.inference.sample.density import Density
 from mfcl_jax.inference.sample.geometry import Geometry
 from mfcl_jax.inference.sample.metric import Columns, choose_form
 from mfcl_jax.inference.sample.nuts import Target
-from mfcl_jax.inference.sample.recruit_transform import RecruitChart
+from mfcl_jax.inference.sample.recruit_transform import RecruitTransform
 from mfcl_jax.inference.sample.sampler import Round, Sampler
-from mfcl_jax.inference.sample.transform import Chart
+from mfcl_jax.inference.sample.stiff_penalties import StiffPenalties
+from mfcl_jax.inference.sample.transform import SamplingTransform
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.processes.prediction import Prediction
@@ -124,7 +124,7 @@ def sample_posterior(
     identity = {"release": __version__, "estimates": key, **settings.of_the_chains()}
     dense = np.ones(model.n_parameters, bool) if form == "dense" else ~model.anchored.astype(bool)
     density, centre, root = _geometry(model, geometry, dense, checkpoints, identity)
-    target = on_device(Target(density, Barriers.of(density, centre)))
+    target = on_device(Target(density, StiffPenalties.of(density, centre)))
     estimated = tuple(name for name, parameter in model.parameters.items() if parameter.phase.any())
     quantities = Quantities(target.density.objective, Reported(Standard.of(model), estimated))
     with progress_line(progress, f"Compiling the sampler, with a {form.replace('_', '-')} metric") as show:
@@ -152,7 +152,7 @@ def _geometry(
         geometry = find()
         parts = geometry.density, geometry.centre, Columns.of(geometry.root, dense)
         arrays = {f"array{number}": leaf for number, leaf in enumerate(jax.tree.leaves(_found(parts)))}
-        if (recruits := geometry.density.chart.recruits) is not None:
+        if (recruits := geometry.density.transform.recruits) is not None:
             arrays["recruits"] = np.array([recruits.width, recruits.centre])
         checkpoints.save("geometry", {"identity": json.dumps(identity), **arrays})
         return parts
@@ -160,11 +160,11 @@ def _geometry(
         if was != identity[name]:
             change = "other estimates" if name == "estimates" else f"{name} = {was}, not {identity[name]}"
             raise InputError(f"{checkpoints.folder}: these chains have {change}; match that, or give --force")
-    chart = Chart.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
+    transform = SamplingTransform.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
     if "recruits" in saved:
-        chart = replace(chart, recruits=RecruitChart(*saved.pop("recruits")))
+        transform = replace(transform, recruits=RecruitTransform(*saved.pop("recruits")))
     blanks: Any = [np.zeros(0) for _ in range(4)]
-    parts = Density.of(model, chart), blanks[0], Columns(*blanks[1:])
+    parts = Density.of(model, transform), blanks[0], Columns(*blanks[1:])
     found = jax.tree.unflatten(jax.tree.structure(_found(parts)), [saved[f"array{n}"] for n in range(len(saved))])
     density, centre, root = eqx.tree_at(_found, parts, found)
     return on_device(density), centre, root
@@ -173,4 +173,11 @@ def _geometry(
 def _found(parts: tuple[Density, np.ndarray, Columns]) -> tuple:
     """Those that do not follow from the model alone."""
     density, centre, root = parts
-    return density.chart.charts, density.weak_centre, density.weak_precision, centre, root, density.softening.within_cut
+    return (
+        density.transform.by_block,
+        density.weak_centre,
+        density.weak_precision,
+        centre,
+        root,
+        density.softening.within_cut,
+    )

@@ -24,12 +24,12 @@ from mfcl_jax.inference.optimise import device_descent
 from mfcl_jax.inference.optimise.line_search import Point
 from mfcl_jax.inference.sample import nuts, sampler
 from mfcl_jax.inference.sample.density import Density
-from mfcl_jax.inference.sample.transform import Chart
+from mfcl_jax.inference.sample.transform import SamplingTransform
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import run_folder
 from tests.catching import catch_model
 from tests.cli.test_fitting import run, write_model
-from tests.inference.test_sampler import BARRIERS, chains
+from tests.inference.sample.test_sampler import STIFF_PENALTIES, chains
 from tests.small import small_data, small_settings
 
 without_a_gpu = pytest.mark.skipif(shutil.which("nvidia-smi") is not None, reason="this machine may have a GPU")
@@ -89,8 +89,8 @@ def test_gradients_hessian_rows_the_optimiser_and_nuts_lower_for_cuda_with_no_ca
     monkeypatch.setattr(derivatives, "on_gpu", lambda: True)
     model = build()
     size = model.n_parameters
-    chart = Chart.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
-    target = nuts.Target(Density.of(model, chart), BARRIERS)
+    transform = SamplingTransform.fitted_to(model, {name: np.ones(p.shape) for name, p in model.parameters.items()})
+    target = nuts.Target(Density.of(model, transform), STIFF_PENALTIES)
     rows = (derivatives.Gradient(model.stated_objective), np.zeros(size)), np.eye(2, size)
     for called in (
         calls_out(gradients, model.objective, np.zeros((2, size))),

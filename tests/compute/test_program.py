@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from mfcl_jax.compute import cache, compilation, program
-from mfcl_jax.compute.helpers import team
-from mfcl_jax.compute.program import Program
+from mfcl_jax.compute.program import Program, shared_pool
 from mfcl_jax.inference import evaluator
 from mfcl_jax.inference.evaluator import Evaluator
 
@@ -37,22 +36,24 @@ def kept(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_helper_gives_the_same_bits_from_a_kept_program_and_its_death_loses_nothing(monkeypatch, kept):
-    monkeypatch.setattr(program, "cores", lambda: 2)
+def test_a_worker_gives_the_same_bits_from_a_kept_program_and_its_death_loses_nothing(monkeypatch, kept):
+    monkeypatch.setattr(program, "worker_count", lambda _: 2)
     alone = [Program(solve, MATRIX, SIDES[0])(SIDES[0]).values]
     with monkeypatch.context() as patched:
         patched.setattr(jax.stages.Lowered, "compile", lambda _: pytest.fail("it was compiled again"))
         solver, halver = (Program(solve, matrix, SIDES[0]) for matrix in (MATRIX, 2 * MATRIX))
     alone += [solver(side).values for side in SIDES[1:]]
     np.testing.assert_allclose(alone, SOLUTIONS)
-    with team() as ours:
-        ours.grow(2)
-        assert ours.idle.get() is None
-        ours.idle.put(helper := ours.idle.get(timeout=120))
+    with shared_pool() as pool:
+        assert pool.idle.get() is None
+        pool.spread_over(2)
+        pool.idle.put(worker := pool.idle.get(timeout=120))
         np.testing.assert_array_equal(solutions(solver), alone)
         np.testing.assert_allclose(solutions(halver), SOLUTIONS / 2)
-        ours.idle.put(None)
-        helper.process.kill()
+        pool.idle.get()
+        pool.idle.put(None)
+        pool.idle.put(worker)
+        worker.process.kill()
         with pytest.warns(RuntimeWarning, match="fewer cores"):
             np.testing.assert_array_equal(solutions(solver), alone)
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from mfcl_jax.advice.status import QUANTITIES
-from mfcl_jax.compute.helpers import team
+from mfcl_jax.compute.program import shared_pool
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference import derivatives
 from mfcl_jax.inference.hessian.covariance import Covariance
@@ -57,7 +57,7 @@ class Analysis:
     findings: tuple[Finding, ...]
 
 
-@team()
+@shared_pool()
 def analyse(model: Assembly, values: Mapping[str, np.ndarray], tick: derivatives.Tick = lambda *_: None) -> Analysis:
     if not model.n_parameters:
         raise InputError("the model estimates no parameter, so it has no Hessian")

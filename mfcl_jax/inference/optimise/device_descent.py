@@ -13,7 +13,7 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from mfcl_jax.compute import lockstep
+from mfcl_jax.compute import batched_calls
 from mfcl_jax.inference.evaluator import Evaluator, Function
 from mfcl_jax.inference.optimise.lbfgs import LONGEST_MOVE, MEMORY
 from mfcl_jax.inference.optimise.line_search import MAX_TRIALS, ROUNDING, Point
@@ -38,7 +38,7 @@ def descend_on_device(
     point = point._replace(value=np.asarray(point.value))  # type: ignore[arg-type]
     state = Descent(point, zeros, optax.scale_by_lbfgs(MEMORY).init(zeros))
     while True:
-        state, (points, trials, moved) = lockstep.call(steps, evaluator.objective, padded, state, rescale)
+        state, (points, trials, moved) = batched_calls.call(steps, evaluator.objective, padded, state, rescale)
         for step, (vector, value, gradient) in enumerate(zip(*points, strict=True)):
             evaluator.evaluations += int(trials[step])
             if moved[step]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfcl_jax.compute.devices import on_gpu
-from mfcl_jax.compute.helpers import team
+from mfcl_jax.compute.program import shared_pool
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.optimise.device_descent import descend_on_device
@@ -56,7 +56,7 @@ def first_state(model: Assembly, start: Mapping[str, np.ndarray] | None = None) 
     return FitState(best.vector, phase, evaluations=evaluator.evaluations, seconds=time.perf_counter() - began)
 
 
-@team()
+@shared_pool()
 def minimise(model: Assembly, state: FitState, observe: Observer = lambda _: None) -> FitState:
     """Run the phases that remain. Every phase uses the same compiled objective, and holds parameters by a mask."""
     phase_of, early = model.per_free(lambda parameter: parameter.phase), early_models(model)
@@ -112,7 +112,7 @@ class _Search:
                 if levelled or self._finished(limit) or self.evaluator.evaluations >= round_ends:
                     break
                 recent.append(point.value)
-            self._unfold()
+            self._recentre()
             if not final:
                 break
             after = self.state()
@@ -120,8 +120,8 @@ class _Search:
             stalls = 0 if gained else stalls + 1
         return self._report()
 
-    def _unfold(self) -> None:
-        """Go back to the nearest copy of the point. Far out among the folds of shares, every gradient looks small."""
+    def _recentre(self) -> None:
+        """Of the vectors that give these values, take the one nearest 0. Far out, shares have tiny gradients."""
         vector = np.where(self.active, scaled(self.model, self.point.vector, {}, 0.0), self.point.vector)
         if np.abs(vector - self.point.vector).max() > 1e-3:
             self.point = Point(vector, *self.evaluator(vector))

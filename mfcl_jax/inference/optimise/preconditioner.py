@@ -1,4 +1,4 @@
-"""A linear change of variables in which the objective is nearly a round bowl."""
+"""A linear change of variables in which the objective has nearly the same curvature in every direction."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ SMALLEST_EIGENVALUE = 1e-7
 class Preconditioner:
     """A square root of the inverse curvature: a `scale` for every entry, and a matrix that mixes the `dense` ones.
 
-    The scale is zero for parameters that are held. The matrix only steers the search, so single precision will do.
+    The scale is zero for parameters that are held. The matrix only guides the search, so single precision will do.
     """
 
     scale: np.ndarray

@@ -11,15 +11,15 @@ import scipy.linalg
 from jaxtyping import Float
 
 from mfcl_jax.inference.evaluator import Evaluator
-from mfcl_jax.inference.sample.barriers import Barriers
 from mfcl_jax.inference.sample.metric import Columns
+from mfcl_jax.inference.sample.stiff_penalties import StiffPenalties
 
 Square = Float[np.ndarray, "dense dense"]
 
 STEP = 1e-5
 PLACES, LEAST_PROBES = 48, 400
 OUTLIER = 3.0
-"""A response this many times the median is from inside a wall, and is cut down to that."""
+"""A response this many times the median is from beyond a limit, and is cut down to that."""
 LEAST_CURVATURE = 0.1
 WIDENING = 0.75
 """The power of the draws' excess variance that the metric takes on. At 1 a curved ridge needs short steps, and at 0 it
@@ -27,28 +27,28 @@ needs many."""
 MOST_EXCESS = 40.0
 """A greater excess is the drift of chains that have not settled. Following it would only shorten every step."""
 LOST_TO_ONE, LOST_TO_ALL, SOFTEST = 0.15, 0.35, 1e-5
-"""Walls are softened until these shares of each path lie inside them, where it cannot be drawn."""
+"""Limits are softened until these shares of each path lie beyond them, where it cannot be drawn."""
 
 
-def adapted_firmness(firmness: Float[np.ndarray, " wall"], inside: Float[np.ndarray, " wall"]) -> np.ndarray:
-    """A path goes as deep into a quadratic wall as the inverse root of its firmness."""
-    allowed = LOST_TO_ONE * min(1, LOST_TO_ALL / (np.minimum(inside, LOST_TO_ONE).sum() + 1e-12))
-    return np.clip(firmness * np.clip((inside / allowed) ** 2, 1 / 3, 10), SOFTEST, 1)
+def adapted_firmness(firmness: Float[np.ndarray, " limit"], beyond: Float[np.ndarray, " limit"]) -> np.ndarray:
+    """A path goes as far beyond a quadratic limit as the inverse root of its firmness."""
+    allowed = LOST_TO_ONE * min(1, LOST_TO_ALL / (np.minimum(beyond, LOST_TO_ONE).sum() + 1e-12))
+    return np.clip(firmness * np.clip((beyond / allowed) ** 2, 1 / 3, 10), SOFTEST, 1)
 
 
 def adapted(
     root: Columns,
     positions: Float[np.ndarray, "chain draw free"],
     evaluator: Evaluator,
-    barriers: Barriers | None,
+    stiff: StiffPenalties | None,
     rng: np.random.Generator,
 ) -> Columns:
     columns, dense = np.asarray(root.columns), np.asarray(root.dense)
     pooled = positions.reshape(-1, positions.shape[-1])
     places = pooled[np.linspace(0, len(pooled) - 1, min(PLACES, len(pooled))).astype(int)]
-    curvature = _typical_curvature(columns, places, evaluator, barriers, rng)
-    if barriers is not None:
-        curvature += _confinement(columns[barriers.entries].astype(float), pooled[:, barriers.entries])
+    curvature = _typical_curvature(columns, places, evaluator, stiff, rng)
+    if stiff is not None:
+        curvature += _confinement(columns[stiff.entries].astype(float), pooled[:, stiff.entries])
     narrowing = _power(curvature, -0.5, LEAST_CURVATURE)
     white = np.linalg.solve(columns[dense] @ narrowing, (pooled - pooled.mean(0))[:, dense].T).T
     widening = _power(_spread(white.reshape(*positions.shape[:2], -1)), WIDENING / 2, 1.0, MOST_EXCESS)
@@ -56,9 +56,13 @@ def adapted(
 
 
 def _typical_curvature(
-    columns: np.ndarray, places: np.ndarray, evaluator: Evaluator, barriers: Barriers | None, rng: np.random.Generator
+    columns: np.ndarray,
+    places: np.ndarray,
+    evaluator: Evaluator,
+    stiff: StiffPenalties | None,
+    rng: np.random.Generator,
 ) -> Square:
-    """The root mean square of the whitened Hessian over the places, without the barriers.
+    """The root mean square of the whitened Hessian over the places, without the stiff penalties.
 
     Unlike the mean it is never negative, and each of its directions can be probed at a different place.
     """
@@ -67,8 +71,8 @@ def _typical_curvature(
     place = np.arange(len(rotations) * size) % len(places)
     points = np.vstack([places, places[place] + STEP * (np.float32(np.vstack(rotations)) @ columns.T)])
     slopes = np.array([gradient for _, gradient in evaluator.each(points[0], points)])
-    if barriers is not None:
-        slopes[:, barriers.entries] -= barriers.at_each(points[:, barriers.entries])[1]
+    if stiff is not None:
+        slopes[:, stiff.entries] -= stiff.at_each(points[:, stiff.entries])[1]
     responses = np.nan_to_num(np.float32((slopes[len(places) :] - slopes[place]) / STEP) @ columns, posinf=0, neginf=0)
     lengths = np.linalg.norm(responses := responses.astype(float), axis=1, keepdims=True) + 1e-12
     responses *= np.minimum(OUTLIER * np.median(lengths) / lengths, 1)
@@ -76,7 +80,7 @@ def _typical_curvature(
 
 
 def _confinement(reach: Float[np.ndarray, "entry dense"], values: Float[np.ndarray, "draw entry"]) -> Square:
-    """Barriers have no curvature between them. This is the curvature that would confine the draws as much."""
+    """Stiff penalties have no curvature where they are zero. This curvature would confine the draws as much."""
     centred, count = values - values.mean(0), len(reach)
     covariance = (centred.T @ centred + count / 4 * reach @ reach.T) / (len(values) + count / 4)
     return reach.T @ np.linalg.solve(covariance, reach)

@@ -1,4 +1,4 @@
-"""The posterior density: the fitted objective, read through a one-to-one chart, with any weak priors it needs."""
+"""The posterior density: the fitted objective, read through the sampling transform, with any weak priors it needs."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.hessian.covariance import FLAT, Covariance
 from mfcl_jax.inference.sample.softening import Softening
-from mfcl_jax.inference.sample.transform import Chart, has_prior
+from mfcl_jax.inference.sample.transform import SamplingTransform, has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import DATA_COMPONENTS, Engine
 from mfcl_jax.model.objective import Objective
@@ -35,37 +35,37 @@ class Density(eqx.Module):
     """Called on a position, it gives the negative log posterior, up to a constant. Positions have no bounds."""
 
     engine: Engine
-    chart: Chart
+    transform: SamplingTransform
     weak_centre: Float[Array, " free"]
     weak_precision: Float[Array, " free"]
     softening: Softening
 
     @classmethod
-    def of(cls, model: Assembly, chart: Chart, at_mode: Prediction | None = None) -> "Density":
+    def of(cls, model: Assembly, transform: SamplingTransform, at_mode: Prediction | None = None) -> "Density":
         """With no weak prior."""
         engine, zeros = model.objective.engine, np.zeros(model.n_parameters)
-        return cls(engine, chart, *on_device((zeros, zeros, Softening.of(engine, at_mode))))  # type: ignore[arg-type]
+        return cls(engine, transform, *on_device((zeros, zeros, Softening.of(engine, at_mode))))  # type: ignore[arg-type]
 
     @property
     def objective(self) -> Objective:
-        return Objective(self.engine, self.chart)
+        return Objective(self.engine, self.transform)
 
     @property
-    def n_walls(self) -> int:
+    def n_limits(self) -> int:
         return len(self.softening.firmness)
 
     def __call__(self, position: Float[Array, " free"]) -> Float[Array, ""]:
         return self.with_shortfall(position)[0]
 
-    def with_shortfall(self, position: Float[Array, " free"]) -> tuple[Float[Array, ""], Float[Array, " wall"]]:
-        """The value, and what the softening of each wall has taken off it."""
-        values, log_jacobian = self.chart.with_log_jacobian(position)
+    def with_shortfall(self, position: Float[Array, " free"]) -> tuple[Float[Array, ""], Float[Array, " limit"]]:
+        """The value, and what the softening of each limit has taken off it."""
+        values, log_jacobian = self.transform.with_log_jacobian(position)
         total, shortfall = self.softening(self.engine, self.engine.predict(values))
         return total - log_jacobian + self.weak_precision @ (position - self.weak_centre) ** 2 / 2, shortfall
 
     def softened(self, firmness: Any) -> "Density":
-        """The copy that steers the sampler."""
-        return replace(self, softening=replace(self.softening, firmness=firmness, steering=np.asarray(True)))
+        """The copy whose gradient moves the sampler."""
+        return replace(self, softening=replace(self.softening, firmness=firmness, active=np.asarray(True)))
 
     def parameters(self, position: Float[Array, " free"]) -> dict[str, Array]:
         """Every parameter by name, in natural units."""
@@ -96,7 +96,7 @@ def node_precision(model: Assembly, sd: Float[np.ndarray, " free"]) -> np.ndarra
     """A weak normal prior for each node of a selectivity spline that the data hardly bear on, and 0 for other entries.
 
     Such a node has a plateau that reaches to its bound of -20. Nearly all of the posterior would lie there, among
-    curves as thin as needles, in a share that only the bound decides.
+    very narrow curves, in a share that only the bound decides.
     """
     splines = {term.nodes.name for term in model.context.terms.values() if isinstance(term, SplineNodes)}  # type: ignore[attr-defined]
     nodes = model.per_free(lambda p: (p.name in splines) & ~has_prior(p)).astype(bool)

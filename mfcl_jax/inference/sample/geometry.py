@@ -1,4 +1,4 @@
-"""From a fit and its Hessian to a density that a sampler can move in: its chart, its centre and its curvature."""
+"""From a fit and its Hessian to a density that a sampler can move in: its transform, centre and curvature."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mfcl_jax.compute.helpers import team
+from mfcl_jax.compute.program import shared_pool
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.hessian.covariance import Covariance
@@ -20,8 +20,8 @@ from mfcl_jax.inference.optimise.line_search import Point
 from mfcl_jax.inference.optimise.preconditioner import Preconditioner, measure
 from mfcl_jax.inference.sample.density import Density, node_precision, weak_precision
 from mfcl_jax.inference.sample.recruit_transform import NAMES as RECRUITMENT
-from mfcl_jax.inference.sample.recruit_transform import REGIONAL, RecruitChart
-from mfcl_jax.inference.sample.transform import Chart
+from mfcl_jax.inference.sample.recruit_transform import REGIONAL, RecruitTransform
+from mfcl_jax.inference.sample.transform import SamplingTransform
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.parameters.parameter_map import ParameterMap
 
@@ -44,19 +44,19 @@ class Geometry:
         return self.centre + np.random.default_rng(seed).normal(size=(count, len(self.centre))) @ self.root.T
 
 
-@team()
+@shared_pool()
 def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: Analysis) -> Geometry:
-    """The fit's Hessian sets the widths of the walls and finds the flat directions.
+    """The fit's Hessian sets the widths of the softplus bounds and finds the flat directions.
 
     It says nothing of an estimate on a bound, which the Jacobian moves inside. So the mode of the density is found and
-    its curvature measured, and then once more with walls fitted to that curvature.
+    its curvature measured, and then once more with widths fitted to that curvature.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = analysis.std_errors["parameters"]
         sd = {name: errors[name] / (values[name] if p.log else 1) for name, p in model.parameters.items()}
-    chart = Chart.fitted_to(model, sd)
-    position = chart.invert(model.parameters, estimation_values(model, values), margin=0.2)
-    density = Density.of(model, chart, model.evaluate(values)[0])
+    transform = SamplingTransform.fitted_to(model, sd)
+    position = transform.invert(model.parameters, estimation_values(model, values), margin=0.2)
+    density = Density.of(model, transform, model.evaluate(values)[0])
     precision = weak_precision(model, density, position, Covariance.of(analysis.hessian))
     density = density.with_weak_priors(position, precision)
 
@@ -70,18 +70,18 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
 
     noise = np.random.default_rng(0).normal(size=(SPREAD_DRAWS, len(position)))
     moves = np.array([0 * position, *map(rough.direction, noise)])
-    drawn = _mapped(chart, point.vector + moves)
+    drawn = _mapped(transform, point.vector + moves)
     with np.errstate(divide="ignore", invalid="ignore"):
         sd = {name: (np.log(drawn[name]) if p.log else drawn[name]).std(0) for name, p in model.parameters.items()}
-    chart, near = Chart.fitted_to(model, sd), {name: each[0] for name, each in drawn.items()}
-    # Weak priors are on the entries of the position, which a chart of the recruits would change.
+    transform, near = SamplingTransform.fitted_to(model, sd), {name: each[0] for name, each in drawn.items()}
+    # Weak priors are on the entries of the position, which a transform of the recruits would change.
     if REGIONAL in sd and not precision[model.per_free(lambda p: p.name in RECRUITMENT).astype(bool)].any():
-        chart = replace(chart, recruits=on_device(RecruitChart.fitted_to(model, near, sd[REGIONAL])))
+        transform = replace(transform, recruits=on_device(RecruitTransform.fitted_to(model, near, sd[REGIONAL])))
     precision = np.maximum(precision, node_precision(model, moves.std(0)))
-    density = replace(density, chart=chart).with_weak_priors(position, precision)
+    density = replace(density, transform=transform).with_weak_priors(position, precision)
     evaluator = Evaluator(density)
-    point = _point(evaluator, chart.invert(model.parameters, near, margin=0.2))
-    if chart.recruits is not None:
+    point = _point(evaluator, transform.invert(model.parameters, near, margin=0.2))
+    if transform.recruits is not None:
         rough = _measure(evaluator, point, others, local)
     point = _descend(evaluator, point, rough)
 
@@ -93,7 +93,7 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
 
 
 def estimation_values(model: Assembly, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The values as a chart gives them: with effort deviations counted from their anchors."""
+    """The values as the transform gives them: with effort deviations counted from their anchors."""
     mapped = _mapped(model.objective.parameter_map, model.to_vector(values)[None])
     return {name: value[0] for name, value in mapped.items()}
 

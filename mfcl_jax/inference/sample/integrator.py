@@ -1,7 +1,7 @@
 """One step along a Hamiltonian path, for NumPyro to build its trees from. Positions are whitened, and masses are 1.
 
-It is a leapfrog step with two additions. Barriers are followed in many short steps that need no gradient of the model
-(Tuckerman, Berne and Martyna 1992). And a step that loses track of the energy is taken again in shorter ones
+It is a leapfrog step with two additions. Stiff penalties are followed in many short steps that need no gradient of the
+model (Tuckerman, Berne and Martyna 1992). And a step that loses track of the energy is taken again in shorter ones
 (Bou-Rabee, Carpenter, Kleppe and Liu 2025). Both keep it reversible, so the draws are exact.
 """
 
@@ -12,18 +12,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from mfcl_jax.inference.sample.barriers import Barriers
 from mfcl_jax.inference.sample.density import Density
+from mfcl_jax.inference.sample.stiff_penalties import StiffPenalties
 
 DIVERGENT_ERROR = 1000.0
 TOLERANCE, SPLIT, MOST_SPLITS = 4.0, 4, 3
 """A step over which the energy ranges more widely than this is split into 4, then 16, then 64."""
 DEEPEST, TURN, MOST_SHORT_STEPS = 2.0, 0.6, 2000
-"""Short steps suit a path that goes this deep into a barrier, and turn it by this many radians each."""
+"""Short steps suit a path that violates a stiff penalty by this much, and turn it by this many radians each."""
 
 
 class Place(NamedTuple):
-    """The potential is the softened density's, which steers. The true one is greater by each wall's `shortfall`."""
+    """A point on a path. Its potential is the softened one; the true one is greater by each limit's `shortfall`."""
 
     white: Any
     momentum: Any
@@ -48,10 +48,10 @@ class Step(NamedTuple):
 class Integrator:
     """The position is `origin` plus `root` of the whitened one."""
 
-    def __init__(self, density: Density, barriers: Barriers | None, origin: Array, root: Callable) -> None:
+    def __init__(self, density: Density, stiff: StiffPenalties | None, origin: Array, root: Callable) -> None:
         # Under jit, the model is traced once, however often the loops around it are.
         self.potential = jax.jit(lambda white: density.with_shortfall(origin + root(white)))
-        self.bounces = None if barriers is None else _Bounces(barriers, origin, root)
+        self.short_steps = None if stiff is None else _ShortSteps(stiff, origin, root)
 
     def step(self, start: Place, size: Array) -> Step:
         """Try ever finer splits forwards, and then the coarser ones backwards. One loop does both, so that the model's
@@ -88,26 +88,26 @@ class Integrator:
     def _leapfrog(self, start: Place, size: Array) -> Place:
         momentum = start.momentum - size / 2 * start.gradient
         white = start.white + size * momentum
-        if self.bounces is not None:
-            detour, impulse = self.bounces(start.white, momentum, size)
+        if self.short_steps is not None:
+            detour, impulse = self.short_steps(start.white, momentum, size)
             white, momentum = white - detour, momentum - impulse
         (potential, shortfall), gradient = jax.value_and_grad(self.potential, has_aux=True)(white)
         return Place(white, momentum - size / 2 * gradient, potential, gradient, shortfall)
 
 
-class _Bounces:
-    """What the barriers take from a step's position and momentum, when they are followed in short steps."""
+class _ShortSteps:
+    """What the stiff penalties take from a step's position and momentum, when they are followed in short steps."""
 
-    def __init__(self, barriers: Barriers, origin: Array, root: Callable) -> None:
-        self.barriers, self.origin = barriers, origin[barriers.entries]
-        self.reach: Float[Array, "entry free"] = jax.jacrev(lambda white: root(white)[barriers.entries])(origin)
+    def __init__(self, stiff: StiffPenalties, origin: Array, root: Callable) -> None:
+        self.stiff, self.origin = stiff, origin[stiff.entries]
+        self.reach: Float[Array, "entry free"] = jax.jacrev(lambda white: root(white)[stiff.entries])(origin)
         self.spread = self.reach @ self.reach.T
-        self.frequency = jnp.sqrt(6 * DEEPEST * ((barriers.slopes @ self.spread) * barriers.slopes).sum(1).max())
+        self.frequency = jnp.sqrt(6 * DEEPEST * ((stiff.slopes @ self.spread) * stiff.slopes).sum(1).max())
 
     def __call__(self, white: Array, momentum: Array, size: Array) -> tuple[Array, Array]:
         start, velocity = self.origin + self.reach @ white, self.reach @ momentum
         count = jnp.ceil(jnp.abs(size) * self.frequency / TURN).clip(1, MOST_SHORT_STEPS)
-        short, force = size / count, jax.grad(self.barriers.energy)
+        short, force = size / count, jax.grad(self.stiff.energy)
 
         def short_step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
             done, impulse, detour, push = state
@@ -116,7 +116,7 @@ class _Bounces:
             now = start + (done + 1) * short * velocity - (self.spread * detour[None, :]).sum(1)
             return done + 1, impulse, detour, force(now)
 
-        # The model's gradient holds the barriers' push at both ends of the step, so that is taken out again.
+        # The model's gradient holds the penalties' push at both ends of the step, so that is taken out again.
         push = force(start)
         state = jnp.zeros(()), -(size + short) / 2 * push, jnp.zeros_like(start), push
         _, impulse, detour, push = jax.lax.while_loop(lambda state: state[0] < count, short_step, state)

@@ -1,4 +1,4 @@
-"""Linear changes of variables in which the posterior is nearly a round bowl of unit width.
+"""Linear changes of variables in which the posterior is nearly a standard normal.
 
 Each is a root of a covariance: called on a whitened move, it gives the move in position.
 """
@@ -20,7 +20,7 @@ LARGEST_MATRIX = 4e7
 
 
 def _times(left: Any, right: Any) -> Array:
-    """The metric only steers, and reading it is what costs, so single precision will do."""
+    """The metric only shapes the path, and reading it is what costs, so single precision will do."""
     return jnp.matmul(jnp.float32(left), jnp.float32(right), precision="highest").astype(float)
 
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from mfcl_jax.inference.sample.barriers import Barriers
 from mfcl_jax.inference.sample.density import Density
 from mfcl_jax.inference.sample.integrator import DIVERGENT_ERROR, Integrator, Place
 from mfcl_jax.inference.sample.metric import Columns, LowRank
+from mfcl_jax.inference.sample.stiff_penalties import StiffPenalties
 
 ROUND = 10
 """Iterations in one call. Chains are saved, and the metric changed, only between calls."""
@@ -20,14 +20,16 @@ LONGEST_PATH = 10.0
 """In standard deviations of the metric. With thousands of parameters at nearly one frequency, the test for a U-turn can
 miss it at every doubling, and the path would go round for nothing."""
 NO_CHANCE = 500.0
-"""A place this far inside a softened limit is never drawn. Counting no more keeps it from seeming a divergence."""
+"""A place this far beyond a softened limit is never drawn. Counting no more keeps it from seeming a divergence."""
 GENTLENESS = 0.2
 """Dual averaging's gamma. The usual 0.05 swings the step size so low that trees become needlessly deep."""
+BEYOND_LIMITS = "in_walls"
+"""The key, in saved rounds, of the share of a path that lay beyond each limit."""
 
 
 class Target(eqx.Module):
     density: Density
-    barriers: Barriers | None
+    stiff: StiffPenalties | None
 
 
 class Chain(NamedTuple):
@@ -48,7 +50,7 @@ class Controls(NamedTuple):
     firmness: Any
 
 
-class _Trail(NamedTuple):
+class _PathSums(NamedTuple):
     """It stands in for the gradient, which NumPyro only hands from each step to the next. Sums run from the start."""
 
     place: Place
@@ -57,7 +59,7 @@ class _Trail(NamedTuple):
     split_steps: Any = 0
     accepted: Any = 0.0
     allowed: Any = 0.0
-    walled: Any = 0.0
+    beyond_limits: Any = 0.0
 
 
 def fresh_tuning(step_size: float) -> np.ndarray:
@@ -75,7 +77,7 @@ def advance(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array
     from numpyro.infer import hmc_util  # Slow to import.
 
     controls, chain, key = given
-    integrator = Integrator(target.density.softened(controls.firmness), target.barriers, chain.position, controls.root)
+    integrator = Integrator(target.density.softened(controls.firmness), target.stiff, chain.position, controls.root)
     kinetic, unit_mass = hmc_util.euclidean_kinetic_energy, jnp.ones_like(chain.position)
     tune = hmc_util.dual_averaging(gamma=GENTLENESS)[1]
 
@@ -84,16 +86,16 @@ def advance(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array
         start = start._replace(momentum=jax.random.normal(momentum_key, start.white.shape))
 
         def leapfrog(size: Array, _mass: Array, state: tuple) -> tuple:
-            was: _Trail = state[-1]
+            was: _PathSums = state[-1]
             end, gradients, splits, one_way = integrator.step(was.place, size)
             # Splitting hides a step size that is too long, so a step that needed it counts as refused.
             accepted = (splits == 0) * jnp.exp(jnp.minimum(start.energy - end.energy, 0))
             gains = gradients, splits > 0, accepted, _share(end.shortfall.sum()), 1 - _share(end.shortfall)
-            return _node(_Trail(end, one_way, *(total + gain for total, gain in zip(was[2:], gains, strict=True))))
+            return _node(_PathSums(end, one_way, *(total + gain for total, gain in zip(was[2:], gains, strict=True))))
 
         step_size = jnp.exp(tuning[0])
         depths = jnp.log2(LONGEST_PATH / step_size).astype(int).clip(2, controls.max_depth), MAX_DEPTH
-        root = _node(_Trail(start, walled=jnp.zeros_like(start.shortfall)))
+        root = _node(_PathSums(start, beyond_limits=jnp.zeros_like(start.shortfall)))
         tree = hmc_util.build_tree(leapfrog, kinetic, root, unit_mass, step_size, tree_key, DIVERGENT_ERROR, depths)
         both, chosen = jax.tree.map(jnp.add, tree.z_left_grad, tree.z_right_grad), tree.z_proposal_grad.place
         acceptance = both.accepted / tree.num_proposals
@@ -109,7 +111,7 @@ def advance(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array
             "split_steps": both.split_steps,
             "irreversible": both.one_way,
             "within_limits": both.allowed / tree.num_proposals,
-            "in_walls": both.walled / tree.num_proposals,
+            BEYOND_LIMITS: both.beyond_limits / tree.num_proposals,
         }
         tuned = jnp.stack(tune(controls.target_acceptance - acceptance, tuple(tuning)))
         return (chosen, jnp.where(controls.tune, tuned, tuning)), draw
@@ -127,11 +129,11 @@ def _share(shortfall: Array) -> Array:
     return jnp.exp(-jnp.maximum(shortfall, 0))
 
 
-def _node(trail: _Trail) -> tuple[Array, Array, Array, _Trail]:
+def _node(sums: _PathSums) -> tuple[Array, Array, Array, _PathSums]:
     """A place as NumPyro sees it, weighted by the true density. An infinite potential ends the tree."""
-    place = trail.place
-    potential = jnp.where(trail.one_way, jnp.inf, place.potential + jnp.minimum(place.shortfall.sum(), NO_CHANCE))
-    return jnp.zeros(0), place.momentum, potential, trail
+    place = sums.place
+    potential = jnp.where(sums.one_way, jnp.inf, place.potential + jnp.minimum(place.shortfall.sum(), NO_CHANCE))
+    return jnp.zeros(0), place.momentum, potential, sums
 
 
 def advance_together(target: Target, given: tuple[Controls, Chain, Array]) -> tuple[Array, dict[str, Array]]:

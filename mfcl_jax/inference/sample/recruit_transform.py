@@ -1,4 +1,4 @@
-"""A chart in which the recruits of each period and region are linear where the data see them.
+"""A transform in which the recruits of each period and region are linear where the data see them.
 
 Data fix sums of recruits over neighbouring periods and regions. Among logarithms such a sum is a ridge with a sharp
 bend, and a weak penalty on regional deviations leaves hundreds of them.
@@ -24,13 +24,13 @@ MEAN, TOTAL, SHARES, REGIONAL = NAMES = tuple(
 WEAK_PENALTY = 1.0
 """A weight below this, a standard deviation above 0.7, leaves the ridges long enough to bend."""
 WIDTH_PER_SD, NARROWEST, WIDEST = 0.5, 0.1, 20.0
-"""The chart turns from linear to logarithmic at this share of what the data can resolve, within these shares of the
+"""The transform turns from linear to logarithmic at this share of what the data can resolve, within these shares of the
 estimate."""
 SQUARE_ABOVE = 10.0
 """The data's error grows with the number of recruits, so beyond this many widths they grow as a square."""
 
 
-class RecruitChart(eqx.Module):
+class RecruitTransform(eqx.Module):
     """Recruits are exp(m) times `width` times h + h^2 / 10, where h is softplus(y). A position is m, and then y's
     departures from `centre`, which sum to 0. It stands for the four parameters in `NAMES`, and has as many entries."""
 
@@ -38,8 +38,8 @@ class RecruitChart(eqx.Module):
     centre: Float[Array, "period region"]
 
     @classmethod
-    def fitted_to(cls, model: Assembly, values: Mapping[str, Any], sd: np.ndarray) -> "RecruitChart | None":
-        """`sd` is the spread of each regional deviation. There is no chart unless it is one-to-one, and would help."""
+    def fitted_to(cls, model: Assembly, values: Mapping[str, Any], sd: np.ndarray) -> "RecruitTransform | None":
+        """`sd` is the spread of each regional deviation. It is `None` unless it is one-to-one, and would help."""
         mean, total, shares, regional = (model.parameters[name] for name in NAMES)
         whole = all(parameter.estimated.all() for parameter in (mean, total, shares, regional))
         centred = total.constraint is not None and regional.constraint is not None

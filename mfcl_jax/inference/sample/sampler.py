@@ -10,13 +10,12 @@ import numpy as np
 from jaxtyping import Float
 
 from mfcl_jax.compute.devices import on_gpu
-from mfcl_jax.compute.helpers import team
-from mfcl_jax.compute.program import Program
+from mfcl_jax.compute.program import Program, shared_pool
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.sample import convergence, nuts
 from mfcl_jax.inference.sample.adaptation import adapted, adapted_firmness
 from mfcl_jax.inference.sample.metric import Columns, LowRank
-from mfcl_jax.inference.sample.nuts import MAX_DEPTH, ROUND, Chain, Controls, Target
+from mfcl_jax.inference.sample.nuts import BEYOND_LIMITS, MAX_DEPTH, ROUND, Chain, Controls, Target
 from mfcl_jax.inference.sample.starts import dispersed_starts
 from mfcl_jax.spec.sampling import Sampling
 
@@ -65,7 +64,7 @@ class Sampler:
         self.positions, self.lp = dispersed_starts(target, centre, root, settings.chains, rng)
         self.least_step_size = 0.5 * len(centre) ** -0.25
         self._retune(self.least_step_size)
-        firmness = np.full(target.density.n_walls, FIRST_FIRMNESS)
+        firmness = np.full(target.density.n_limits, FIRST_FIRMNESS)
         self.controls = Controls(self._metric(), True, settings.target_acceptance, EARLY_DEPTH, firmness)
 
     def run(self, measure: Measure, watched: list[int]) -> Draws:
@@ -73,7 +72,7 @@ class Sampler:
         example = self._jobs()[0]
         function = nuts.advance_together if on_gpu() else nuts.advance
         self.program = Program(function, self.target, example)
-        with team():
+        with shared_pool():
             self._warm_up()
             return self._draw(measure, watched)
 
@@ -83,7 +82,7 @@ class Sampler:
         for done in range(1, rounds + 1):
             history.append(self._round())
             if done <= adaptations[-1]:
-                firmness = adapted_firmness(self.controls.firmness, history[-1]["in_walls"].mean((0, 1)))
+                firmness = adapted_firmness(self.controls.firmness, history[-1][BEYOND_LIMITS].mean((0, 1)))
                 self.controls = self.controls._replace(firmness=firmness)
             if done in adaptations:
                 self._adapt(_joined(history[done // 3 :], ("position",))["position"])
@@ -99,7 +98,7 @@ class Sampler:
         saved = self.store.load(name := f"metric-{self.number}")
         if saved is None:
             rng = np.random.default_rng([self.settings.seed, self.number])
-            root = adapted(self.root, positions, self._evaluator(), self.target.barriers, rng)
+            root = adapted(self.root, positions, self._evaluator(), self.target.stiff, rng)
             self.store.save(name, saved := {"columns": np.asarray(root.columns)})
         self.root = replace(self.root, columns=saved["columns"])  # type: ignore[arg-type]
 
@@ -109,7 +108,7 @@ class Sampler:
         while True:
             result = self._round()
             outputs = np.array([*measure(np.concatenate(result["position"]))]).reshape(settings.chains, ROUND, -1)
-            statistics = {name: x for name, x in result.items() if name not in ("position", "tuning", "in_walls")}
+            statistics = {name: x for name, x in result.items() if name not in ("position", "tuning", BEYOND_LIMITS)}
             kept.append({**statistics, "outputs": outputs, "watched": outputs[..., watched]})
             overdue = time.monotonic() - self.began > 60 * (settings.max_minutes or np.inf)
             # Saved rounds are all replayed, whatever the limits are now, so that no draw is lost.

@@ -1,7 +1,8 @@
-"""Gentler stand-ins for the walls and cliffs of an objective, so that a path can turn in them.
+"""Softened copies of the limits in an objective, which rise gently enough for a Hamiltonian path to turn in them.
 
-They only steer: the sampler weights each place by the true density. A *wall* is the cap on mortality, the cut in the
-spread of length of aged fish, or the limit on the fishing mortality of one selectivity curve.
+A *limit* is a penalty that is zero up to some value and then rises steeply: the cap on mortality, the cut in the spread
+of length of aged fish, or the limit on the fishing mortality of one selectivity curve. The softened copies only shape
+the path. The sampler weights each point on it by the true density.
 """
 
 from dataclasses import replace
@@ -21,19 +22,19 @@ from mfcl_jax.processes.prediction import Prediction
 
 CAP, LIMIT, AGED = "mortality_cap", "fishing_mortality_limit", "age_length"
 STRAIGHT_ABOVE = 10.0
-"""A softened wall rises in a straight line once it is this high."""
-CUT_WALL = 3000.0
+"""A softened limit rises in a straight line once it is this high."""
+CUT_WEIGHT = 3000.0
 """This times an aged fish's squared distance beyond the cut rises as the cut's taper does."""
 
 
 class Softening(eqx.Module):
-    """Each wall is scaled by its `firmness`. Until it is `steering`, it changes nothing.
+    """Each limit is multiplied by its `firmness`, from 0 to 1. Until it is `active`, it changes nothing.
 
-    An aged fish that passes the cut costs about 14 at once. Those `within_cut` at the mode meet a wall there instead.
+    An aged fish that passes the cut costs about 14 at once. Those `within_cut` at the mode get a quadratic instead.
     """
 
-    firmness: Float[Array, " wall"]
-    steering: Bool[Array | np.ndarray, ""]
+    firmness: Float[Array, " limit"]
+    active: Bool[Array | np.ndarray, ""]
     within_cut: Bool[Array, " cell"]
 
     @classmethod
@@ -45,20 +46,20 @@ class Softening(eqx.Module):
         curves = 0 if limit is None else int(limit.selectivity_row.max()) + 1
         return cls(np.ones(2 + curves), np.False_, within_cut)  # type: ignore[arg-type]
 
-    def __call__(self, engine: Engine, prediction: Prediction) -> tuple[Float[Array, ""], Float[Array, " wall"]]:
-        """The softened objective, and what each wall's softening has taken off it."""
+    def __call__(self, engine: Engine, prediction: Prediction) -> tuple[Float[Array, ""], Float[Array, " limit"]]:
+        """The softened objective, and what each limit's softening has taken off it."""
         terms: dict[str, Any] = bind(engine.terms, prediction.parameters)
         cap = terms.pop(CAP)(prediction)[CAP] if CAP in terms else 0.0
-        cliffs, cut, by_curve = 0.0, 0.0, jnp.zeros(0)
+        jumps, cut, by_curve = 0.0, 0.0, jnp.zeros(0)
         if len(self.within_cut):
-            aged, spared = terms[AGED], self.within_cut & self.steering
+            aged, spared = terms[AGED], self.within_cut & self.active
             terms[AGED] = aged.sparing(prediction, spared)
-            cliffs = aged(prediction)[AGED] - terms[AGED](prediction)[AGED]
+            jumps = aged(prediction)[AGED] - terms[AGED](prediction)[AGED]
             beyond = jnp.where(spared, jnp.maximum(aged.distances(prediction) - TAPER_START, 0), 0)
-            cut = CUT_WALL * aged.counts @ beyond**2
+            cut = CUT_WEIGHT * aged.counts @ beyond**2
         if (limit := terms.pop(LIMIT, None)) is not None:
             by_curve = add_up(limit.by_incident(prediction), limit.selectivity_row, len(self.firmness) - 2)
-        walls = self.firmness * jnp.append(jnp.array([cap, cut]), by_curve)
-        walls /= jnp.sqrt(1 + (1 - self.firmness) * walls / STRAIGHT_ABOVE)
+        limits = self.firmness * jnp.append(jnp.array([cap, cut]), by_curve)
+        limits /= jnp.sqrt(1 + (1 - self.firmness) * limits / STRAIGHT_ABOVE)
         others = sum(replace(engine, terms=terms).components(prediction).values())
-        return others + walls.sum(), jnp.append(jnp.array([cap, cliffs]), by_curve) - walls
+        return others + limits.sum(), jnp.append(jnp.array([cap, jumps]), by_curve) - limits

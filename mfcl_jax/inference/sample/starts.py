@@ -9,7 +9,7 @@ from mfcl_jax.inference.sample.metric import Columns
 from mfcl_jax.inference.sample.nuts import Target
 
 PULLS = 0.7 ** np.arange(40)
-HIGHEST_BARRIER = 5.0
+HIGHEST_PENALTY = 5.0
 
 
 def dispersed_starts(
@@ -19,7 +19,7 @@ def dispersed_starts(
     evaluator, size, columns = Evaluator(target.density), len(centre), np.asarray(root.columns)
     least, positions, potentials = evaluator(centre)[0], [], []
     for white in rng.normal(size=(count, size)):
-        move = root.diagonal * white + columns @ _between_barriers(target, centre, columns, white[root.dense])
+        move = root.diagonal * white + columns @ _within_penalties(target, centre, columns, white[root.dense])
         for position in centre + np.outer(PULLS, move):
             potential, gradient = evaluator(position)
             if potential - least < 2 * size + 20 and np.isfinite(gradient).all():
@@ -31,12 +31,12 @@ def dispersed_starts(
     return np.array(positions), -np.array(potentials)
 
 
-def _between_barriers(target: Target, centre: np.ndarray, columns: np.ndarray, white: np.ndarray) -> np.ndarray:
-    """Only the part of a draw that moves the barriers' entries is pulled in, so that the rest stays dispersed."""
-    if (barriers := target.barriers) is None:
+def _within_penalties(target: Target, centre: np.ndarray, columns: np.ndarray, white: np.ndarray) -> np.ndarray:
+    """Only the part of a draw that bears on the stiff penalties is pulled in, so that the rest stays dispersed."""
+    if (stiff := target.stiff) is None:
         return white
-    entries = np.asarray(barriers.entries)
+    entries = np.asarray(stiff.entries)
     move = columns[entries] @ white
-    energies = barriers.at_each(centre[entries] + np.outer(PULLS, move))[0]
-    pull = PULLS[energies < energies[-1] + HIGHEST_BARRIER][0]
+    energies = stiff.at_each(centre[entries] + np.outer(PULLS, move))[0]
+    pull = PULLS[energies < energies[-1] + HIGHEST_PENALTY][0]
     return white - (1 - pull) * np.linalg.lstsq(columns[entries], move)[0]

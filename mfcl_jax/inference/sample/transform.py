@@ -1,7 +1,7 @@
-"""The parameter map made one-to-one, with its Jacobian, so that the objective can be read as a density.
+"""The sampling transform: the parameter map made one-to-one, with its Jacobian, so that the objective is a density.
 
-A fit folds the line at each bound. Here a bound is a soft wall: the map is the identity a few widths inside it, and
-exponential beyond it. A logit would bend the whole range, and with it every ridge that the data dig.
+A fit's sine bounds reach each value many times over. Softplus bounds reach it once: the map is the identity a few
+widths inside a bound, and exponential beyond it. A logit would bend the whole range, and every correlation with it.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float
 from scipy.linalg import block_diag
 
 from mfcl_jax.inference.sample.recruit_transform import NAMES as RECRUITMENT
-from mfcl_jax.inference.sample.recruit_transform import RecruitChart
+from mfcl_jax.inference.sample.recruit_transform import RecruitTransform
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.parameters.parameter_map import Block, ParameterMap
@@ -24,14 +24,14 @@ from mfcl_jax.parameters.registry import Parameter
 from mfcl_jax.processes.selectivity.penalties import SplineNodes
 
 WIDTH_PER_SD = 0.25
-"""A narrower wall would need shorter steps, and a wider one would bend the bulk of the posterior."""
+"""A narrower softplus would need shorter steps, and a wider one would bend the bulk of the posterior."""
 WIDEST, NARROWEST = 0.05, 1e-4
 """As shares of the range."""
 Mapped = tuple[Array, Float[Array, ""]]
 """Values, and the logarithm of the Jacobian up to a constant."""
 
 
-class Walls(eqx.Module):
+class SoftplusBounds(eqx.Module):
     """x = lower + w softplus((y - lower) / w) - w softplus((y - upper) / w), for a width w. Bounds may be infinite."""
 
     lower: Float[Array, " free"]
@@ -55,8 +55,8 @@ class Walls(eqx.Module):
         return values + width * np.log(np.expm1((lower - values) / width) / np.expm1((values - upper) / width))
 
 
-class Shares(eqx.Module):
-    """Numbers that sum to 1, each then held above 0 by a wall, and rescaled. The measure is uniform on the simplex."""
+class SoftplusShares(eqx.Module):
+    """Numbers that sum to 1, each held above 0 by a softplus, and rescaled. The measure is uniform on the simplex."""
 
     width: Float[Array, "... share"]
 
@@ -72,7 +72,7 @@ class Shares(eqx.Module):
         width = np.asarray(self.width)
         shares = np.maximum(shares, margin * width)
         low, high = np.zeros((*shares.shape[:-1], 1)), 1 + width.sum(-1, keepdims=True) * 1e3
-        for _ in range(80):  # Bisect for the total at which the numbers behind the walls sum to 1.
+        for _ in range(80):  # Bisect for the total at which the numbers sum to 1 before the softplus.
             total = (low + high) / 2
             behind = total * shares + width * np.log(-np.expm1(-total * shares / width))
             too_much = behind.sum(-1, keepdims=True) > 1
@@ -80,10 +80,10 @@ class Shares(eqx.Module):
         return Simplex().gather(behind).ravel()
 
 
-class Levels(eqx.Module):
+class SplineLevels(eqx.Module):
     """Shifts the nodes of each spline so that the logarithm of their mean is the mean of their positions.
 
-    A heavy penalty holds that logarithm at 0. Among the nodes this is a thin curved sheet, and among the positions it
+    A heavy penalty holds that logarithm at 0. Among the nodes this is a curved surface, and among the positions it
     is a plane. The shift depends only on differences between nodes, so its Jacobian is 1.
     """
 
@@ -95,15 +95,15 @@ class Levels(eqx.Module):
         return xp.where(weight > 0, excess[:, None], 0.0).sum(0)
 
 
-class BlockChart(eqx.Module):
+class BlockTransform(eqx.Module):
     """One parameter's share. A logarithm is uniform unless it has a prior, which is `in_natural_units`."""
 
-    bounds: Walls | Shares | None
-    levels: Levels | None
+    bounds: SoftplusBounds | SoftplusShares | None
+    levels: SplineLevels | None
     in_natural_units: Bool[Array, " free"] | None
 
     def __call__(self, block: Block, position: Array) -> Mapped:
-        if isinstance(self.bounds, Shares):
+        if isinstance(self.bounds, SoftplusShares):
             return self.bounds(position)
         if block.constraint is not None or block.size == 0:
             return block(position), jnp.zeros(())
@@ -115,7 +115,7 @@ class BlockChart(eqx.Module):
         return block.spread(values), log_jacobian
 
     def invert(self, parameter: Parameter, values: np.ndarray, margin: float) -> np.ndarray:
-        if isinstance(self.bounds, Shares):
+        if isinstance(self.bounds, SoftplusShares):
             return self.bounds.invert(values, margin)
         if parameter.constraint is not None and len(parameter.free):
             return parameter.constraint.unconstrain(values, 0).ravel()
@@ -125,50 +125,50 @@ class BlockChart(eqx.Module):
         return free if self.levels is None else free + self.levels.shift(free, np)
 
 
-class Chart(ParameterMap):
+class SamplingTransform(ParameterMap):
     """Called on a position, it gives every parameter by name. Positions have the entries of the fit's vector."""
 
-    charts: tuple[BlockChart, ...]
-    recruits: RecruitChart | None = None
+    by_block: tuple[BlockTransform, ...]
+    recruits: RecruitTransform | None = None
 
     @classmethod
-    def fitted_to(cls, model: Assembly, sd: Mapping[str, np.ndarray]) -> "Chart":
+    def fitted_to(cls, model: Assembly, sd: Mapping[str, np.ndarray]) -> "SamplingTransform":
         """`sd` is each element's spread, or that of its logarithm if that is estimated. It is NaN where unknown."""
         plain = model.objective.parameter_map
-        charts = tuple(
-            BlockChart(_bounds(parameter, block, sd[name]), _levels(model, parameter), _in_natural_units(parameter))
+        by_block = tuple(
+            BlockTransform(_bounds(parameter, block, sd[name]), _levels(model, parameter), _in_natural_units(parameter))
             for (name, parameter), block in zip(model.parameters.items(), plain.blocks, strict=True)
         )
-        return cls(plain.blocks, plain.names, on_device(charts))
+        return cls(plain.blocks, plain.names, on_device(by_block))
 
     def with_log_jacobian(self, position: Float[Array, " free"]) -> tuple[dict[str, Array], Float[Array, ""]]:
         values: dict[str, Array] = {}
         parts, log_jacobian = dict(zip(self.names, self.split(position), strict=True)), jnp.zeros(())
         if self.recruits is not None:
             values, log_jacobian = self.recruits(jnp.concatenate([parts[name] for name in RECRUITMENT]))
-        for name, chart, block in zip(self.names, self.charts, self.blocks, strict=True):
+        for name, transform, block in zip(self.names, self.by_block, self.blocks, strict=True):
             if name not in values:
-                values[name], part = chart(block, parts[name])
+                values[name], part = transform(block, parts[name])
                 log_jacobian += part
         return values, log_jacobian
 
     def __call__(self, vector: Float[Array, " free"]) -> dict[str, Array]:
         return self.with_log_jacobian(vector)[0]
 
-    def bends(self) -> tuple[Levels, Walls]:
-        """The levels and walls of all parameters, over the whole position. Other entries pass through unchanged."""
+    def nonlinear_parts(self) -> tuple[SplineLevels, SoftplusBounds]:
+        """The spline levels and bounds of all parameters, over the whole position. Other entries pass unchanged."""
         bounds, weights = [], []
-        for chart, block in zip(self.charts, self.blocks, strict=True):
-            unbounded = Walls(*np.outer([-np.inf, np.inf, 1], np.ones(block.size)))
-            bounds.append(chart.bounds if isinstance(chart.bounds, Walls) else unbounded)
-            weights.append(np.zeros((0, block.size)) if chart.levels is None else chart.levels.weight)
-        return Levels(block_diag(*weights)), jax.tree.map(lambda *parts: np.concatenate(parts), *bounds)
+        for transform, block in zip(self.by_block, self.blocks, strict=True):
+            unbounded = SoftplusBounds(*np.outer([-np.inf, np.inf, 1], np.ones(block.size)))
+            bounds.append(transform.bounds if isinstance(transform.bounds, SoftplusBounds) else unbounded)
+            weights.append(np.zeros((0, block.size)) if transform.levels is None else transform.levels.weight)
+        return SplineLevels(block_diag(*weights)), jax.tree.map(lambda *parts: np.concatenate(parts), *bounds)
 
     def invert(self, parameters: Mapping[str, Parameter], values: Mapping[str, Any], margin: float = 0.0) -> np.ndarray:
         """The position of these values, once they have been moved `margin` widths inside their bounds."""
-        charts = zip(self.names, self.charts, strict=True)
+        by_block = zip(self.names, self.by_block, strict=True)
         parts = {
-            name: chart.invert(parameters[name], np.asarray(values[name], float), margin) for name, chart in charts
+            name: part.invert(parameters[name], np.asarray(values[name], float), margin) for name, part in by_block
         }
         if self.recruits is not None:
             ends = np.cumsum([len(parts[name]) for name in RECRUITMENT])
@@ -182,24 +182,26 @@ def has_prior(parameter: Parameter) -> Bool[np.ndarray, "..."]:
 
 def _bounds(parameter: Parameter, block: Block, sd: np.ndarray) -> Any:
     if isinstance(parameter.constraint, Simplex) and block.size:
-        return Shares(np.clip(np.nan_to_num(WIDTH_PER_SD * sd, nan=1), NARROWEST, WIDTH_PER_SD / parameter.shape[-1]))
-    if block.folds is None or parameter.constraint is not None:
+        return SoftplusShares(
+            np.clip(np.nan_to_num(WIDTH_PER_SD * sd, nan=1), NARROWEST, WIDTH_PER_SD / parameter.shape[-1])
+        )
+    if block.bounds is None or parameter.constraint is not None:
         return None
-    lower, upper = np.asarray(block.folds.lower), np.asarray(block.folds.upper)
+    lower, upper = np.asarray(block.bounds.lower), np.asarray(block.bounds.upper)
     width = WIDTH_PER_SD * np.nan_to_num(np.ravel(sd)[parameter.free], nan=np.inf, posinf=np.inf)
     width = np.minimum(width, WIDEST * (upper - lower))
     width = np.maximum(np.where(np.isfinite(width), width, 1.0), NARROWEST * np.minimum(upper - lower, 1))
-    return Walls(lower, upper, width)  # type: ignore[arg-type]
+    return SoftplusBounds(lower, upper, width)  # type: ignore[arg-type]
 
 
-def _levels(model: Assembly, parameter: Parameter) -> Levels | None:
+def _levels(model: Assembly, parameter: Parameter) -> SplineLevels | None:
     for term in model.context.terms.values():
         if isinstance(term, SplineNodes) and term.nodes.name == parameter.name:  # type: ignore[attr-defined]
             source = np.asarray(term.source)
             whole = parameter.estimated[source].all(1)
             if whole.any():
                 is_node = source[whole][..., None] == parameter.free
-                return Levels((np.asarray(term.node_weight)[whole][..., None] * is_node).sum(1))
+                return SplineLevels((np.asarray(term.node_weight)[whole][..., None] * is_node).sum(1))
     return None
 
 

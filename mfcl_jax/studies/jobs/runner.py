@@ -6,12 +6,10 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
 
-import psutil
-
 from mfcl_jax.compute.cluster import Cluster
 from mfcl_jax.compute.devices import on_gpu
-from mfcl_jax.compute.helpers import cores
 from mfcl_jax.compute.processes import LocalProcesses
+from mfcl_jax.compute.resources import cores, worker_count
 from mfcl_jax.compute.task import Batched, Executor, Task, ThisProcess
 from mfcl_jax.errors import InputError
 from mfcl_jax.studies.jobs.folder import StudyFolder
@@ -89,8 +87,7 @@ class Runner:
     def _start(self) -> Executor:
         if self._scheduler is not None:
             return Cluster(self._scheduler, self._progress.say)
-        fitting_in_memory = max(psutil.virtual_memory().total // BYTES_FOR_A_WORKER, 1)
         if on_gpu():
             return ThisProcess() if self._workers == 1 else Batched()
-        count = self._workers or min(cores(), fitting_in_memory)
+        count = self._workers or worker_count(BYTES_FOR_A_WORKER)
         return ThisProcess() if count == 1 else LocalProcesses(count, cores())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mfcl_jax.compute.devices import use_device
-from mfcl_jax.compute.helpers import limit_cores
+from mfcl_jax.compute.resources import limit_cores
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.atomic import make_folder
 from mfcl_jax.results import run_folder
@@ -93,5 +93,5 @@ def _line(message: str) -> str:
 
 
 def _cpu_seconds() -> float:
-    """Of this process and the helpers that it has ended."""
+    """Of this process and the workers that it has ended."""
     return sum(os.times()[:4])

@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from mfcl_jax.compute import lockstep
+from mfcl_jax.compute import batched_calls
 from mfcl_jax.inference.optimise import optimiser
 from mfcl_jax.studies.jobs import Job, Runner, runner
-from tests.inference.test_optimiser import DESIGN, TARGET, model_with
+from tests.inference.optimise.test_optimiser import DESIGN, TARGET, model_with
 
 
 @pytest.fixture
 def batches(monkeypatch):
     """The number of calls in each batch."""
-    sizes, stacked = [], lockstep._stacked
-    monkeypatch.setattr(lockstep, "_stacked", lambda calls, width: (sizes.append(len(calls)), stacked(calls, width))[1])
+    sizes, stacked = [], batched_calls._stacked
+    monkeypatch.setattr(
+        batched_calls, "_stacked", lambda calls, width: (sizes.append(len(calls)), stacked(calls, width))[1]
+    )
     for module in (optimiser, runner):
         monkeypatch.setattr(module, "on_gpu", lambda: True)
     return sizes
@@ -37,14 +39,14 @@ def test_fits_in_a_batch_each_reach_their_own_solution(batches, tmp_path):
 
 def test_calls_of_other_shapes_and_a_call_that_fails_leave_the_rest_right(batches):
     def task(size, calls):
-        return lambda: sum(lockstep.call(total, np.arange(size) + call) for call in range(calls))
+        return lambda: sum(batched_calls.call(total, np.arange(size) + call) for call in range(calls))
 
     def failing():
         with pytest.raises(TypeError):
-            lockstep.call(total, "not an array")
+            batched_calls.call(total, "not an array")
         return "caught"
 
-    results = dict(lockstep.together([task(3, 1), task(4, 2), failing, task(3, 3), task(3, 0)]))
+    results = dict(batched_calls.together([task(3, 1), task(4, 2), failing, task(3, 3), task(3, 0)]))
     assert results == {0: 3, 1: 6 + 10, 2: "caught", 3: 3 + 6 + 9, 4: 0}
     assert batches[0] == 2
 

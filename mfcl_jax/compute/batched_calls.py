@@ -46,37 +46,37 @@ class _CalledOff(BaseException):
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
     """The compiled function's result. Within `together`, it is made in a batch with other tasks' calls."""
     arrays, others = eqx.partition(arguments, eqx.is_array)
-    request, member = _Call((function, others), arrays), getattr(_here, "member", None)
-    return _alone(request) if member is None else member.wait_for(request)
+    request, thread = _Call((function, others), arrays), getattr(_here, "thread", None)
+    return _alone(request) if thread is None else thread.wait_for(request)
 
 
 def together(tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
     """Each task's number and result, as it ends."""
     unstarted, width = deque(enumerate(tasks)), min(WIDTH, len(tasks))
-    waiting: dict[_Member, _Call] = {}
+    waiting: dict[_TaskThread, _Call] = {}
     try:
         while unstarted or waiting:
             if unstarted and len(waiting) < width:
-                replies: dict[_Member, Any] = {_Member(*unstarted.popleft()): None}
+                replies: dict[_TaskThread, Any] = {_TaskThread(*unstarted.popleft()): None}
             else:
-                shapes = {member: request.shape for member, request in waiting.items()}
+                shapes = {thread: request.shape for thread, request in waiting.items()}
                 commonest = max(shapes.values(), key=list(shapes.values()).count)
-                alike = [member for member in waiting if shapes[member] == commonest]
-                replies = dict(zip(alike, _stacked([waiting[member] for member in alike], width), strict=False))
-            for member, reply in replies.items():
-                waiting.pop(member, None)
-                if isinstance(news := member.resume(reply), _Call):
-                    waiting[member] = news
+                alike = [thread for thread in waiting if shapes[thread] == commonest]
+                replies = dict(zip(alike, _stacked([waiting[thread] for thread in alike], width), strict=False))
+            for thread, reply in replies.items():
+                waiting.pop(thread, None)
+                if isinstance(news := thread.resume(reply), _Call):
+                    waiting[thread] = news
                 elif news.error is not None:
                     raise news.error
                 else:
-                    yield member.number, news.result
+                    yield thread.number, news.result
     finally:
-        for member in waiting:
-            member.resume(_CalledOff())
+        for thread in waiting:
+            thread.resume(_CalledOff())
 
 
-class _Member:
+class _TaskThread:
     def __init__(self, number: int, task: Callable[[], Any]) -> None:
         self.number, self._replies, self._news = number, SimpleQueue[Any](), SimpleQueue[_Call | _Ended]()
         threading.Thread(target=self._work, args=(task,), daemon=True).start()
@@ -92,7 +92,7 @@ class _Member:
         return reply
 
     def _work(self, task: Callable[[], Any]) -> None:
-        _here.member = self
+        _here.thread = self
         self._replies.get()
         try:
             self._news.put(_Ended(task()))

@@ -5,20 +5,20 @@ import pytest
 from scipy import integrate
 
 from mfcl_jax.inference.sample import nuts, sampler
-from mfcl_jax.inference.sample.barriers import Barriers
 from mfcl_jax.inference.sample.metric import Columns
-from mfcl_jax.inference.sample.transform import Levels, Walls
+from mfcl_jax.inference.sample.stiff_penalties import StiffPenalties
+from mfcl_jax.inference.sample.transform import SoftplusBounds, SplineLevels
 from mfcl_jax.results.sampling import Checkpoints
 from mfcl_jax.spec.sampling import Sampling
 
 SD = np.array([0.2, 1, 20])
-UNBENT = Levels(np.zeros((0, 1))), Walls(np.array([-np.inf]), np.array([np.inf]), np.ones(1))
-BARRIERS = Barriers(np.array([0]), *UNBENT, np.array([-30.0]), np.array([[100.0]]))
+IDENTITY = SplineLevels(np.zeros((0, 1))), SoftplusBounds(np.array([-np.inf]), np.array([np.inf]), np.ones(1))
+STIFF_PENALTIES = StiffPenalties(np.array([0]), *IDENTITY, np.array([-30.0]), np.array([[100.0]]))
 
 
 class Normal(eqx.Module):
     firmness: tuple = (1.0,)
-    n_walls = 1
+    n_limits = 1
 
     def with_shortfall(self, position):
         return ((position / SD) ** 2).sum() / 2, jnp.zeros(1)
@@ -30,7 +30,7 @@ class Normal(eqx.Module):
         return type(self)(jnp.asarray(firmness, float))
 
 
-def barrier(x):
+def stiff_penalty(x):
     return 1e6 * (x - 0.3).clip(0) ** 3
 
 
@@ -38,21 +38,23 @@ def limit(x):
     return 1e4 * (x - 0.5).clip(0) ** 2
 
 
-def unknown_wall(x):
+def unknown_penalty(x):
     return 1e4 * (x + 0.5).clip(0) ** 2
 
 
-class Walled(Normal):
-    """Three standard normals, each cut off by a wall that the sampler meets in its own way."""
+class Truncated(Normal):
+    """Three standard normals, each cut off by a steep penalty that the sampler meets in its own way."""
 
     def with_shortfall(self, position):
         first, second, third = position
-        value = position @ position / 2 + barrier(first) + self.firmness[0] * limit(second) + unknown_wall(third)
+        value = (
+            position @ position / 2 + stiff_penalty(first) + self.firmness[0] * limit(second) + unknown_penalty(third)
+        )
         return value, (1 - jnp.asarray(self.firmness)) * limit(second)
 
 
-def chains(density=None, barriers=None, size=3, **settings):
-    target, root = nuts.Target(density or Normal(), barriers), Columns.of(np.eye(size), np.ones(size, bool))
+def chains(density=None, stiff=None, size=3, **settings):
+    target, root = nuts.Target(density or Normal(), stiff), Columns.of(np.eye(size), np.ones(size, bool))
     return sampler.Sampler(target, np.full(size, -0.6), root, Sampling(**settings), Checkpoints(None), lambda _: None)
 
 
@@ -64,21 +66,21 @@ def test_chains_in_one_batch_learn_a_scale_that_the_hessian_missed(monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def walled():
-    return chains(Walled(), BARRIERS, min_draws=3000).run(iter, [0, 1, 2])
+def truncated():
+    return chains(Truncated(), STIFF_PENALTIES, min_draws=3000).run(iter, [0, 1, 2])
 
 
-@pytest.mark.parametrize(("entry", "wall"), [(0, barrier), (1, limit), (2, unknown_wall)])
-def test_draws_against_a_steep_wall_follow_the_density_by_quadrature(walled, entry, wall):
+@pytest.mark.parametrize(("entry", "penalty"), [(0, stiff_penalty), (1, limit), (2, unknown_penalty)])
+def test_draws_against_a_steep_penalty_follow_the_density_by_quadrature(truncated, entry, penalty):
     grid = np.linspace(-6, 1, 70_001)
-    below = integrate.cumulative_trapezoid(np.exp(-(grid**2) / 2 - wall(grid)), initial=0)
+    below = integrate.cumulative_trapezoid(np.exp(-(grid**2) / 2 - penalty(grid)), initial=0)
     for share in (0.05, 0.25, 0.5, 0.75, 0.95, 0.99):
-        found = (walled.outputs[..., entry] < np.interp(share * below[-1], below, grid)).mean()
+        found = (truncated.outputs[..., entry] < np.interp(share * below[-1], below, grid)).mean()
         assert abs(found - share) < 4 * np.sqrt(share * (1 - share) / 2000)
 
 
-def test_walls_cause_no_divergence_though_steps_are_far_longer_than_they_are_thick(walled):
-    statistics = walled.statistics
+def test_steep_penalties_cause_no_divergence_though_steps_are_far_longer_than_their_rise(truncated):
+    statistics = truncated.statistics
     assert not statistics["diverging"].any() and statistics["step_size"].min() > 0.05
     assert statistics["split_steps"].any() and statistics["irreversible"].any()
     assert statistics["within_limits"].mean() < 0.97

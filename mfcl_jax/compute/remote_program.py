@@ -1,0 +1,30 @@
+"""A worker's side of `Program.map`.
+
+It is sent a program already compiled. So it traces nothing, imports none of the user's code, and gives the same bits as
+its parent would.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load
+
+_programs: dict[str, Any] = {}
+_fixed: dict[str, Any] = {}
+
+
+def prepare() -> None:
+    """JAX links to LAPACK when it first lowers a routine, and loading a compiled program does not count."""
+    jax.jit(jnp.linalg.inv).lower(np.eye(2))
+
+
+def run(key: str, code: tuple | None, fixed: list | None, varying: list) -> list[np.ndarray]:
+    """The `code` and the `fixed` arrays are kept under the key, and need be given only once."""
+    if code is not None:
+        machine_code, takes, gives = code
+        _programs[key] = deserialize_and_load(machine_code, takes, gives, execution_devices=jax.devices()[:1])
+    if fixed is not None:
+        _fixed[key] = jax.device_put(fixed)
+    return [np.asarray(leaf) for leaf in _programs[key](_fixed[key], varying)]
