@@ -68,6 +68,7 @@ class CatchSeries(eqx.Module):
 
 
 AnyCatches = Catches | CatchSeries
+_Given = tuple[AnyCatches, ByAge, ByAge, MortalityCap]
 
 
 class Solution(NamedTuple):
@@ -82,27 +83,27 @@ def uncapped_mortality(known: ByAge, catches: AnyCatches, multiplier: BySlot) ->
 
 def solve_catches(catches: AnyCatches, numbers: ByAge, known: ByAge, cap: MortalityCap) -> Solution:
     """Iterate from no fishing, which rises to the solution and cuts the error by about Z / 2 each time."""
-    return _solve((catches, numbers, known), cap=cap)
+    return _solve((catches, numbers, known, cap))
 
 
-def _improve(given: tuple[AnyCatches, ByAge, ByAge], multiplier: BySlot, cap: MortalityCap) -> BySlot:
+def _improve(given: _Given, multiplier: BySlot) -> BySlot:
     """The Baranov equation (Hampton and Fournier 2001, A.7) as a fixed point: catch over the fish available."""
-    catches, numbers, known = given
+    catches, numbers, known, cap = given
     return catches.catch / catches.available(numbers * cap.solved_survival(known + catches.mortality(multiplier)))
 
 
 @eqx.filter_custom_jvp
-def _solve(given: tuple[AnyCatches, ByAge, ByAge], *, cap: MortalityCap) -> Solution:
+def _solve(given: _Given) -> Solution:
     none = jnp.zeros_like(given[0].catch)
-    return Solution(*fixed_point(lambda guess: _improve(given, guess, cap), none, TOLERANCE, MAX_ITERATIONS))
+    return Solution(*fixed_point(lambda guess: _improve(given, guess), none, TOLERANCE, MAX_ITERATIONS))
 
 
 @_solve.def_jvp
-def _differentiate(primals: tuple[Any], tangents: tuple[Any], *, cap: MortalityCap) -> tuple[Solution, Solution]:
+def _differentiate(primals: tuple[_Given], tangents: tuple[Any]) -> tuple[Solution, Solution]:
     """Differentiate the equation at its solution, and not the iterations that found it."""
-    multiplier, iterations = solution = _solve(*primals, cap=cap)
-    direct = eqx.filter_jvp(lambda given: _improve(given, multiplier, cap), primals, tangents)[1]
-    feedback = jax.linearize(lambda guess: _improve(primals[0], guess, cap), multiplier)[1]
+    multiplier, iterations = solution = _solve(*primals)
+    direct = eqx.filter_jvp(lambda given: _improve(given, multiplier), primals, tangents)[1]
+    feedback = jax.linearize(lambda guess: _improve(primals[0], guess), multiplier)[1]
     change = jnp.zeros_like(multiplier) if direct is None else with_feedback(direct, feedback, iterations.astype(int))
     return solution, Solution(change, jnp.zeros_like(iterations))
 

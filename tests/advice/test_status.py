@@ -7,6 +7,7 @@ from mfcl_jax.advice.dispersal import build_dispersal
 from mfcl_jax.advice.impact import build_impact
 from mfcl_jax.advice.status import QUANTITIES, build_status
 from mfcl_jax.errors import InputError
+from mfcl_jax.inference.quantities import Quantities
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.parameters.registry import bind
 from tests.catching import catch_model, unsampled, with_recruitment
@@ -127,3 +128,16 @@ def test_dispersal_and_composition_are_those_of_cohorts_followed_through_their_m
 def test_impossible_settings_are_refused(sections, cause):
     with pytest.raises(InputError, match=cause):
         build_status(catch_model(**sections))
+
+
+@pytest.mark.parametrize("conditioned_on", ["catch", "effort"])
+def test_the_impact_of_some_fisheries_has_the_derivative_of_finite_differences(conditioned_on):
+    """As the manual uses it: built outside the compiled function, and given the engine of the fit."""
+    model = catch_model(catch={"conditioned_on": conditioned_on}, status=STATUS)
+    impact = build_impact(model, without=["PS 1"])
+    biomass = Quantities(model.objective, lambda engine, prediction: impact(engine, prediction).spawning_biomass[-1, 0])
+    vector = model.to_vector(with_recruitment(model, 3e6))
+    change = 1e-6 * np.random.default_rng(0).normal(size=len(vector))
+    slope = eqx.filter_jit(lambda biomass, vector: jax.value_and_grad(lambda at: biomass(at)[0])(vector))
+    above, below = (slope(biomass, vector + sign * change)[0] for sign in (1, -1))
+    assert 2 * slope(biomass, vector)[1] @ change == pytest.approx(float(above - below), rel=1e-4)
