@@ -2,19 +2,24 @@
 
 JAX decides what to keep, and under which key. Its own files are written in place and are never repaired, so a kill or
 a full disk would leave an entry that fails in every later run. Ours are written whole, and checked when they are read.
+
+This is the one place that uses private parts of JAX. Each use has a fallback, and a test that notices if it is needed.
 """
 
 import hashlib
+import io
 import os
 import platform
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
 import platformdirs
+from jax.experimental import serialize_executable
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from mfcl_jax.errors import InputError
@@ -22,10 +27,13 @@ from mfcl_jax.formats.atomic import replacing
 
 VARIABLE = "MFCL_JAX_CACHE"
 MOST_BYTES = 1 << 30
+LEAST_SECONDS = 0.2
+"""A program that compiles faster is not kept. JAX's own threshold of a second would leave out a small model's."""
 SUFFIX = ".compiled"
 DIGEST_BYTES = hashlib.sha256().digest_size
 
 _config: Any = jax.config
+_last_read = threading.local()
 
 
 class Store:
@@ -89,12 +97,57 @@ def enable() -> None:
         return
     compilation_cache.get_file_cache = lambda path: (Store(path), path) if path == folder else theirs(path)  # type: ignore[assignment, return-value]
     _config.update("jax_compilation_cache_dir", folder)
+    if _config.jax_persistent_cache_min_compile_time_secs == 1:
+        _config.update("jax_persistent_cache_min_compile_time_secs", LEAST_SECONDS)
 
 
-def store() -> Store | None:
-    """Where programs are kept at present, if anywhere."""
-    folder = _config.jax_compilation_cache_dir
-    return Store(folder) if folder and _config.jax_enable_compilation_cache and "://" not in folder else None
+def compile_portably(lowered: jax.stages.Lowered) -> tuple[jax.stages.Compiled, tuple | None]:
+    """A CPU's program, and the arguments of `deserialize_and_load` that load it elsewhere, if it can be serialised.
+
+    XLA serialises a program that came from the cache without its machine code, so that is taken from the entry.
+    """
+    _last_read.machine_code = None
+    with nullcontext() if _watch_reads() else cold():
+        run = lowered.compile()
+    try:
+        # This must come before the first run, after which XLA cannot serialise a program that sorts.
+        if _last_read.machine_code is None:
+            return run, serialize_executable.serialize(run)
+        return run, (_serialised(run, _last_read.machine_code), lowered.in_tree, lowered.out_tree)
+    except Exception:  # JAX, XLA and pickle each refuse in their own way.
+        return run, None
+
+
+@cache
+def _watch_reads() -> bool:
+    """Has JAX leave the machine code of each entry that it reads in `_last_read`. Says whether that was possible."""
+    try:
+        from jax._src import compilation_cache
+
+        extract = compilation_cache.extract_executable_and_time
+    except (ImportError, AttributeError):
+        return False
+
+    def watched(entry: bytes) -> Any:
+        parts = extract(entry)
+        _last_read.machine_code = parts[0]
+        return parts
+
+    compilation_cache.extract_executable_and_time = watched  # type: ignore[assignment]
+    return True
+
+
+def _serialised(run: Any, machine_code: bytes) -> bytes:
+    """What `serialize` gives, but with this machine code."""
+    executable = run.runtime_executable()
+
+    class Pickler(serialize_executable._JaxPjrtPickler):
+        def persistent_id(self, part: Any) -> Any:
+            return ("exec", machine_code) if part is executable else super().persistent_id(part)
+
+    file = io.BytesIO()
+    Pickler(file).dump((run._executable._unloaded_executable, jax.tree.leaves(run.args_info), run._no_kwargs))
+    return file.getvalue()
 
 
 @contextmanager

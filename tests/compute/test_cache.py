@@ -4,33 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax._src import compilation_cache
+from jax.experimental.serialize_executable import deserialize_and_load
 
 from mfcl_jax.compute import cache
 
-pytestmark = pytest.mark.filterwarnings("error")
-SETTINGS = {
-    "jax_compilation_cache_dir": None,
-    "jax_enable_compilation_cache": True,
-    "jax_compilation_cache_max_size": -1,
-    "jax_persistent_cache_min_compile_time_secs": 0.0,
-}
-
-
-@pytest.fixture(autouse=True)
-def new_process(monkeypatch):
-    before = {name: getattr(jax.config, name) for name in SETTINGS}
-
-    def start(settings):
-        for name, value in settings.items():
-            jax.config.update(name, value)
-        compilation_cache.reset_cache()
-        cache.enable.cache_clear()
-
-    monkeypatch.setattr(compilation_cache, "get_file_cache", compilation_cache.get_file_cache)
-    start(SETTINGS)
-    yield
-    start(before)
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("no_cache_yet")]
 
 
 @pytest.fixture
@@ -75,7 +53,6 @@ def test_a_cold_compilation_neither_reads_nor_writes(tmp_path, monkeypatch, comp
     enable(monkeypatch, tmp_path)
     with cache.cold():
         compilations()
-        assert cache.store() is None
     assert not any(tmp_path.iterdir())
     assert compilations()
     with cache.cold(), monkeypatch.context() as patched:
@@ -90,9 +67,21 @@ def test_it_is_in_the_users_cache_folder_by_default(tmp_path, monkeypatch, compi
     assert any((tmp_path / "mfcl-jax").iterdir())
 
 
-def test_it_can_be_turned_off(monkeypatch):
+def test_it_can_be_turned_off(tmp_path, monkeypatch, compilations):
+    monkeypatch.chdir(tmp_path)
     enable(monkeypatch, "OFF")
-    assert cache.store() is None
+    assert not compilations() and not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("watched", [True, False])
+def test_a_kept_program_can_be_loaded_elsewhere_even_if_jax_hides_what_it_reads(tmp_path, monkeypatch, watched):
+    enable(monkeypatch, tmp_path)
+    jax.jit(lambda x: jnp.exp(x) + 1).lower(np.zeros(2)).compile()
+    if not watched:
+        monkeypatch.setattr(cache, "_watch_reads", lambda: False)
+    _, code = cache.compile_portably(jax.jit(lambda x: jnp.exp(x) + 1).lower(np.zeros(2)))
+    assert (cache._last_read.machine_code is not None) == watched
+    np.testing.assert_allclose(deserialize_and_load(*code)(np.log([1.0, 4.0])), [2, 5])
 
 
 def test_it_yields_to_a_folder_that_jax_was_given(tmp_path, monkeypatch, compilations):

@@ -28,9 +28,10 @@ def solutions(solver):
 
 
 @pytest.fixture
-def kept(tmp_path, monkeypatch):
+def kept(tmp_path, monkeypatch, no_cache_yet):
     """Programs are kept in this folder, and not in memory."""
-    monkeypatch.setattr(cache, "store", lambda: cache.Store(tmp_path))
+    monkeypatch.setenv("MFCL_JAX_CACHE", str(tmp_path))
+    cache.enable()
     monkeypatch.setattr(compilation, "_compile", compilation._compile.__wrapped__)
     return tmp_path
 
@@ -40,7 +41,7 @@ def test_a_worker_gives_the_same_bits_from_a_kept_program_and_its_death_loses_no
     monkeypatch.setattr(program, "worker_count", lambda _: 2)
     alone = [Program(solve, MATRIX, SIDES[0])(SIDES[0]).values]
     with monkeypatch.context() as patched:
-        patched.setattr(jax.stages.Lowered, "compile", lambda _: pytest.fail("it was compiled again"))
+        patched.setattr(cache.Store, "put", lambda *_: pytest.fail("it was compiled again"))
         solver, halver = (Program(solve, matrix, SIDES[0]) for matrix in (MATRIX, 2 * MATRIX))
     alone += [solver(side).values for side in SIDES[1:]]
     np.testing.assert_allclose(alone, SOLUTIONS)
@@ -63,14 +64,14 @@ def test_a_function_that_calls_back_into_python_runs_here_and_is_not_kept(kept):
         return Solved(jax.pure_callback(np.sin, right["side"], right["side"]))
 
     np.testing.assert_allclose(solutions(Program(sine, (), SIDES[0])), [np.sin(side["side"]) for side in SIDES])
-    assert not any(kept.iterdir())
+    assert not any(kept.glob("jit_flat*"))
 
 
 def test_functions_that_differ_only_deep_in_a_constant_are_kept_apart(kept):
     for last in (1.0, 2.0):
         constant = np.append(np.zeros(50_000), last)
         assert Program(lambda _, x, constant=constant: (x * constant).sum(), (), np.ones(()))(np.ones(())) == last
-    assert len(list(kept.iterdir())) == 2
+    assert len(list(kept.glob("jit_flat*"))) == 2
 
 
 def test_gradients_in_a_gpus_batches_are_those_of_each_point(monkeypatch):
