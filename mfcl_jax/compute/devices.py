@@ -2,12 +2,14 @@
 
 import os
 import shutil
+import warnings
 from collections.abc import Callable
 from importlib.metadata import distributions
 from typing import Any, Protocol, TypeVar
 
 import jax
 
+from mfcl_jax import runtime
 from mfcl_jax.compute.resources import free_memory
 from mfcl_jax.errors import InputError
 
@@ -29,10 +31,19 @@ def use_device(name: str) -> None:
     """From now on, this process puts its arrays on the first device of that kind, and computes there."""
     if name not in ("cpu", "gpu"):
         raise InputError(f"found the device {name!r}, expected 'cpu' or 'gpu'")
+    if name == "cpu" and jax.config.jax_default_device is None:  # type: ignore[attr-defined]
+        runtime.set_cpu_flags(True)
     try:
         chosen = jax.devices(str(name))[0]
     except (RuntimeError, AssertionError) as error:  # JAX asserts that some platform of JAX_PLATFORMS has started.
         raise InputError(_why_no_gpu(error) if name == "gpu" else f"JAX cannot use the CPU: {error}") from None
+    if chosen.platform != "cpu" and runtime.OUR_FLAGS in os.environ:
+        warnings.warn(
+            "this process was set up for the CPU, so the GPU's compiler gets the CPU's options, which may slow it; "
+            "choose the GPU with the first model that you load",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     jax.config.update("jax_default_device", chosen)
 
 

@@ -1,10 +1,14 @@
 import os
 import subprocess
 import sys
+import time
 from contextlib import closing, suppress
+from types import SimpleNamespace
 
 import psutil
 
+from mfcl_jax.compute import worker
+from mfcl_jax.compute.pool import Pool
 from mfcl_jax.compute.processes import LocalProcesses
 from mfcl_jax.compute.task import Task
 from mfcl_jax.errors import InputError
@@ -64,3 +68,30 @@ def test_a_killed_script_without_a_main_guard_leaves_no_worker(tmp_path):
         finally:
             driver.kill()
     wait_until(lambda: all(has_ended(int(path.stem)) for path in tmp_path.glob("*.pid")))
+
+
+def test_no_thread_reads_a_workers_input_during_a_task_and_the_task_cannot_either(tmp_path):
+    """On Windows, such a thread would deadlock the import of SciPy."""
+
+    def look(folder, cores):
+        running = {frame.f_code.co_name for frame in sys._current_frames().values()}
+        assert running <= {"look", "run", "_is_alive"}, running
+        assert sys.stdin.read() == ""
+
+    assert errors_of([look], tmp_path) == [None]
+
+
+def test_a_worker_that_has_idled_too_long_ends_but_a_busy_one_does_not():
+    with closing(Pool({}, idle_seconds=0.5)) as pool:
+        (worker,) = pool.grow(1)
+        worker.call(time.sleep, 1)
+        pool.idle.put(worker)
+        wait_until(lambda: worker.process.poll() is not None)
+        assert pool.call(os.getpid) != worker.process.pid
+
+
+def test_on_windows_a_worker_looks_for_its_parent_by_number(monkeypatch):
+    with subprocess.Popen([sys.executable, "-S", "-c", ""]) as ended:
+        pass
+    monkeypatch.setattr(worker, "sys", SimpleNamespace(platform="win32"))
+    assert worker._is_alive(os.getpid()) and not worker._is_alive(ended.pid)
