@@ -5,6 +5,7 @@ from mfcl_jax.multifan.scripts.doitall import read_doitall
 
 START = "mfclo64 a.frq a.ini 00.par -makepar\n"
 FIT = "mfclo64 a.frq 00.par 01.par"
+AGAIN = "mfclo64 a.frq 01.par 02.par"
 
 
 def phases(folder, script):
@@ -33,6 +34,8 @@ def phases(folder, script):
         f"if [ ! -x mfclo64 -o ! -f a.frq ]; then exit 1; fi\n{FIT} -file flags.txt\nexit\n{FIT} -switch 1 1 1 1",
         f"{FIT} -file flags.txt\n# {FIT} -switch 1 1 1 1\nmfclo64 a.frq 01.par junk -switch 1 1 145 3",
         f"{FIT} -switch 1 2 2 2\n{FIT} -file flags.txt",
+        'P=${PROGRAM:-}; if [ -z "$P" ]; then exit 1; fi\n$P a.frq 00.par 01.par -file flags.txt',
+        '"${PROGRAM:-}" a.frq 00.par 01.par -file flags.txt',
     ],
 )
 def test_a_phase_is_found_however_it_is_written(tmp_path, script):
@@ -43,6 +46,29 @@ def test_a_phase_is_found_however_it_is_written(tmp_path, script):
 def test_phases_follow_the_par_files_through_loops_and_copies(tmp_path):
     script = "cp 00.par 0.par\nfor i in 1 {2..3}; do mfclo64 a.frq $((i-1)).par $i.par -switch 1 1 1 $i; done"
     assert phases(tmp_path, START + script) == [[(1, 1, 1)], [(1, 1, 2)], [(1, 1, 3)]]
+
+
+@pytest.mark.parametrize(
+    "repeat",
+    [
+        f"if [ $(large 01.par) == 1 ]; then {AGAIN} -switch 2 1 1 9 1 50 -3; else exit; fi",
+        f"while [ $(large 01.par) = 1 ]; do {AGAIN} -switch 2 1 1 9 1 14 1; cp 02.par 01.par; done",
+        "N=1; until small $N.par; do $MFCL a.frq $N.par $((N + 1)).par; N=$((N + 1)); done",
+        f"for i in 1 2 3; do if small; then break; fi; {AGAIN} -switch 1 1 1 9; done",
+        f"if [ $(small) = 1 ]; then {AGAIN} -switch 2 1 145 1 -999 55 1; fi",
+    ],
+)
+def test_a_last_phase_that_repeats_while_the_gradient_is_large_is_one_phase(tmp_path, repeat):
+    assert phases(tmp_path, f"{START}{FIT} -switch 1 1 14 1\n{repeat}") == [[(1, 14, 1)]]
+
+
+@pytest.mark.parametrize(("value", "fits"), [(-2, True), (-1, True), (0, True), (1, False), (3, False)])
+@pytest.mark.parametrize(
+    "form", ["{START}{FIT} -switch 1 1 1 5\n{AGAIN} -switch 2 {last}", "# phase\n1 1 5\n# phase\n{last}"]
+)
+def test_a_call_for_the_hessian_is_a_phase_only_if_it_fits_first(tmp_path, form, value, fits):
+    script = form.format(START=START, FIT=FIT, AGAIN=AGAIN, last=f"1 14 1 1 145 {value}")
+    assert phases(tmp_path, script) == [[(1, 1, 5)]] + [[(1, 14, 1), (1, 145, value)]] * fits
 
 
 def test_a_file_of_switches_is_divided_by_its_comments(tmp_path):
@@ -68,6 +94,8 @@ def test_a_command_that_may_edit_a_par_file_is_warned_of(tmp_path):
         (f"{FIT} -file - <<P\n1 1 $UNSET\nP\n", "line 3: a switch comes from the environment"),
         (f"if grep -q a b; then N=1; else N=2; fi\n{FIT} -switch 1 1 1 $N", "line 3: a switch comes from"),
         (f"if grep -q a b; then\n{FIT} -switch 1 1 1 1\nfi", "line 3: whether this call is made"),
+        (f"{FIT} -switch 1 1 1 1\nwhile big; do {AGAIN} -switch 1 1 14 1; done", "line 3: .* changes the model"),
+        (f"{FIT}\nfor i in 1 2; do\n[ $(g) = 0 ] && break\n{AGAIN} -switch 1 1 14 1\ndone", "line 5: whether"),
         (f"{FIT} -switch 2 1 1 1", "line 2: -switch must be followed by a count"),
         (f"{FIT} -switch 1 1 1 1 -move rates.txt", "line 2: found the option -move"),
         (f"if true; then\n{FIT}", "not valid shell syntax"),

@@ -75,6 +75,12 @@ def test_every_refused_flag_is_listed_and_nothing_is_written(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_target_for_recent_fishing_mortality_is_refused_even_without_its_level(tmp_path):
+    """MULTIFAN-CL then holds that mortality at zero."""
+    with pytest.raises(InputError, match="age flag 43 = 2: Penalty"):
+        imported(tmp_path, then("2 43 2"))
+
+
 def test_a_flag_that_the_program_never_reads_is_warned_of(tmp_path):
     with pytest.warns(InputWarning, match="parest flag 3 = 1: .* never reads"):
         imported(tmp_path, then("1 3 1"))

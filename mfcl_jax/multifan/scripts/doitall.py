@@ -13,7 +13,9 @@ from mfcl_jax.multifan.scripts.shell_words import UNKNOWN
 
 _OPTIONS = ("-makepar", "-file", "-switch", "-maxfn")
 _READ_ONLY = ("cat", "chmod", "cmp", "echo", "grep", "gzip", "head", "ls", "printf", "rm", "tail", "tar", "touch")
-_HESSIAN = (1, 145)
+_HESSIAN, _WITH_A_FIT = (1, 145), (0, -1, -2)
+# The parest flags that steer the optimiser or choose what is written, and leave the model as it is.
+_CONTROLS = (1, 2, 50, 145, 146, 152, 186, 187, 188, 189, 190, 191, 192, 246, 351, 352, 387)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def read_doitall(path: FilePath) -> list[Phase]:
             if re.match(r"[\s#]*#\s*phase\b", line, re.IGNORECASE):
                 phases.append([])
             phases[-1].append((number, line))
-        found = [switches for lines in phases if (switches := _switches(path, tuple(lines)))]
+        found = [switches for lines in phases if (switches := _switches(path, tuple(lines))) and _fits(switches)]
     else:
         script = _Script(Path(path))
         trace(path, text, script.follow, script.exists)
@@ -50,6 +52,36 @@ def read_doitall(path: FilePath) -> list[Phase]:
         raise InputError(f"{path}: found no call of MULTIFAN-CL that fits a model, expected a doitall script")
     _check_count(path, found)
     return found
+
+
+def _fits(switches: Phase) -> bool:
+    """With other values of parest flag 145, a call computes derivatives and stops."""
+    values = [switch.value for switch in switches if (switch.target, switch.number) == _HESSIAN]
+    return not values or values[-1] in _WITH_A_FIT
+
+
+def _only_goes_on(switches: Phase, earlier: list[Phase]) -> bool:
+    """Whether a call fits the same model further: it sets only the optimiser, or repeats the last phase's switches."""
+
+    def of_model(phase: Phase) -> list[tuple[int, int, int]]:
+        return [(s.target, s.number, s.value) for s in phase if not (s.target == 1 and s.number in _CONTROLS)]
+
+    last = next((found for phase in reversed(earlier) if (found := of_model(phase))), [])
+    return bool(earlier) and of_model(switches) in ([], last)
+
+
+def _files_start(words: tuple[str, ...]) -> int | None:
+    """Where the three files are named, if this is a call of MULTIFAN-CL.
+
+    The program goes by many names, and often by a variable. If that is not set, the .frq file is the first word.
+    """
+    option = next((at for at, word in enumerate(words) if word in _OPTIONS), len(words))
+    start = option - 3
+    if start > 0 and option < len(words):
+        return start
+    program = _name(words[start - 1]) if start > 0 else ""
+    named = not program or "mfcl" in program or UNKNOWN in program
+    return start if start >= 0 and named and words[start].endswith(".frq") else None
 
 
 def _check_count(where: FilePath, phases: list[Phase]) -> None:
@@ -70,14 +102,9 @@ class _Script:
 
     def follow(self, command: Command) -> None:
         words, where = command.words, f"{self.path}, line {command.line}"
-        # The program goes by many names and often by a variable, but its three files come before its options.
-        start = next((at - 3 for at, word in enumerate(words) if word in _OPTIONS and at > 3), None)
-        if start is None and len(words) > 3 and "mfcl" in _name(words[-4]) and words[-3].endswith(".frq"):
-            start = len(words) - 3
+        start = _files_start(words)
         files = [_name(word) for word in words[1:] if not word.startswith("-")]
         if start is not None:
-            if not command.certain:
-                raise InputError(f"{where}: whether this call is made depends on a test that only a run could settle")
             self._call(command, where, start)
         elif words[0] in ("cp", "mv") and len(files) == 2 and files[0] in self.history:
             self.history[files[1]] = self.history[files[0]]
@@ -96,11 +123,21 @@ class _Script:
         for word in options:
             if re.match("-[a-z]", word) and word not in _OPTIONS:
                 raise InputError(f"{where}: found the option {word}, expected only {', '.join(_OPTIONS)}")
-        if "-makepar" in options:
-            self.history[result] = []
+        makes_par = "-makepar" in options
+        switches = [] if makes_par else self._options(command, where, options)
+        if not _fits(switches):
             return
-        switches = self._options(command, where, options)
-        if any((switch.target, switch.number) == _HESSIAN and switch.value for switch in switches):
+        if not command.certain:
+            earlier = self.history.get(source, self.last)
+            if makes_par or not _only_goes_on(switches, earlier):
+                raise InputError(
+                    f"{where}: whether this call is made depends on a test that only a run could settle, and it "
+                    "changes the model; take it out of the test, or out of the script"
+                )
+            self.history[result] = earlier
+            return
+        if makes_par:
+            self.history[result] = []
             return
         if source not in self.history:
             origin = "the previous call's result" if self.last else "the file being imported"

@@ -71,7 +71,12 @@ class _Tracer:
         self.path, self.report, self.exists = path, report, exists
         self.variables: dict[str, str] = {}
         self.functions: dict[str, Node] = {}
-        self.certain, self.statements = True, 0
+        self.reached, self.statements = True, 0
+        self.loops: list[bool] = []  # For each loop that is being followed, whether it may have been left.
+
+    @property
+    def certain(self) -> bool:
+        return self.reached and not any(self.loops)
 
     def visit(self, node: Node, streams: _Streams) -> bool | None:
         self.statements += 1
@@ -99,12 +104,8 @@ class _Tracer:
                 self.choose(node.children, streams)
             case "case_statement":
                 self.select(self.word(field("value")[0]), [p for p in parts if p.type == "case_item"], streams)
-            case "for_statement":
-                for value in [word for part in field("value") for word in self.words(part)] or [UNKNOWN]:
-                    self.variables[_text(field("variable")[0])] = value
-                    self.branch(field("body"), streams, None if UNKNOWN in value else True)
-            case "while_statement" | "c_style_for_statement":
-                self.branch(field("body"), streams, None)
+            case "for_statement" | "while_statement" | "c_style_for_statement":
+                self.loop(node, streams)
             case _:
                 return self.branch([part for part in parts if part.type != "comment"], streams, True)
         return True
@@ -112,13 +113,25 @@ class _Tracer:
     def branch(self, nodes: list[Node], streams: _Streams, taken: bool | None) -> bool | None:
         """Follow statements that are reached if `taken`, or perhaps reached if it is None."""
         success: bool | None = True
-        before, self.certain = self.certain, self.certain and taken is not None
+        before, self.reached = self.reached, self.reached and taken is not None
         try:
             for node in nodes if taken is not False else ():
                 success = self.visit(node, streams) if node.is_named else success
         finally:
-            self.certain = before
+            self.reached = before
         return success
+
+    def loop(self, node: Node, streams: _Streams) -> None:
+        """Only a `for` over known words has a known number of turns. Any other loop is followed once, as a maybe."""
+        field = node.children_by_field_name
+        self.loops.append(False)
+        try:
+            for value in [word for part in field("value") for word in self.words(part)] or [UNKNOWN]:
+                for variable in field("variable"):
+                    self.variables[_text(variable)] = value
+                self.branch(field("body"), streams, None if UNKNOWN in value else True)
+        finally:
+            self.loops.pop()
 
     def either(self, node: Node, streams: _Streams) -> bool | None:
         """`a && b` or `a || b`. A command whose success is unknown is taken to succeed, as in a run that went well."""
@@ -190,6 +203,9 @@ class _Tracer:
         # A non-zero exit guards against something missing from the machine on which the script was to run.
         if words[0] in ("exit", "return") and self.certain and (words[0] == "return" or words[1:] in ([], ["0"])):
             raise _ExitError if words[0] == "exit" else _ReturnError
+        if words[0] in ("break", "continue") and not self.certain and self.loops:
+            self.loops[-1] = True
+            return True
         if words[0] in ("break", "continue", "shift", "eval"):
             raise InputError(f"{self.path}, line {node.start_point.row + 1}: '{words[0]}' cannot be followed")
         if words[0] in self.functions:
