@@ -11,6 +11,7 @@ import pytest
 import mfcl_jax
 from mfcl_jax.errors import InputWarning
 from mfcl_jax.multifan.importer.assessment import import_assessment
+from tests.flag_changes import evaluate_change, read_changes
 
 # The tags of yellowfin-2017 are not public, so it has no total or count of parameters to compare.
 COMPLETE = ["swordfish-2021", "skipjack-2019", "albacore-2024", "yellowfin-2026", "skipjack-2025"]
@@ -75,3 +76,20 @@ def test_the_total_objective_agrees(evaluated, name):
 def test_the_same_parameters_are_free(evaluated, name):
     case = evaluated(name)
     assert case.n_parameters + len(REDUNDANT.get(name, [])) == case.expected["n_parameters"]
+
+
+@pytest.mark.parametrize(
+    ("name", "switches"),
+    [
+        ("swordfish-2021", "-999 65 1"),
+        ("swordfish-2021", "2 178 0"),
+        ("albacore-2024", "1 226 1"),
+        ("albacore-2024", "2 199 0 2 200 0"),
+    ],
+)
+def test_a_change_of_flags_has_the_effect_that_it_has_in_multifan_cl(reference, name, switches):
+    """benchmarks/flag_changes.py tries them all."""
+    expected = read_changes(reference)[name, switches]
+    objective, biomass = evaluate_change(reference / name, switches)
+    assert_agrees(objective, expected["objective"], "objective")
+    assert biomass == pytest.approx(expected["last_spawning_biomass"], rel=1e-3)

@@ -73,13 +73,17 @@ SWITCHES = {
 
 @dataclass(frozen=True)
 class Simulated:
-    """The files, and the truth by period: numbers before movement by region and age, and the rest by fishery."""
+    """The files, and the truth by period: numbers before movement by region and age, and the rest by fishery.
+
+    `available` are the fish that the indices follow.
+    """
 
     folder: Path
     numbers: np.ndarray
     catchability: np.ndarray
     fishing: np.ndarray
     catch: np.ndarray
+    available: np.ndarray
 
     def file(self, kind):
         return self.folder / ("doitall.sh" if kind == "doitall" else "03.par" if kind == "par" else f"sim.{kind}")
@@ -110,8 +114,9 @@ def simulate(folder, conditioned_on="effort", years=6, switches="", objective=0.
     first = _move(np.column_stack([recruits[0], np.exp(LOG_MEAN - 2 + initial)]), 0)
     numbers, abundance = _follow(first, 0, fishing, recruits)
     caught = fishing * abundance[:, REGION[:4]]
-    available = SELECTIVITY[4:] * abundance
-    sampled = np.concatenate([caught, available], axis=1)[:, :fisheries]
+    total = MORTALITY + fishing[:, :2] + fishing[:, 2:]
+    available = SELECTIVITY[4:] * abundance * total / -np.expm1(-total) * np.exp(-total / 2)  # Half way through
+    sampled = np.concatenate([caught, SELECTIVITY[4:] * abundance], axis=1)[:, :fisheries]
     catch = np.column_stack([caught.sum(axis=2), np.ones((periods, 2))])[:, :fisheries]
     effort = np.column_stack([effort, 1e6 / available.sum(axis=2)])[:, :fisheries]
 
@@ -125,7 +130,7 @@ def simulate(folder, conditioned_on="effort", years=6, switches="", objective=0.
     flags = reduce(after_phase, read_doitall(folder / "doitall.sh"), starting_flags(shape, ini))
     by_fishery = [np.pad(values, ((0, 0), (0, fisheries - 4))).T for values in (effort_deviations, steps[1:])]
     _write_par(folder / "03.par", shape, flags, ini, deviations, initial, *by_fishery, polynomials, objective)
-    return Simulated(folder, numbers, catchability, fishing, caught.sum(axis=2))
+    return Simulated(folder, numbers, catchability, fishing, caught.sum(axis=2), available.sum(axis=2))
 
 
 def _centred(values):
@@ -170,7 +175,7 @@ def _tags(fishing, random):
 
 
 def _dataset(catch, effort, sampled, tags, random):
-    periods, fisheries = catch.shape
+    fisheries = catch.shape[1]
     period, fishery = np.divmod(np.arange(catch.size), fisheries)
     density = np.exp(-(((BINS.midpoints[:, None] - MEAN_LENGTH) / SD) ** 2) / 2)
     joint = sampled.reshape(-1, 1, AGES) * density / density.sum(axis=0)

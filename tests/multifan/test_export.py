@@ -8,6 +8,7 @@ import mfcl_jax
 from mfcl_jax.errors import InputWarning
 from mfcl_jax.multifan.export.report import export_plot_rep
 from mfcl_jax.multifan.importer.assessment import import_assessment
+from tests.multifan import simulated
 
 # What FLR4MFCL's read.MFCLRep searches for. It takes the first line that matches, and counts lines from there.
 FOUND_BY_FLR4MFCL = [
@@ -47,6 +48,58 @@ def sections(lines):
         else:
             rows.append(np.array(line.split(), float))
     return found
+
+
+@pytest.fixture(scope="module")
+def simulated_report(either_run, tmp_path_factory):
+    """The lines of the report."""
+    out = tmp_path_factory.mktemp("export")
+    model = mfcl_jax.load(either_run.imported(out))
+    return [line for line in export_plot_rep(model, model.evaluate()[0], out).read_text().splitlines() if line.strip()]
+
+
+def under(found, start):
+    """The rows of the section with this heading, and of its regions."""
+    return np.array([row for heading, rows in found.items() if heading.startswith(start) for row in rows])
+
+
+def test_the_report_holds_the_stock_that_was_simulated(either_run, simulated_report):
+    found, numbers = sections(simulated_report), either_run.numbers
+    weight = simulated.WEIGHT_SCALE * (simulated.MEAN_LENGTH**3 + 3 * simulated.MEAN_LENGTH * simulated.SD**2)
+    curves = simulated.SELECTIVITY[: int(found["# Number of fisheries"][0][0])]
+    by_region = either_run.fishing[:, :2] + either_run.fishing[:, 2:]
+    for heading, expected in {
+        "# Mean lengths at age": [simulated.MEAN_LENGTH],
+        "# Mean weights at age": [weight],
+        "# Natural mortality at age": [[simulated.MORTALITY] * simulated.AGES],
+        "# Selectivity by age class": curves / curves.max(axis=1, keepdims=True),
+        "# Population Number by age": np.concatenate(numbers.swapaxes(0, 1)),
+        "# Fishing mortality by age class (across), year": np.concatenate(by_region.swapaxes(0, 1)),
+    }.items():
+        np.testing.assert_allclose(under(found, heading), expected, rtol=1e-6, err_msg=heading)
+    np.testing.assert_allclose(found["# Recruitment"], numbers[..., 0], rtol=1e-6)
+    np.testing.assert_allclose(found["# Total biomass"], numbers @ weight / 1000, rtol=1e-6)
+    np.testing.assert_allclose(found["# Adult biomass"], numbers @ (weight * simulated.MATURITY) / 1000, rtol=1e-6)
+    for heading in ("# Observed catch", "# Predicted catch"):
+        np.testing.assert_allclose(under(found, heading)[:4], either_run.catch.T, rtol=1e-6, err_msg=heading)
+    for heading in ("# Observed CPUE", "# Predicted CPUE"):
+        indices = np.log(either_run.available)[:, : len(curves) - 4].T
+        np.testing.assert_allclose(under(found, heading)[4:], indices - indices.mean(axis=1, keepdims=True), atol=1e-6)
+
+
+def test_msy_is_the_peak_of_the_yield_curve_that_the_stock_recruitment_curve_gives(simulated_report):
+    found = sections(simulated_report)
+    alpha, beta, steepness, _ = found["# alpha = beta = steepness = variance ="][0]
+    catch, spawning = found["# Equilibrium yield"][0], found["# Equilibrium adult biomass"][0]
+    assert steepness == simulated.STEEPNESS
+    assert found["# MSY"][0][0] == pytest.approx(catch.max(), rel=1e-3)
+    per_recruit = catch[10:101:10] / (alpha * spawning / (beta + spawning))[10:101:10]
+    np.testing.assert_allclose(found["# Yield per recruit"][0][1:11], per_recruit, rtol=1e-5)
+
+
+def test_flr4mfcl_finds_each_section_that_the_kind_of_conditioning_has(simulated_report):
+    missing = [pattern for pattern in FOUND_BY_FLR4MFCL if not re.search(pattern, "\n".join(simulated_report))]
+    assert missing in (["# Catchability by realization", "dev."], ["# Implicit catchability by realization"])
 
 
 @pytest.fixture(

@@ -158,6 +158,22 @@ def test_real_phases_give_a_model_that_loads(reference, tmp_path, name):
     assert mfcl_jax.load(path).last_phase > 1
 
 
+def test_a_par_file_gives_the_stock_that_was_simulated(either_run, tmp_path):
+    prediction, _ = mfcl_jax.load(either_run.imported(tmp_path)).evaluate()
+    np.testing.assert_allclose(prediction.before_movement, either_run.numbers, rtol=1e-9)
+
+
+def counts_of_free(model):
+    return {name: len(each.free) for name, each in model.parameters.items() if len(each.free)}
+
+
+def test_a_script_and_the_par_file_that_it_leaves_free_the_same_parameters(either_run, tmp_path):
+    scripted = mfcl_jax.load(either_run.imported(tmp_path / "ini", "ini", doitall=either_run.file("doitall")))
+    final = mfcl_jax.load(either_run.imported(tmp_path / "par"))
+    assert (scripted.spec.growth.rate.phase, scripted.spec.growth.rate.start) == (3, 0.25)
+    assert counts_of_free(scripted) == counts_of_free(final)
+
+
 def test_the_migration_page_is_current():
     page = (Path(__file__).parents[2] / "docs" / "migration.md").read_text(encoding="utf-8")
     assert page == renewed(page), "run: python -m mfcl_jax.multifan.importer.migration docs/migration.md"

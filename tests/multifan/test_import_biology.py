@@ -1,7 +1,5 @@
 """Imported biology gives the schedules that MULTIFAN-CL reported."""
 
-from dataclasses import replace
-
 import equinox as eqx
 import numpy as np
 import pytest
@@ -14,6 +12,8 @@ from mfcl_jax.multifan.importer.sources import open_runs
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
+from tests.flagging import with_flags
+from tests.multifan.simulated import MEAN_LENGTH
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfcl_jax.errors.InputWarning")
 
@@ -43,29 +43,19 @@ def test_the_schedules_agree_with_the_report_to_its_printed_precision(reference,
         np.testing.assert_allclose(found, expected, atol=6e-5, rtol=0, err_msg=heading)
 
 
-@pytest.fixture(scope="module")
-def albacore(reference):
-    return open_run(reference / "albacore-2024")
-
-
-def with_flags(run, kind, changes):
-    flags = run.flags.copy()
-    for number, value in changes.items():
-        flags.block(kind)[number] = value
-    return replace(run, flags=flags, refusals=[], warnings=[])
-
-
-def test_maturity_converted_from_length_is_that_in_the_par_file(albacore):
+def test_maturity_converted_from_length_is_that_in_the_par_file(reference):
+    albacore = open_run(reference / "albacore-2024")
     np.testing.assert_allclose(schedules_of(albacore).maturity, albacore.ini.maturity, atol=1e-6)
 
 
-def test_richards_curve_with_a_parameter_of_zero_is_von_bertalanffy(albacore):
-    richards = schedules_of(with_flags(albacore, "parest", {226: 1}))
-    np.testing.assert_allclose(richards.spawning_output, schedules_of(albacore).spawning_output)
+@pytest.mark.parametrize("richards", [0, 1])
+def test_richards_curve_with_a_parameter_of_zero_is_von_bertalanffy(on_catch, richards):
+    schedules = schedules_of(with_flags(on_catch.run(), parest_226=richards))
+    np.testing.assert_allclose(schedules.mean_length[0], MEAN_LENGTH)
 
 
-@pytest.mark.parametrize(("kind", "number", "value"), [("age", 109, 4), ("parest", 34, 2), ("parest", 173, 12)])
-def test_a_form_that_is_not_implemented_is_refused(albacore, kind, number, value):
-    run = with_flags(albacore, kind, {number: value})
+@pytest.mark.parametrize(("flag", "value"), [("age_109", 4), ("parest_34", 2), ("parest_173", 12)])
+def test_a_form_that_is_not_implemented_is_refused(on_catch, flag, value):
+    run = with_flags(on_catch.run(), **{flag: value})
     biology.translate(run)
-    assert [refusal[:2] for refusal in run.refusals] == [(kind, number)]
+    assert [f"{kind}_{number}" for kind, number, _ in run.refusals] == [flag]

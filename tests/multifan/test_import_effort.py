@@ -68,8 +68,9 @@ def test_catchability_agrees_at_every_incident(reference):
     np.testing.assert_allclose(by_fishery, expected, rtol=1e-4)
 
 
-def test_the_phase_of_the_season_is_counted_from_the_month_of_recruitment(reference):
-    run = opened(reference / "swordfish-2021")
+def test_the_phase_of_the_season_is_counted_from_the_month_of_recruitment(on_effort):
+    run = with_flags(on_effort.run(), fish_10=0)
+    run = replace(run, par=replace(run.par, catchability_deviations=[np.zeros(23)] * 4))
     run = replace(run, data=replace(run.data, calendar=replace(run.data.calendar, first_month=7)))
     fishery, month = run.data.incidents.fishery, run.data.incidents.month
     amplitude, phase = run.par.fish_pars[:2, fishery]
@@ -77,19 +78,18 @@ def test_the_phase_of_the_season_is_counted_from_the_month_of_recruitment(refere
     np.testing.assert_allclose(log_catchability(built(run)[1]), np.log(run.par.catchability[fishery]) + wave)
 
 
-def test_a_walk_that_is_no_longer_estimated_still_applies(reference):
-    run = opened(reference / "skipjack-2019")
-    context, effort = built(with_flags(run, fish_10=0))
+def test_a_walk_that_is_no_longer_estimated_still_applies(on_effort):
+    context, effort = built(with_flags(on_effort.run(), fish_10=0))
     assert not context.parameters["catchability.walk.steps"].estimated.any()
-    np.testing.assert_array_equal(log_catchability(effort), log_catchability(built(run)[1]))
+    np.testing.assert_allclose(log_catchability(effort), np.log(on_effort.catchability).ravel())
 
 
 @pytest.mark.parametrize(
     "switches",
     [{"fish_65": 1}, {"fish_83": 1}, {"fish_4": 1}, {"fish_1": 0}, {"fish_27": 0, "fish_47": 4}, {"fish_45": 0}],
 )
-def test_ordinary_options_make_a_valid_model(reference, switches):
-    run = with_flags(opened(reference / "swordfish-2021"), **switches)
+def test_ordinary_options_make_a_valid_model(on_effort, switches):
+    run = with_flags(on_effort.run(), **switches)
     built(run)
     assert not run.refusals
 
@@ -97,7 +97,8 @@ def test_ordinary_options_make_a_valid_model(reference, switches):
 @pytest.mark.parametrize(
     ("switch", "value"), [("age_156", 1), ("fish_79", 1), ("fish_66", 1), ("fish_23", 35), ("fish_47", 4)]
 )
-def test_what_cannot_be_reproduced_is_refused(reference, switch, value):
-    run = with_flags(opened(reference / "skipjack-2019"), **{switch: value})
+def test_what_cannot_be_reproduced_is_refused(on_effort, switch, value):
+    run = with_flags(on_effort.run(), **{switch: value})
+    run = replace(run, data=replace(run.data, incidents=replace(run.data.incidents, precision=np.full(96, np.nan))))
     translate(run)
     assert {f"{kind}_{number}" for kind, number, _ in run.refusals} == {switch}

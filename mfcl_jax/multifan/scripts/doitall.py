@@ -14,6 +14,7 @@ from mfcl_jax.multifan.scripts.shell_words import UNKNOWN
 _OPTIONS = ("-makepar", "-file", "-switch", "-maxfn")
 _READ_ONLY = ("cat", "chmod", "cmp", "echo", "grep", "gzip", "head", "ls", "printf", "rm", "tail", "tar", "touch")
 _HESSIAN, _WITH_A_FIT = (1, 145), (0, -1, -2)
+_MORE_NODES = 62  # The one fish flag that changes the model again each time that it is set.
 # The parest flags that steer the optimiser or choose what is written, and leave the model as it is.
 _CONTROLS = (1, 2, 50, 145, 146, 152, 186, 187, 188, 189, 190, 191, 192, 246, 351, 352, 387)
 
@@ -67,7 +68,8 @@ def _only_goes_on(switches: Phase, earlier: list[Phase]) -> bool:
         return [(s.target, s.number, s.value) for s in phase if not (s.target == 1 and s.number in _CONTROLS)]
 
     last = next((found for phase in reversed(earlier) if (found := of_model(phase))), [])
-    return bool(earlier) and of_model(switches) in ([], last)
+    adds_nodes = any(s.target < 0 and s.number == _MORE_NODES and s.value for s in switches)
+    return bool(earlier) and of_model(switches) in ([], last) and not adds_nodes
 
 
 def _files_start(words: tuple[str, ...]) -> int | None:
