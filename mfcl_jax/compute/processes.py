@@ -3,7 +3,7 @@
 import os
 import pickle
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 
@@ -27,8 +27,10 @@ class LocalProcesses:
     def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
         share = max(self._cores // min(self._count, len(tasks)), 1)
         pending = {self._threads.submit(self._do, task, share): task for task in tasks}
-        for future in as_completed(pending):
-            yield pending[future], future.result()
+        while pending:
+            # On Windows, Ctrl-C cannot break into a wait, so each is short.
+            for future in wait(pending, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
