@@ -5,7 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from mfcl_jax.compute.helpers import limit_cores
+from mfcl_jax.compute.resources import limit_cores
 
 os.environ["MFCL_JAX_CACHE"] = "off"  # Tests leave the user's cache alone.
 jax.config.update("jax_enable_x64", True)

@@ -6,7 +6,7 @@ import pytest
 from mfcl_jax.numerics.maximum import maximise
 from tests.numerics.plain import assert_same
 
-GRID = np.linspace(0, 5, 21)
+GRID = jnp.linspace(0, 5, 21)
 
 
 def peak(rate):

@@ -1,1 +1,0 @@
-from mfcl_jax.compute.resources import limit_cores as limit_cores
