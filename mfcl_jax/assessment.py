@@ -25,7 +25,7 @@ class Model(Assembly):
             raise InputError("with_settings keeps the model's data; load the model again to read other files")
         model = Model(with_settings(self.spec, changes), self.data, self.builders)
         model.checksums = {name: value for name, value in self.checksums.items() if name != "model"}
-        model.data_warnings = self.data_warnings
+        model.data_warnings, model.input_files = self.data_warnings, self.input_files
         return model
 
     def at_start(self, out: FilePath | None = None, *, force: bool = False) -> "Fit":

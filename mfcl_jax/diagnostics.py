@@ -6,7 +6,8 @@ refit keep a run folder there for each refit, and repeat only what is missing or
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,14 +16,16 @@ import pandas as pd
 
 from mfcl_jax.compute.devices import device
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import make_folder, write_text
+from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.results.additions import check_fit_is_spared, entering
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fit import Fit
-from mfcl_jax.results.run_folder import write_csv
+from mfcl_jax.results.run_folder import DIAGNOSTICS, write_csv
 from mfcl_jax.studies import diagnostics as studies
 from mfcl_jax.studies.diagnostics.findings import Findings, Refit, refit_table
-from mfcl_jax.studies.jobs import Runner
+from mfcl_jax.studies.jobs import Job, Outcome, Runner
+from mfcl_jax.studies.jobs.folder import holding_study, job_folders
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +43,7 @@ __all__ = [
 ]
 
 Folder = str | Path | None
+ENDINGS = (".csv", "-details.csv", "-refits.csv", ".txt", ".png")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -214,15 +218,38 @@ class _Study:
     def folder(self) -> Path | None:
         if self.out is not None:
             return Path(self.out)
-        return self.fit.folder and self.fit.folder / "diagnostics" / f"{self.name}{self.suffix}".rstrip("-")
+        return self.fit.folder and self.fit.folder / DIAGNOSTICS / f"{self.name}{self.suffix}".rstrip("-")
 
     def run(self, study: Callable[[Refit], Findings]) -> Diagnostic:
         if self.folder is None:
             raise InputError(f"{self.name}: its refits need a folder; save the fit first, or give out")
-        with Runner(self.folder, self.scheduler, self.workers, device().platform, self.force, self.progress) as runner:
-            return self.finish(study(runner.run))
+        folder = self.folder
+        runner = Runner(folder, self.scheduler, self.workers, device().platform, self.force, self.progress)
+
+        def refit(jobs: list[Job]) -> list[Outcome]:
+            check_fit_is_spared(self.fit, job_folders(folder, jobs))
+            return runner.run(jobs)
+
+        with self._holding(folder), runner:
+            return self._finish(study(refit))
 
     def finish(self, findings: Findings) -> Diagnostic:
+        with nullcontext() if self.folder is None else self._holding(self.folder):
+            return self._finish(findings)
+
+    @contextmanager
+    def _holding(self, folder: Path) -> Iterator[None]:
+        """Diagnostics of one run can go on side by side, each in its folder. A new fit of the run is refused meanwhile."""
+        check_fit_is_spared(self.fit, [folder / f"{self.name}{ending}" for ending in ENDINGS])
+        run = self.fit.folder
+        with ExitStack() as whole_run:
+            whole_run.enter_context(entering(self.fit, folder))
+            with holding_study(folder):
+                if run is not None and folder.resolve().parent == (run / DIAGNOSTICS).resolve():
+                    whole_run.close()  # That is where a new fit looks for diagnostics that are still running.
+                yield
+
+    def _finish(self, findings: Findings) -> Diagnostic:
         left_out = [f"  {one.name}: {one.problem}" for one in findings.refits if one.problem]
         lines = [] if self.fit.converged else ["The fit itself has not converged, so do not rely on this."]
         lines += findings.lines
@@ -237,12 +264,11 @@ class _Study:
 
 
 def _write(result: Diagnostic, folder: Path) -> None:
-    from mfcl_jax.report.figure_file import save_figure
+    from mfcl_jax.report.figure_file import save_if_drawn
 
-    make_folder(folder)
     write_csv(folder / f"{result.name}.csv", result.table)
     write_csv(folder / f"{result.name}-details.csv", result.details)
     if len(result.refits):
         write_csv(folder / f"{result.name}-refits.csv", result.refits)
     write_text(folder / f"{result.name}.txt", result.message + "\n")
-    save_figure(result.figure(), folder / f"{result.name}.png")
+    save_if_drawn(result.figure, folder / f"{result.name}.png")

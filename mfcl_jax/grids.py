@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from mfcl_jax.compute.devices import use_device
-from mfcl_jax.formats.atomic import together, write_text
+from mfcl_jax.formats.atomic import write_text
+from mfcl_jax.formats.overwriting import check_inputs_are_spared
 from mfcl_jax.model.build import Builder
 from mfcl_jax.report.grid_page import render_grid
 from mfcl_jax.report.page import REPORT
 from mfcl_jax.studies.grid.fitting import fit_grid
 from mfcl_jax.studies.grid.plan import read_plan
-from mfcl_jax.studies.grid.result import Grid
+from mfcl_jax.studies.grid.result import TABLE_FILES, Grid
 from mfcl_jax.studies.jobs import Runner
+from mfcl_jax.studies.jobs.folder import holding_study, job_folders
 
 
 def run_grid(
@@ -43,9 +45,15 @@ def run_grid(
     """
     if device is not None and scheduler is None:
         use_device(device)
-    with Runner(out, scheduler, workers, device, force, progress) as runner:
-        grid = fit_grid(read_plan(Path(path), data, builders), runner)
-    with together():
+    folder, runner = Path(out), Runner(out, scheduler, workers, device, force, progress)
+    plan = read_plan(Path(path), data, builders)
+    fitted = [plan.base, *plan.jobs] if plan.grid.start_from == "base" else plan.jobs
+    outputs = [*(folder / name for name in (*TABLE_FILES, REPORT)), *job_folders(folder, fitted)]
+    check_inputs_are_spared(outputs, plan.inputs)
+    with holding_study(folder):
+        with runner:
+            grid = fit_grid(plan, runner)
         grid.write_tables()
-        write_text(grid.folder / REPORT, render_grid(grid))
+        (folder / REPORT).unlink(missing_ok=True)  # So that an earlier report never stands beside these tables.
+        write_text(folder / REPORT, render_grid(grid))
     return grid

@@ -4,13 +4,14 @@ JAX is imported only once the files have been read, so a bad one is refused at o
 """
 
 import hashlib
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mfcl_jax.errors import InputError, InputWarning, noting_input_warnings
-from mfcl_jax.formats.model_file import read_model_file, validate
+from mfcl_jax.formats.model_file import read_model_file, start_files, validate
 from mfcl_jax.inputs.dataset import data_files, read_dataset, unused_tables
 
 if TYPE_CHECKING:
@@ -96,6 +97,7 @@ def _model(
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     model.checksums, model.data_warnings = checksums(inputs), tuple(data_warnings)
+    model.input_files = files_read(inputs)
     return model
 
 
@@ -108,6 +110,12 @@ def assemble(spec: "ModelSpec", dataset: "Dataset", builders: "Mapping[str, Buil
     early_models(model)
     check_restarts(model)
     return model
+
+
+def files_read(inputs: Mapping[str, Any]) -> tuple[Path, ...]:
+    """The whole paths of those inputs that are files, and of the starts that the model file names."""
+    paths = [Path(one) for one in inputs.values() if isinstance(one, str | os.PathLike)]
+    return tuple(path.resolve() for path in (*paths, *(start_files(inputs["model"]) if "model" in inputs else ())))
 
 
 def checksums(inputs: Mapping[str, Any]) -> dict[str, str]:
@@ -127,14 +135,17 @@ def open_run(folder: FilePath, *, device: str | None = None, builders: "Mapping[
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # They were given when it was fitted.
         model = load(folder / run_folder.MODEL, device=device, builders=builders)
-    model.checksums = summary.checksums
+    model.checksums = summary.checksums if summary.source_checksums is None else summary.source_checksums
     if summary.usable is not None:
         model.data_warnings = tuple(summary.data_warnings)
 
-    from mfcl_jax.results.checkpoint import fingerprint
+    from mfcl_jax.results.fingerprint import fingerprint
     from mfcl_jax.results.fit import Fit
 
+    values = run_folder.read_estimates(folder, model)
+    if run_folder.read_summary(folder).model_dump_json() != summary.model_dump_json():
+        raise InputError(f"{folder}: another process replaced its results while they were being read; open it again")
     if fingerprint(model) != summary.fingerprint:
         cause = "its settings or data have changed since the fit, so its tables and estimates are not theirs"
         warnings.warn(f"{folder / run_folder.MODEL.parent}: {cause}", InputWarning, stacklevel=2)
-    return Fit(model, run_folder.read_estimates(folder, model), summary, folder)
+    return Fit(model, values, summary, folder)

@@ -22,7 +22,7 @@ from mfcl_jax.benchmarking.tables import page
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder, write_text
 from mfcl_jax.loading import load
-from mfcl_jax.results.checkpoint import fingerprint
+from mfcl_jax.results.fingerprint import fingerprint
 from mfcl_jax.results.hessian_file import HESSIAN
 from mfcl_jax.results.run_folder import SUMMARY
 

@@ -35,9 +35,11 @@ def export(run: RunFolder, out: OutFolder, device: Device = Processor.CPU, force
     Example: mfcl-jax export run --out exported
     """
     from mfcl_jax.multifan.export.report import export_plot_rep
+    from mfcl_jax.results.additions import adding
 
     fit = _open(run, device)
-    print(f"Wrote {export_plot_rep(fit.model, fit.prediction, out, force)}")
+    with adding(fit, out / "plot.rep"):
+        print(f"Wrote {export_plot_rep(fit.model, fit.prediction, out, force)}")
 
 
 def project(
@@ -62,13 +64,19 @@ def project(
 
     Example: mfcl-jax project run --multiplier 1.2 --recruitment resampled --out future
     """
+    from mfcl_jax.formats.overwriting import check_inputs_are_spared
+    from mfcl_jax.results.additions import adding
     from mfcl_jax.studies import projection
 
     options: dict[str, Any] = {"years": years, "multiplier": multiplier, "simulations": simulations, "seed": seed}
     options |= {"limit": limit, "control": control and control.value, "recruitment": recruitment and recruitment.value}
     settings = {name: value for name, value in options.items() if value is not None}
-    future = projection.project(_open(run, device), scenario, from_posterior=from_posterior, **settings)
-    projection.save_projection(future, out, force)
+    fit = _open(run, device)
+    future = projection.project(fit, scenario, from_posterior=from_posterior, **settings)
+    paths = [out / name for name in projection.projection_tables(future)]
+    check_inputs_are_spared(paths, [scenario])
+    with adding(fit, *paths):
+        projection.save_projection(future, out, force)
     last = future.isel(period=-1)
     rows = {
         "last_year": int(last["year"]),

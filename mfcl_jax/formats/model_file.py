@@ -80,6 +80,12 @@ def tables(node: Any, key: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
             yield from tables(child, f"{key}.{name}" if key else str(name))
 
 
+def start_files(path: FilePath) -> list[Path]:
+    """The files of starting values that a model file names."""
+    names = (table.get("start") for _, table in tables(read_toml(path, MODEL_VERSION)))
+    return list(dict.fromkeys(Path(path).parent / name for name in names if isinstance(name, str)))
+
+
 def _fetch_starts(settings: dict[str, Any], path: Path) -> None:
     """Replace `start = "file.json"` by the entry that the file has under the setting's key."""
     files: dict[str, Any] = {}

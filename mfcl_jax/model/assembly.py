@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -32,6 +33,7 @@ class Assembly:
     def __init__(self, spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder] | None = None) -> None:
         self.spec, self.data, self.builders = spec, data, dict(builders or {})
         self.checksums: dict[str, str] = {}
+        self.input_files: tuple[Path, ...] = ()  # Whole paths of what it was read from, which nothing may replace.
         self.data_warnings: tuple[str, ...] = ()  # Those given when the files were read.
         with noting_input_warnings() as self.setting_warnings:
             self._engine, self.context = build_engine(spec, data, self.builders)

@@ -11,6 +11,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from mfcl_jax.report.contents import NothingToShow
+from mfcl_jax.report.figure_file import warn_of_failure
 
 # The figures have more pixels than the page gives them, to stay sharp on dense screens and in print.
 DOTS_PER_INCH, PAGE_PIXELS_PER_INCH = 140, 96
@@ -41,15 +42,22 @@ def fill(template: str, **values: Any) -> str:
 def pictures(
     subject: Subject, drawers: Mapping[str, Callable[[Subject], Figure]], show: Callable[[str], None] = lambda _: None
 ) -> Iterator[Picture]:
-    """The figures that have something to show, by title. A caption is its function's docstring."""
+    """The figures that have something to show, by title. A caption is its function's docstring.
+
+    A figure that fails has no image, and its caption says why.
+    """
     for title, draw in drawers.items():
         show(f"Drawing: {title}")
         try:
             figure = draw(subject)
+            png = _encoded(figure)
         except NothingToShow:
             continue
+        except Exception as error:
+            yield Picture(title, warn_of_failure(title, error), 0, "")
+            continue
         caption = inspect.getdoc(getattr(draw, "func", draw)) or ""
-        yield Picture(title, caption, round(PAGE_PIXELS_PER_INCH * figure.get_figwidth()), _encoded(figure))
+        yield Picture(title, caption, round(PAGE_PIXELS_PER_INCH * figure.get_figwidth()), png)
 
 
 def _encoded(figure: Figure) -> str:

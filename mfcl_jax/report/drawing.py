@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.report.contents import Band, Contents
+from mfcl_jax.report.fonts import LabelledFigure
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 BLUE = "#0072b2"
@@ -74,7 +75,7 @@ def panels(
     rows, width = math.ceil(count / columns), 7.0 if columns == 1 else 11.0
     height = height or {1: 3.4, 2: 2.5, 3: 1.8}.get(columns, 1.25)
     total = BOTTOM + rows * height + (rows - 1) * DOWN + TOP
-    figure, step = Figure(figsize=(width, total)), (width - LEFT - RIGHT + ACROSS) / columns
+    figure, step = LabelledFigure(figsize=(width, total)), (width - LEFT - RIGHT + ACROSS) / columns
     for index, title in enumerate(titles):
         row, column = divmod(index, columns)
         left, bottom = LEFT + column * step, total - TOP - height - row * (height + DOWN)

@@ -1,10 +1,13 @@
 """Saves one figure as a file of its own."""
 
+import io
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from mfcl_jax.errors import InputError
+from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.atomic import replacing
 
 FILE_TYPES = (".png", ".svg", ".pdf")
@@ -15,3 +18,24 @@ def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
         raise InputError(f"{path}: expected a name that ends in one of {', '.join(FILE_TYPES)}")
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=dpi)
+
+
+def save_if_drawn(draw: Callable[[], Figure], path: Path, dpi: int = 130) -> None:
+    """For a figure that comes with other results. If it cannot be drawn, that costs only the figure."""
+    image = io.BytesIO()
+    try:
+        draw().savefig(image, format=path.suffix[1:], dpi=dpi)
+    except Exception as error:
+        path.unlink(missing_ok=True)  # An earlier one would show other results.
+        warn_of_failure(str(path), error)
+        return
+    with replacing(path) as temporary:
+        temporary.write_bytes(image.getbuffer())
+
+
+def warn_of_failure(title: str, error: Exception) -> str:
+    """Returns the cause, in a sentence."""
+    detail = "".join(str(error).strip().splitlines()[:1])
+    cause = f"This figure could not be drawn ({type(error).__name__}: {detail}). No other result is affected."
+    warnings.warn(f"{title}: {cause}", InputWarning, stacklevel=2)
+    return cause

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from mfcl_jax.lifehistory.lengths import POOLED, LengthAnalysis
 from mfcl_jax.report.drawing import BLUE, GREEN, GREY, PALE, RED
+from mfcl_jax.report.fonts import LabelledFigure
 
 REFERENCES = {"l50": ("$L_{50}$", RED), "lopt": ("$L_{opt}$", GREEN), "linf": (r"$L_\infty$", BLUE)}
 
@@ -20,7 +21,7 @@ def lengths_figure(result: LengthAnalysis) -> Figure:
         rows.append(_pooled_ages)
     if len(result.estimates) > 1:
         rows.append(_years)
-    figure = Figure(figsize=(10, 3.4 * len(rows)), layout="constrained")
+    figure = LabelledFigure(figsize=(10, 3.4 * len(rows)), layout="constrained")
     for draw, (left, right) in zip(rows, figure.subplots(len(rows), 2, squeeze=False), strict=True):
         draw(result, left, right)
     return figure

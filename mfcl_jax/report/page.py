@@ -13,6 +13,7 @@ from mfcl_jax.report.contents import Contents
 from mfcl_jax.report.document import fill, pictures
 from mfcl_jax.report.posterior import share_of_draws
 from mfcl_jax.report.status import LIMIT
+from mfcl_jax.results.additions import check_fit_is_spared, entering
 from mfcl_jax.results.fit import Fit
 
 REPORT = "report.html"
@@ -24,10 +25,11 @@ def write_report(fit: Fit, out: str | Path | None = None, *, progress: bool = Tr
         if fit.folder is None:
             raise InputError("this fit has no run folder; give a path for the report")
         out = fit.folder / REPORT
-    with progress_line(progress, "Computing the results") as show:
-        page = render(Contents(fit), show)
-    write_text(out, page)
-    return Path(out)
+    path = Path(out)
+    check_fit_is_spared(fit, [path])
+    with entering(fit, path.parent), progress_line(progress, "Computing the results") as show:
+        write_text(path, render(Contents(fit), show))
+    return path
 
 
 def render(contents: Contents, show: Callable[[str], None] = lambda _: None) -> str:

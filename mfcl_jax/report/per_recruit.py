@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from mfcl_jax.lifehistory.attrition import TagAttrition
 from mfcl_jax.lifehistory.per_recruit import YieldPerRecruit
 from mfcl_jax.report.drawing import BLUE, GREY, ORANGE, RED
+from mfcl_jax.report.fonts import LabelledFigure
 
 
 def per_recruit_figure(result: YieldPerRecruit) -> Figure:
     """Mortality at weight, and yield per recruit against the multiplier, the size limit and both."""
-    figure = Figure(figsize=(10, 7), layout="constrained")
+    figure = LabelledFigure(figsize=(10, 7), layout="constrained")
     (rates, by_multiplier), (by_weight, both) = figure.subplots(2, 2)
     at_age, best = result.at_age, result.summary["estimate"]
     yields, first_weight = f"Yield per recruit ({result.unit})", f"Weight at first capture ({result.unit})"
@@ -55,7 +56,7 @@ def _curve(axes: Axes, statistics: xr.DataArray, x: str, y: str) -> None:
 
 def attrition_figure(result: TagAttrition, per_recruit: YieldPerRecruit | None = None) -> Figure:
     """The fit to the recaptures, M and F with their 95% intervals, and any yield per recruit that follows."""
-    figure = Figure(figsize=(10, 7), layout="constrained")
+    figure = LabelledFigure(figsize=(10, 7), layout="constrained")
     (natural, fishing), (fit, by_weight) = figure.subplots(2, 2)
     rates, recaptures = result.rates, result.recaptures
     for axes, name in ((natural, "m"), (fishing, "f")):

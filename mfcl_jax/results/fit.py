@@ -20,9 +20,9 @@ from mfcl_jax.inference.sample.geometry import Geometry, find_geometry
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results import labelled, run_folder
-from mfcl_jax.results.checkpoint import fingerprint
 from mfcl_jax.results.display import card
-from mfcl_jax.results.hessian_file import HESSIAN, estimates_key
+from mfcl_jax.results.fingerprint import estimates_key, fingerprint
+from mfcl_jax.results.hessian_file import HESSIAN, read_analysis
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
 from mfcl_jax.results.review import reviewed
 from mfcl_jax.results.sampling import checked, sample_posterior
@@ -138,12 +138,17 @@ class Fit:
     @property
     def has_uncertainty(self) -> bool:
         """Whether the Hessian has been computed already."""
-        return self._analysis is not None or (self.folder is not None and (self.folder / HESSIAN).exists())
+        return self._analysis is not None or self._has_saved(HESSIAN)
 
     @property
     def has_posterior(self) -> bool:
         """Whether the posterior has been sampled already."""
-        return self._posterior is not None or (self.folder is not None and (self.folder / POSTERIOR).exists())
+        return self._posterior is not None or self._has_saved(POSTERIOR)
+
+    def _has_saved(self, name: str) -> bool:
+        """Another fit may have taken the folder since, and what it holds is then that fit's."""
+        folder = self.folder
+        return folder is not None and (folder / name).exists() and run_folder.holds(folder, self.model, self.values)
 
     @property
     def posterior(self) -> Posterior:
@@ -163,7 +168,11 @@ class Fit:
         if not 0 < level < 1:
             raise InputError(f"level: found {level}, expected a probability between 0 and 1, such as 0.95")
         if self._analysis is None or force:
-            self._analysis = saved_or_computed(self.model, self.values, self.folder, force, progress)
+            if self.folder is not None and not force and self._has_saved(HESSIAN):
+                self._analysis = read_analysis(self.folder / HESSIAN, estimates_key(self.model, self.values))
+            else:
+                with run_folder.adding(self.folder, self.model, self.values):
+                    self._analysis = saved_or_computed(self.model, self.values, self.folder, force, progress)
             self.__dict__.pop("status", None)
         return Uncertainty(self.model, self._analysis, level, tuple(self.faults))
 
@@ -176,9 +185,10 @@ class Fit:
         for fault in self.faults:
             warnings.warn(f"the fit must not be used, and nor must its posterior. {fault}", ResultWarning, stacklevel=2)
         geometry, sampling = partial(self.geometry, progress=progress), checked(settings)
-        self._posterior = sample_posterior(
-            self.model, self.values, self.folder, geometry, sampling, resume, force, progress
-        )
+        with run_folder.adding(self.folder, self.model, self.values):
+            self._posterior = sample_posterior(
+                self.model, self.values, self.folder, geometry, sampling, resume, force, progress
+            )
         return self._posterior
 
     def geometry(self, *, progress: bool = True) -> Geometry:
@@ -192,7 +202,11 @@ class Fit:
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write a run folder. One that already holds anything is refused, unless `force` is given."""
         folder = Path(folder)
-        run_folder.claim(folder, force)
+        with run_folder.replacing_run(folder, self.model):
+            run_folder.check_free(folder, force)
+            self._write(folder)
+
+    def _write(self, folder: Path) -> None:
         # Read now: they may lie in the very folder that is about to be replaced.
         analysis = self.uncertainty().analysis if self.has_uncertainty else None
         posterior = self.posterior if self.has_posterior else None
@@ -201,7 +215,7 @@ class Fit:
             "status.csv": self.status.reset_index(),
             "parameters.csv": labelled.parameter_table(self.model, self.values),
         }
-        run_folder.write_results(folder, self.model, self.values, self._verdict, tables)
+        self.summary = run_folder.write_results(folder, self.model, self.values, self._verdict, tables)
         if analysis is not None:
             save_analysis(self.model, self.values, analysis, folder)
         if posterior is not None:

@@ -1,31 +1,35 @@
 """A fit or an evaluation from start to finish, with its progress, checkpoints and run folder."""
 
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.compute.resources import cores
 from mfcl_jax.errors import InputError
+from mfcl_jax.formats.model_file import read_model_file
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.optimise.optimiser import FitState, first_state, minimise
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Values
 from mfcl_jax.results import run_folder
-from mfcl_jax.results.checkpoint import Checkpoint, fingerprint
+from mfcl_jax.results.checkpoint import Checkpoint
+from mfcl_jax.results.fingerprint import fingerprint
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.labelled import status_table
 
 
 def evaluate_model(model: Assembly, folder: Path | None, force: bool) -> Fit:
-    if folder is not None:
-        run_folder.claim(folder, force)
-    began = time.perf_counter()
-    state = FitState(model.stated_vector(), phase=0, evaluations=1)
-    fit = Fit.at(model, model.start, state, Evaluator(model.stated_objective)(state.vector)[1])
-    fit.summary.seconds = time.perf_counter() - began
-    if folder is not None:
-        fit.save(folder, force=True)
+    with run_folder.replacing_run(folder, model):
+        if folder is not None:
+            run_folder.check_free(folder, force)
+        began = time.perf_counter()
+        state = FitState(model.stated_vector(), phase=0, evaluations=1)
+        fit = Fit.at(model, model.start, state, Evaluator(model.stated_objective)(state.vector)[1])
+        fit.summary.seconds = time.perf_counter() - began
+        if folder is not None:
+            fit.save(folder, force=True)
     return fit
 
 
@@ -35,15 +39,20 @@ def fit_model(
     """A fit from `start`, in place of the model's own starting values, skips the early phases."""
     if resume and (force or folder is None):
         raise InputError("a fit is resumed from its run folder, and without force")
+    with run_folder.replacing_run(folder, model):
+        return _fit(model, folder, resume, force, progress, start)
+
+
+def _fit(model: Assembly, folder: Path | None, resume: bool, force: bool, progress: bool, start: Values | None) -> Fit:
     began, state, checkpoint = time.perf_counter(), None, None
     if folder is not None:
-        finished = resume and _has_results(folder)
-        run_folder.claim(folder, force or finished or (resume and (folder / run_folder.UNFINISHED).exists()))
+        finished = resume and (folder / run_folder.SUMMARY).exists()
+        run_folder.check_free(folder, force or finished or (resume and (folder / run_folder.UNFINISHED).exists()))
         checkpoint = Checkpoint(folder, model)
         state = checkpoint.load() if resume else None
         if state is None and finished:
             saved = _saved_fit(model, folder)
-            if saved.converged and (saved.summary.max_gradient or 0) <= model.spec.fit.tolerance:
+            if _is_finished(saved):
                 return saved
             state = _state_of(saved)
     earlier_seconds, phases = 0.0 if state is None else state.seconds, model.last_phase
@@ -60,9 +69,13 @@ def fit_model(
 
         if folder is not None:
             _compile_side_by_side(model)
-        state = minimise(model, state or first_state(model, start), observe)
+        first = state or first_state(model, start)
+        state = minimise(model, first, observe)
         fit = Fit.at(model, model.to_values(state.vector), state, Evaluator(model.objective)(state.vector)[1])
     fit.summary.seconds = earlier_seconds + time.perf_counter() - began
+    # The search leaves restarts out, or cuts them short, once it has used all its evaluations.
+    whole = state.evaluations - first.evaluations < model.spec.fit.max_evaluations
+    fit.summary.restarts = list(model.spec.fit.restarts) if whole else []
     if folder is not None:
         fit.save(folder, force=True)
     return fit
@@ -79,9 +92,19 @@ def _compile_side_by_side(model: Assembly) -> None:
         gradient.result()
 
 
-def _has_results(folder: Path) -> bool:
-    run_folder.finish_replacing(folder)
-    return (folder / run_folder.SUMMARY).exists()
+def _is_finished(saved: Fit) -> bool:
+    """Whether it has done all that the model's settings of the fit ask, which may have changed since."""
+    summary, settings = saved.summary, saved.model.spec.fit
+    if not saved.converged or (summary.max_gradient or 0) > settings.tolerance:
+        return False
+    done = summary.restarts
+    if done is None:  # Release 0.1 did not record them.
+        done = list(read_model_file(saved.folder / run_folder.MODEL).fit.restarts) if saved.folder else []
+    return not Counter(map(_named, settings.restarts)) - Counter(map(_named, done))
+
+
+def _named(factors: dict[str, float]) -> frozenset[tuple[str, float]]:
+    return frozenset(factors.items())
 
 
 def _saved_fit(model: Assembly, folder: Path) -> Fit:

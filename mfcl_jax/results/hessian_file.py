@@ -8,7 +8,6 @@ from typing import Any
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.hessian.delta_method import Analysis, Groups
 from mfcl_jax.inference.hessian.findings import Finding
-from mfcl_jax.results.fingerprint import estimates_key as estimates_key
 from mfcl_jax.results.stored import damaged, read_arrays, write_arrays
 
 HESSIAN = "hessian.npz"

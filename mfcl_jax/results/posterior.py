@@ -1,5 +1,6 @@
 """Draws from the posterior, laid out for ArviZ, with a verdict on them."""
 
+import hashlib
 import io
 import json
 import warnings
@@ -32,6 +33,13 @@ from mfcl_jax.results.stored import damaged
 POSTERIOR = "posterior.nc"
 BY_DRAW = ("chain", "draw")
 DOUBTFUL_R_HAT = 1.05
+CHECKSUM_MARK = b" is the SHA-256 of all before it"
+CHECKSUM_BYTES = 64 + len(CHECKSUM_MARK)
+
+
+def _checksum(content: memoryview) -> bytes:
+    """The end of the file. Readers of netCDF ignore what follows their own data."""
+    return hashlib.sha256(content).hexdigest().encode() + CHECKSUM_MARK
 
 
 @dataclass(eq=False, repr=False)
@@ -83,12 +91,18 @@ class Posterior:
     def read(cls, path: Path, estimates: str) -> "Posterior":
         again = "sample again with --force"
         try:
-            with xr.open_datatree(path, engine="h5netcdf") as data:
+            content = path.read_bytes()
+            # This comes first, since HDF5 can hang on a damaged file.
+            summed = content.endswith(CHECKSUM_MARK)
+            if summed and not content.endswith(_checksum(memoryview(content)[:-CHECKSUM_BYTES])):
+                raise ValueError
+            with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as data:
                 posterior = cls(data.load())
         except (OSError, ValueError, KeyError, RuntimeError):
             raise damaged(path, again) from None
         check_version(path, np.asarray(posterior.data.attrs.get("format_version")).tolist())
-        if not {"posterior", "sample_stats"} <= posterior.data.children.keys():
+        lost_checksum = "checksum" in posterior.data.attrs and not summed
+        if lost_checksum or not {"posterior", "sample_stats"} <= posterior.data.children.keys():
             raise damaged(path, again)
         if posterior.notes.get("estimates") != estimates:
             raise InputError(f"{path}: it is from other estimates or another model; {again}")
@@ -97,10 +111,11 @@ class Posterior:
     def write(self, path: Path) -> None:
         # The file is made in memory, because HDF5 can crash the process when a disk fills.
         content: Any = io.BytesIO()
-        self.data.attrs["format_version"] = FORMAT_VERSION
+        self.data.attrs |= {"format_version": FORMAT_VERSION, "checksum": "SHA-256, at the end of the file"}
         self.data.to_netcdf(content, engine="h5netcdf")
-        with replacing(path) as temporary:
-            temporary.write_bytes(content.getbuffer())
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            file.write(content.getbuffer())
+            file.write(_checksum(content.getbuffer()))
 
     @property
     def draws(self) -> xr.Dataset:

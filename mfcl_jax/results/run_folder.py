@@ -1,10 +1,12 @@
 """The run folder on disk. It holds its own inputs and no pickle, so it can be moved and opened anywhere.
 
 New results are written beside the old ones, under `unfinished`, and take their place only when they are whole.
+Every writer holds the folder: with `replacing_run` for new estimates, or with `adding` for what follows from them.
 """
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,27 +16,79 @@ from pydantic import ValidationError
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import PARTIAL, make_folder, replacing, write_text
-from mfcl_jax.formats.model_file import write_model_file
-from mfcl_jax.inputs.dataset import write_dataset
+from mfcl_jax.formats.locking import LOCK, FolderInUseError, writing
+from mfcl_jax.formats.overwriting import check_inputs_are_spared
+from mfcl_jax.results import run_inputs
+from mfcl_jax.results.fingerprint import fingerprint
+from mfcl_jax.results.run_inputs import MODEL as MODEL
 from mfcl_jax.results.stored import read_entries, write_entries
 from mfcl_jax.results.summary import Summary
-from mfcl_jax.spec.stock import DataFiles
 
 if TYPE_CHECKING:
     from mfcl_jax.model.assembly import Assembly
 
 SUMMARY = "summary.json"
 ESTIMATES = "estimates.json"
-MODEL = Path("inputs", "model.toml")
 UNFINISHED = "unfinished"
+DIAGNOSTICS = "diagnostics"
+TABLES = ("population.csv", "status.csv", "parameters.csv")
 DERIVED = ("hessian.npz", "posterior.nc", "report.html")
 """What later commands add. They describe the old estimates, so they go when those are replaced."""
+STORED = (SUMMARY, ESTIMATES, *TABLES, *DERIVED[:2])
+"""What is read back from a run, besides its inputs."""
 
 
-def claim(folder: Path, force: bool) -> None:
+@contextmanager
+def replacing_run(folder: Path | None, model: "Assembly") -> Iterator[None]:
+    """Hold a folder in order to put new results of this model in it. With no folder, there is nothing to hold."""
+    if folder is None:
+        yield
+        return
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, expected a folder for the run")
-    if not force and folder.exists() and any(not path.name.startswith(PARTIAL) for path in folder.iterdir()):
+    with writing(folder, make=True):
+        for lock in folder.glob(f"{DIAGNOSTICS}/*/{LOCK}"):
+            with writing(lock.parent, doing="running this diagnostic on the present results"):
+                pass
+        finish_replacing(folder)
+        check_inputs_are_spared([folder / name for name in (*STORED, *DERIVED, UNFINISHED)], model.input_files)
+        run_inputs.check_originals_are_spared(folder, model, _summary_if_any(folder))
+        yield
+
+
+@contextmanager
+def adding(folder: Path | None, model: "Assembly", values: Mapping[str, np.ndarray]) -> Iterator[None]:
+    """Hold a run in order to add what these estimates give. It is refused unless the run still holds them."""
+    if folder is None:
+        yield
+        return
+    with writing(folder):
+        finish_replacing(folder)
+        if not holds(folder, model, values):
+            raise InputError(
+                f"{folder}: it does not hold this fit's model and estimates, so nothing was added to it. Its results "
+                "or inputs have been replaced, edited or removed; open or fit it again, or save this fit elsewhere"
+            )
+        yield
+
+
+def holds(folder: Path, model: "Assembly", values: Mapping[str, np.ndarray]) -> bool:
+    """Whether the run in the folder has this model, data and estimates."""
+    summary = _summary_if_any(folder)
+    if summary is None or summary.fingerprint != fingerprint(model):
+        return False
+    return all(np.array_equal(saved, values[name]) for name, saved in read_estimates(folder, model).items())
+
+
+def _summary_if_any(folder: Path) -> Summary | None:
+    try:
+        return read_summary(folder)
+    except InputError:
+        return None
+
+
+def check_free(folder: Path, force: bool) -> None:
+    if not force and any(not path.name.startswith(PARTIAL) for path in folder.iterdir()):
         hint = "--resume to go on with its fit, or " if (folder / UNFINISHED).exists() else ""
         raise InputError(f"{folder}: this folder is not empty; give {hint}--force to replace its results")
 
@@ -45,26 +99,42 @@ def write_results(
     values: Mapping[str, np.ndarray],
     summary: Summary,
     tables: Mapping[str, pd.DataFrame],
-) -> None:
-    finish_replacing(folder)
+) -> Summary:
+    """Call it within `replacing_run`. Returns the summary as it was written, with the checksums of `inputs`."""
     staged = folder / UNFINISHED / "results"
     shutil.rmtree(staged, ignore_errors=True)
-    make_folder(staged / MODEL.parent)
-    paths = write_dataset(staged / MODEL.parent, "data", model.data)
-    files = DataFiles(**{kind: path.name for kind, path in paths.items()})
-    write_model_file(staged / MODEL, model.spec.model_copy(update={"data": files}))
+    make_folder(staged)
+    in_place = run_inputs.are_in_place(folder, model)
+    if not in_place:
+        run_inputs.write_inputs(staged, model)
+    checksums = run_inputs.input_checksums(folder if in_place else staged)
+    summary = summary.model_copy(update={"checksums": checksums, "source_checksums": model.checksums})
     write_entries(staged / ESTIMATES, values)
     for name, table in tables.items():
         write_csv(staged / name, table)
     write_text(staged / SUMMARY, summary.model_dump_json(indent=2) + "\n")
     finish_replacing(folder)
+    return summary
 
 
 def finish_replacing(folder: Path) -> None:
-    """Move whole new results into place. Their summary moves last, so this can be interrupted and run again."""
+    """Move whole new results into place. Their summary moves last, so this can be interrupted and run again.
+
+    A reader calls it too, and then leaves the move to a writer that is still at work.
+    """
     staged = folder / UNFINISHED / "results"
     if not (staged / SUMMARY).exists():
         return
+    try:
+        with writing(folder):
+            if (staged / SUMMARY).exists():
+                _move(staged, folder)
+    except FolderInUseError:
+        if (staged / SUMMARY).exists():
+            raise
+
+
+def _move(staged: Path, folder: Path) -> None:
     make_folder(folder / MODEL.parent)
     for name in (SUMMARY, *DERIVED):
         (folder / name).unlink(missing_ok=True)

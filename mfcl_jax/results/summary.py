@@ -20,7 +20,8 @@ def installed_versions() -> dict[str, str]:
 class Summary(BaseModel):
     """`max_gradient` is `None` if a gradient is not a number, and `phase` is 0 if the model was only evaluated.
 
-    `builders` names any that the user passed from Python.
+    `builders` names any that the user passed from Python, and `restarts` those of `fit.restarts` that have been run.
+    In a run folder, `checksums` are of the files in `inputs`, and `source_checksums` of those first read.
 
     `warnings` holds every reason to doubt the run. Among them, `faults` make its results meaningless, and
     `data_warnings` were given when its files were read. `usable` is false if there is a fault, or if a fit did not
@@ -45,6 +46,8 @@ class Summary(BaseModel):
     at_bounds: list[str]
     versions: dict[str, str] = Field(default_factory=installed_versions)
     checksums: dict[str, str]
+    source_checksums: dict[str, str] | None = None
+    restarts: list[dict[str, float]] | None = None
     fingerprint: str
     builders: list[str]
 

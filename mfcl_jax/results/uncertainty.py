@@ -28,7 +28,8 @@ from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results import labelled, run_folder
 from mfcl_jax.results.display import card
-from mfcl_jax.results.hessian_file import HESSIAN, estimates_key, read_analysis, write_analysis
+from mfcl_jax.results.fingerprint import estimates_key
+from mfcl_jax.results.hessian_file import HESSIAN, read_analysis, write_analysis
 from mfcl_jax.spec.base import suggest
 
 STATISTICS = ("estimate", "std_error", "lower", "upper")

@@ -13,8 +13,9 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
 from mfcl_jax.parameters.registry import bind
+from mfcl_jax.results.additions import extend_posterior
 from mfcl_jax.results.fit import Fit
-from mfcl_jax.results.posterior import BY_DRAW, POSTERIOR
+from mfcl_jax.results.posterior import BY_DRAW
 from mfcl_jax.studies.simulation import simulate
 
 AXES = {
@@ -107,8 +108,5 @@ def _observations(model: Assembly, data: Dataset) -> dict[str, np.ndarray]:
 
 def _add(fit: Fit, **groups: xr.Dataset) -> xr.Dataset:
     """Puts the groups in the posterior and its file, and returns the first."""
-    for name, group in groups.items():
-        fit.posterior.data[name] = xr.DataTree(group)
-    if fit.folder is not None:
-        fit.posterior.write(fit.folder / POSTERIOR)
+    extend_posterior(fit, groups)
     return next(iter(groups.values()))

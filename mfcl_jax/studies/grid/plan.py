@@ -11,8 +11,7 @@ from mfcl_jax.advice.status import build_status
 from mfcl_jax.assessment import Model
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError, InputWarning, noting_input_warnings
-from mfcl_jax.formats.model_file import plain, read_model_file, read_toml, tables, validate, with_settings
-from mfcl_jax.formats.versions import check_version
+from mfcl_jax.formats.model_file import plain, read_model_file, read_toml, start_files, tables, validate, with_settings
 from mfcl_jax.inputs.dataset import find_file, read_dataset
 from mfcl_jax.loading import assemble, checksums, open_run
 from mfcl_jax.model.build import Builder
@@ -36,11 +35,11 @@ class Plan:
     base: Job
     points: list[Point]
     jobs: list[Job]
+    inputs: list[Path]
 
 
 def read_plan(path: Path, data: str | Path | None = None, builders: Mapping[str, Builder] | None = None) -> Plan:
     settings = read_toml(path)
-    check_version(path, settings.get("format_version"))
     grid: GridSpec = validate(settings, str(path), GridSpec)
     with _blaming(str(path)):
         for name in grid.axes.keys() & RESERVED:
@@ -51,7 +50,8 @@ def read_plan(path: Path, data: str | Path | None = None, builders: Mapping[str,
         points = _points(grid, models)
         if not any(point.weight for point in points):
             raise InputError("every member has a weight of 0, expected at least one above it")
-        return Plan(grid, models.base_job(), points, [models.member_job(point) for point in points])
+        base, jobs = models.base_job(), [models.member_job(point) for point in points]
+        return Plan(grid, base, points, jobs, models.inputs)
 
 
 def _points(grid: GridSpec, models: "_Models") -> list[Point]:
@@ -82,6 +82,7 @@ class _Models:
         if self._run is not None:
             model_file, data = model_file / run_folder.MODEL, None
         written = read_model_file(model_file)
+        self.inputs = [path, model_file, *start_files(model_file)]
         if written.data is None:
             raise InputError(f"{model_file}: data: this table is required")
         files = {kind: str(find_file(name, model_file, data).resolve()) for kind, name in written.data if name}
@@ -122,6 +123,7 @@ class _Models:
 
     def _assembled(self, spec: ModelSpec) -> Model:
         files = {kind: Path(name) for kind, name in spec.data or () if name is not None}
+        self.inputs += [file for file in files.values() if file not in self.inputs]
         key = (*files.items(), spec.population.age_classes)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)

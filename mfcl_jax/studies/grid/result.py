@@ -18,7 +18,9 @@ from mfcl_jax.studies.grid.effects import axis_effects
 from mfcl_jax.studies.grid.member import Member
 from mfcl_jax.studies.grid.table import member_table
 from mfcl_jax.studies.jobs import Outcome
+from mfcl_jax.studies.jobs.folder import holding_study
 
+TABLE_FILES = {"ensemble.csv": "ensemble", "risks.csv": "risks", "effects.csv": "effects", "grid.csv": "table"}
 NO_EFFECT = 1e-10
 SOURCES = {
     "none": "Its spread is that among the members' estimates, and has no estimation error.",
@@ -97,10 +99,9 @@ class Grid:
         return outcomes[member].open()
 
     def write_tables(self) -> None:
-        tables = {"ensemble": self.ensemble, "risks": self.risks, "effects": self.effects, "grid": self.table}
-        with together():
-            for name, table in tables.items():
-                write_csv(self.folder / f"{name}.csv", table.reset_index())
+        with holding_study(self.folder), together():
+            for name, table in TABLE_FILES.items():
+                write_csv(self.folder / name, getattr(self, table).reset_index())
 
     def __repr__(self) -> str:
         return f"<Grid: {len(self.members)} members, {len(self.left_out)} left out>"

@@ -1,19 +1,29 @@
 """A study's folder. A job works under `unfinished`, and takes the place of any earlier one only when it is whole."""
 
 import shutil
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import PARTIAL, make_folder
+from mfcl_jax.formats.locking import writing
 from mfcl_jax.results.run_folder import SUMMARY, UNFINISHED
 from mfcl_jax.results.stored import read_entries, write_entries
 from mfcl_jax.studies.jobs.job import Job
 from mfcl_jax.studies.jobs.outcome import RECORD, JobRecord, Outcome
 
 MARKER = "study.json"
+
+
+def holding_study(path: Path) -> AbstractContextManager[None]:
+    """Hold a study's folder from before its fits are looked at until its tables are written."""
+    return writing(path, make=True, doing="running this study")
+
+
+def job_folders(path: Path, jobs: Iterable[Job]) -> list[Path]:
+    """What running these jobs in the study's folder may remove."""
+    return [parent / job.name for job in jobs for parent in (path, path / UNFINISHED)]
 
 
 class StudyFolder:
@@ -30,19 +40,10 @@ class StudyFolder:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Two runs at once would mix their results. The lock ends with the process, however that ends."""
-        make_folder(self.path)
-        if not (self.path / MARKER).exists():
-            write_entries(self.path / MARKER, {})
-        with (self.path / MARKER).open("rb+") as marker:
-            if sys.platform != "win32":
-                import fcntl
-
-                with suppress(OSError):  # Some network file systems have no locks.
-                    try:
-                        fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    except BlockingIOError:
-                        raise InputError(f"{self.path}: another process is running this study") from None
+        """Two runs at once would mix their results."""
+        with holding_study(self.path):
+            if not (self.path / MARKER).exists():
+                write_entries(self.path / MARKER, {})
             yield
 
     def kept(self, job: Job, wanted: JobRecord) -> Outcome | None:
@@ -90,7 +91,8 @@ class StudyFolder:
 def _remove(folder: Path) -> None:
     """The record goes first, so that half a folder never passes for a whole one."""
     if folder.exists():
-        (folder / RECORD).unlink(missing_ok=True)
+        with writing(folder):  # Someone may be adding to this run by hand.
+            (folder / RECORD).unlink(missing_ok=True)
         shutil.rmtree(folder)
 
 

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, is_dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from mfcl_jax.data import Dataset
 from mfcl_jax.formats.model_file import plain, validate
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.build import Builder
+from mfcl_jax.results.fingerprint import stored_fields
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.spec.model import ModelSpec
 
@@ -95,7 +96,8 @@ def _describe(value: Any) -> Any:
         return [value.func, value.args, value.keywords]
     kind = value if inspect.isroutine(value) or inspect.isclass(value) else type(value)
     if kind is not value and is_dataclass(value) and kind.__module__.startswith("mfcl_jax."):
-        return [kind.__qualname__, [getattr(value, each.name) for each in fields(value)]]
+        released, later = stored_fields(value)
+        return [kind.__qualname__, released, later] if later else [kind.__qualname__, released]
     source = ""
     if not kind.__module__.startswith(("mfcl_jax.", "__main__")):
         with suppress(OSError, TypeError):

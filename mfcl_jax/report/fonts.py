@@ -1,0 +1,77 @@
+"""Figures that can show names in any script that an installed font has."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
+
+from mfcl_jax.errors import InputWarning
+
+
+class LabelledFigure(Figure):
+    """A figure whose labels fall back on other fonts for the characters that their own font lacks."""
+
+    def draw(self, renderer: Any) -> None:
+        with self._fonts():
+            super().draw(renderer)
+
+    def get_tightbbox(self, *arguments: Any, **options: Any) -> Any:
+        with self._fonts():
+            return super().get_tightbbox(*arguments, **options)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with self._fonts():
+            super().savefig(*arguments, **options)
+
+    @contextmanager
+    def _fonts(self) -> Iterator[None]:
+        for text in self.findobj(Text):
+            if not text.get_text().isascii():
+                _add_fonts(text)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not support")
+            yield
+
+
+def _add_fonts(text: Text) -> None:
+    own = _characters(font_manager.findfont(text.get_fontproperties()))
+    lacking = {character for character in text.get_text() if character.isprintable() and ord(character) not in own}
+    families = [_family_with(character) for character in sorted(lacking)]
+    if None in families:
+        _note_missing_font()
+    text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *filter(None, families)])))
+
+
+@cache
+def _family_with(character: str) -> str | None:
+    for font in sorted(font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name)):
+        # The Last Resort font has a box for every character.
+        if font.style == "normal" and not font.name.replace(" ", "").lstrip(".").startswith("LastResort"):
+            if ord(character) in _characters(font.fname):
+                return font.name
+    return None
+
+
+@cache
+def _characters(font_file: str) -> frozenset[int]:
+    try:
+        return frozenset(FT2Font(font_file).get_charmap())
+    except (OSError, RuntimeError):
+        return frozenset()
+
+
+@cache
+def _note_missing_font() -> None:
+    """Once in a process, and not for each character of each figure."""
+    warnings.warn(
+        "some names have characters that no installed font can draw, so the figures show boxes for them. Install a "
+        "font for their script, such as Noto Sans CJK, and delete Matplotlib's cached list of fonts",
+        InputWarning,
+        stacklevel=1,
+    )
