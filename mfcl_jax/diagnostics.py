@@ -239,7 +239,7 @@ class _Study:
 
     @contextmanager
     def _holding(self, folder: Path) -> Iterator[None]:
-        """Diagnostics of one run can go on side by side, each in its folder. A new fit of the run is refused meanwhile."""
+        """Diagnostics of one run can go on side by side. A new fit of the run is refused meanwhile."""
         check_fit_is_spared(self.fit, [folder / f"{self.name}{ending}" for ending in ENDINGS])
         run = self.fit.folder
         with ExitStack() as whole_run:

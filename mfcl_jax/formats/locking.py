@@ -57,7 +57,7 @@ def writing(folder: Path, *, make: bool = False, doing: str = "writing in this f
 def _release(lock: FileLock) -> None:
     """The file goes while it is still locked. filelock notices that in a process that was waiting for it."""
     with suppress(OSError):  # Windows cannot remove an open file; there filelock does so afterwards.
-        os.unlink(lock.lock_file)
+        Path(lock.lock_file).unlink()
     lock.release()
 
 

@@ -52,9 +52,9 @@ def _add_fonts(text: Text) -> None:
 def _family_with(character: str) -> str | None:
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name)):
         # The Last Resort font has a box for every character.
-        if font.style == "normal" and not font.name.replace(" ", "").lstrip(".").startswith("LastResort"):
-            if ord(character) in _characters(font.fname):
-                return font.name
+        boxes = "LastResort" in font.name.replace(" ", "")
+        if font.style == "normal" and not boxes and ord(character) in _characters(font.fname):
+            return font.name
     return None
 
 

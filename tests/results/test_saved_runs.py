@@ -19,8 +19,9 @@ from mfcl_jax.results import run_folder
 from mfcl_jax.results.checkpoint import Checkpoint
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.sampling import Checkpoints
+from tests.release.make import HERE as RELEASE
 
-SAVED = sorted((Path(__file__).parent.parent / "saved_runs").glob("version-*"))
+SAVED = [RELEASE / "run", *sorted((Path(__file__).parent.parent / "saved_runs").glob("version-*"))]
 STORED = ["summary.json", "estimates.json", "hessian.npz", "posterior.nc", "inputs/model.toml"]
 
 pytestmark = pytest.mark.filterwarnings("error::mfcl_jax.errors.InputWarning")
