@@ -1,7 +1,9 @@
 # The public names. Each is imported when it is first used, so that `--help` does not wait for JAX.
 
 from . import diagnostics as diagnostics
+from . import figures as figures
 from . import lifehistory as lifehistory
+from .advice.impact import build_impact as build_impact
 from .assessment import Model as Model
 from .benchmarking.suite import benchmark as benchmark
 from .errors import InputError as InputError
@@ -14,6 +16,8 @@ from .loading import open_run as open_run
 from .report.page import write_report as write_report
 from .results.fit import Fit as Fit
 from .studies.grid.result import Grid as Grid
+from .studies.posterior_checks import add_log_likelihood as add_log_likelihood
+from .studies.posterior_checks import add_predictive as add_predictive
 from .studies.projection import project as project
 from .studies.reweighting import power_scaling as power_scaling
 from .studies.reweighting import reweight as reweight

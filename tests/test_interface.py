@@ -22,8 +22,8 @@ def test_names_signatures_commands_and_flags_are_those_on_record():
     assert describe() == RECORD.read_text(encoding="utf-8").splitlines(), "to add: python -m tests.interface"
 
 
-def test_the_page_on_python_lists_each_public_name():
-    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+def test_the_pages_on_python_and_on_figures_list_each_public_name():
+    page = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("python.md", "report.md"))
     assert [name for name in public_names() if not re.search(rf"`{name.rpartition('.')[2]}\b", page)] == []
 
 

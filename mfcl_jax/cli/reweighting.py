@@ -14,6 +14,8 @@ from mfcl_jax.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from mfcl_jax.results.fit import Fit
+
 Table = Annotated[Path | None, Option("--out", metavar="FILE", help="Write the table to this CSV file too.")]
 
 
@@ -29,9 +31,9 @@ def reweight(
     Example: mfcl-jax reweight run stock_recruitment.steepness=0.7
     """
     settings = dict(map(_setting, changes))
-    _claim(out, force)
-    result = mfcl_jax.reweight(mfcl_jax.open_run(run, device=device), settings)
-    _show(result.status, out, reliable=result.reliable)
+    fit = _open(run, device, out, force)
+    result = mfcl_jax.reweight(fit, settings)
+    _show(fit, result.status, out, reliable=result.reliable)
     print(f"\n{result.message}")
     if not result.reliable:
         raise typer.Exit(NOT_CONVERGED)
@@ -44,10 +46,9 @@ def power_scaling(run: RunFolder, out: Table = None, device: Device = Processor.
     """
     from mfcl_jax.studies.reweighting import SENSITIVE
 
-    _claim(out, force)
-    fit = mfcl_jax.open_run(run, device=device)
+    fit = _open(run, device, out, force)
     table = mfcl_jax.power_scaling(fit)
-    _show(table, out)
+    _show(fit, table, out)
     if sensitive := ", ".join(table.index[table["priors"] > SENSITIVE]):
         print(f"\nSensitive to the priors and penalties, above {SENSITIVE}: {sensitive}.")
     else:
@@ -66,15 +67,24 @@ def _setting(text: str) -> tuple[str, Any]:
     return key.strip(), parsed
 
 
-def _claim(out: Path | None, force: bool) -> None:
+def _open(run: Path, device: Processor, out: Path | None, force: bool) -> "Fit":
+    """The run, once it is known that the table may be written."""
     if out is not None and out.exists() and not force:
         raise InputError(f"{out}: it exists already; give --force to replace it")
+    fit = mfcl_jax.open_run(run, device=device)
+
+    from mfcl_jax.results.additions import check_fit_is_spared
+
+    check_fit_is_spared(fit, [out] if out else [])
+    return fit
 
 
-def _show(table: "pd.DataFrame", out: Path | None, **more_columns: bool) -> None:
+def _show(fit: "Fit", table: "pd.DataFrame", out: Path | None, **more_columns: bool) -> None:
+    from mfcl_jax.results.additions import adding
     from mfcl_jax.results.display import short_number
     from mfcl_jax.results.run_folder import write_csv
 
     print(table.rename_axis(None).to_string(float_format=short_number, na_rep=""))
     if out is not None:
-        write_csv(out, table.assign(**more_columns).reset_index())
+        with adding(fit, out):
+            write_csv(out, table.assign(**more_columns).reset_index())

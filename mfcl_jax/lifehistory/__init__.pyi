@@ -5,6 +5,14 @@ from .harvest_rules import TrendRule as TrendRule
 from .harvest_rules import evaluate_rule as evaluate_rule
 from .lengths import analyse_lengths as analyse_lengths
 from .per_recruit import yield_per_recruit as yield_per_recruit
+from .reproduction import AveragedMaturity as AveragedMaturity
+from .reproduction import MaturitySamples as MaturitySamples
+from .reproduction import SexRatios as SexRatios
+from .reproduction import SexSpecificMortality as SexSpecificMortality
+from .reproduction import fit_maturity as fit_maturity
+from .reproduction import fit_sex_ratios as fit_sex_ratios
+from .reproduction import growth_preset as growth_preset
+from .reproduction import maturity_preset as maturity_preset
 from .simulation import simulate_stock as simulate_stock
 from .simulation import virtual_population as virtual_population
 from .species import principal_components as principal_components

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mfcl_jax.lifehistory.sample_fit import SampleFit, fit_fields
 from mfcl_jax.processes.growth.curves import EarlyOffsets, Growth, Spread, VonBertalanffy
 from mfcl_jax.processes.mortality.sexes import FEMALE, SexSpecificMortality
+from mfcl_jax.processes.reproduction.maturity import AveragedMaturity as AveragedMaturity
 from mfcl_jax.processes.reproduction.maturity import MaturityCurve
 from mfcl_jax.processes.reproduction.samples import Measure, maturity_misfit, misfit
 from mfcl_jax.spec import presets

@@ -1,0 +1,77 @@
+"""The report's figures, one by one. Each takes the `Contents` of a fit, and returns a Matplotlib figure."""
+
+from mfcl_jax.report.biology import growth, natural_mortality, reproduction
+from mfcl_jax.report.catches import catch_residuals, catches, index_residuals, indices
+from mfcl_jax.report.contents import Contents
+from mfcl_jax.report.fisheries import (
+    catch_rates,
+    catchability,
+    effort_deviations,
+    regional_catch_rates,
+    seasonal_catchability,
+    selectivity,
+)
+from mfcl_jax.report.population import (
+    cohort_dispersal,
+    fishery_impact,
+    fishing_mortality,
+    regional_biomass,
+    regional_recruitment,
+    stock_composition,
+)
+from mfcl_jax.report.posterior import kobe_cloud, posterior_series, posterior_status, probability_overfished, traces
+from mfcl_jax.report.priors import priors, reporting_rates
+from mfcl_jax.report.sizes import (
+    age_length_residuals,
+    ages_at_length,
+    mean_sizes,
+    size_compositions,
+    size_residuals,
+    size_samples,
+)
+from mfcl_jax.report.status import kobe, majuro, stock_recruitment, stock_trends, yield_curve
+from mfcl_jax.report.tags import tag_residuals, tag_returns, tag_returns_by_fishery
+
+__all__ = [
+    "Contents",
+    "age_length_residuals",
+    "ages_at_length",
+    "catch_rates",
+    "catch_residuals",
+    "catchability",
+    "catches",
+    "cohort_dispersal",
+    "effort_deviations",
+    "fishery_impact",
+    "fishing_mortality",
+    "growth",
+    "index_residuals",
+    "indices",
+    "kobe",
+    "kobe_cloud",
+    "majuro",
+    "mean_sizes",
+    "natural_mortality",
+    "posterior_series",
+    "posterior_status",
+    "priors",
+    "probability_overfished",
+    "regional_biomass",
+    "regional_catch_rates",
+    "regional_recruitment",
+    "reporting_rates",
+    "reproduction",
+    "seasonal_catchability",
+    "selectivity",
+    "size_compositions",
+    "size_residuals",
+    "size_samples",
+    "stock_composition",
+    "stock_recruitment",
+    "stock_trends",
+    "tag_residuals",
+    "tag_returns",
+    "tag_returns_by_fishery",
+    "traces",
+    "yield_curve",
+]
