@@ -6,7 +6,7 @@ import pytest
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import together, write_json, write_text
-from mfcl_jax.results.run_folder import claim
+from mfcl_jax.results.run_folder import check_free
 
 
 def test_files_written_together_change_together_or_not_at_all(tmp_path):
@@ -26,7 +26,7 @@ def test_what_a_killed_writer_left_claims_no_folder_and_goes_once_it_is_old(tmp_
     old.touch()
     recent.touch()
     os.utime(old, (0, 0))
-    claim(tmp_path, force=False)
+    check_free(tmp_path, force=False)
     write_text(tmp_path / "a[1].csv", "")
     assert (old.exists(), recent.exists()) == (False, True)
 
