@@ -36,7 +36,7 @@ class YieldAnalysis(eqx.Module):
     weight: AtAge
     spawning_output: AtAge
     curve: BevertonHolt
-    ages: AgeAxis | None = None
+    ages: AgeAxis | None = eqx.field(default=None, kw_only=True)
 
     def __call__(self, multiplier: Float[ArrayLike, ""]) -> Equilibrium:
         fishing = self.fishing * multiplier
