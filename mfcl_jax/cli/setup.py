@@ -42,7 +42,7 @@ def example(
 
 
 def init(
-    source: Annotated[Path, Argument(metavar="FOLDER|FRQ", help="A folder of CSV tables, or a .frq file.")],
+    source: Annotated[Path, Argument(metavar="FOLDER|FRQ", help="A folder of tables, a workbook, or a .frq file.")],
     out: OutFolder,
     ini: Annotated[
         Path | None, Argument(metavar="[INI]", help="The biology, for a .frq file or in place of biology.csv.")
@@ -61,15 +61,19 @@ def init(
 
     Example: mfcl-jax init yft.frq yft.ini --tag yft.tag --out m
     """
+    from mfcl_jax.formats.tables.finding import holds_tables
+
     wanted = None if conditioned_on is None else conditioned_on.value
-    if source.is_dir():
+    if holds_tables(source):
         from mfcl_jax.inputs.init_tables import init_from_tables
 
         if tag or age_length:
             raise InputError(f"{source}: --tag and --age-length go only with a .frq file")
         path = init_from_tables(source, out, ini=ini, conditioned_on=wanted, force=force)
     elif ini is None:
-        raise InputError(f"{source}: expected a folder of tables, or a .frq file and then an .ini file")
+        raise InputError(
+            f"{source}: expected a folder of tables, an .xlsx workbook, or a .frq file and then an .ini file"
+        )
     else:
         from mfcl_jax.inputs.init import init_model
 
@@ -80,7 +84,7 @@ def init(
 
 def convert(
     source: Annotated[
-        Path, Argument(metavar="FRQ|FOLDER|MODEL", help="A .frq file, a folder of tables, or a model file.")
+        Path, Argument(metavar="FRQ|FOLDER|MODEL", help="A .frq file, tables or a workbook, or a model file.")
     ],
     out: OutFolder,
     tag: Tag = None,

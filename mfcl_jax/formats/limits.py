@@ -14,3 +14,7 @@ AGE_LENGTH_SAMPLES = 100_000
 YEAR = 9_999
 YEARS = 1_000
 PHASES = MOST_PHASES
+
+TABLE_LINES = 3_000_000
+TABLE_CELLS = 30_000_000
+TABLE_TOO_LARGE = f"the table is larger than the limit of {TABLE_LINES:,} lines or {TABLE_CELLS:,} cells"

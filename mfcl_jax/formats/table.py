@@ -6,26 +6,36 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats.cells import MISSING, SPREADSHEET_ERROR, decimal_mark, is_number, label_in, readings
+from mfcl_jax.formats import limits
+from mfcl_jax.formats.cells import (
+    MISSING,
+    SPREADSHEET_ERROR,
+    Formula,
+    StoredNumber,
+    ambiguity,
+    check_grouping,
+    decimal_mark,
+    is_number,
+    label_in,
+    plain_characters,
+    readings,
+)
+from mfcl_jax.formats.header import Columns, Rows, StandIns, Wanted, find_header, plain_name
 from mfcl_jax.formats.text import FilePath, describe_range, read_text
+from mfcl_jax.formats.workbook import is_workbook, sheet_rows, sheet_titles
 
 TableSource = FilePath | pd.DataFrame
-Columns = Mapping[str, Sequence[str]]
-"""The name of each column, and the other headings that it may have."""
-Rows = Iterator[tuple[int, list[str]]]
+Body = list[tuple[int, list[str]]]
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-HEADER_WITHIN = 100
-"""The header must be among this many rows that are not empty."""
-MOST_LINES = 3_000_000
-MOST_CELLS = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -84,7 +94,7 @@ class Table:
         missing: bool = False,
     ) -> np.ndarray:
         """The column's values: finite numbers from `low` to `high`. With `missing`, NaN stands for a gap or for -1."""
-        code, rows, distinct = _distinct(self.cells[column])
+        code, rows, distinct = distinct_cells(self.cells[column])
         values = np.array([self._number(row, cell) for row, cell in zip(rows, distinct, strict=True)])
         valid = np.isfinite(values) & (values >= low) & (values <= high) & ((values > 0) | (not positive))
         if whole:
@@ -99,7 +109,7 @@ class Table:
 
     def labels(self, column: str) -> np.ndarray:
         """The column's text. `NA` is a name like any other, but an empty cell is not."""
-        code, rows, distinct = _distinct(self.cells[column])
+        code, rows, distinct = distinct_cells(self.cells[column])
         labels = [label_in(cell) for cell in distinct]
         if not all(labels):
             raise self.unexpected(rows[labels.index("")], column, "a name")
@@ -108,18 +118,15 @@ class Table:
     def _number(self, row: int, cell: str) -> float:
         values = readings(cell, self.decimal or ".,")
         if len(values) > 1:
-            raise self.error(
-                row,
-                f"found {cell!r}, which could be {min(values):g} or {max(values):g}; "
-                "save the table with decimal points and no separators of thousands",
-            )
+            raise self.error(row, ambiguity(cell))
         return values.pop() if values else math.nan
 
 
-def _distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def distinct_cells(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Long tables repeat a few values. Gives each cell's place among them, the first row of each, and the values."""
-    code, distinct = pd.factorize(cells)
-    return code, np.unique(code, return_index=True)[1], distinct
+    code = pd.factorize(cells)[0]
+    rows = np.unique(code, return_index=True)[1]
+    return code, rows, cells[rows]
 
 
 def read_table(
@@ -128,72 +135,108 @@ def read_table(
     optional: Columns | None = None,
     *,
     labels: Collection[str] = (),
+    stand_ins: StandIns | None = None,
     frame_name: str = "the table",
+    sheet: str | None = None,
+    other_sheets: Collection[str] = (),
     may_be_empty: bool = False,
 ) -> Table:
     """Read a table that has the `required` columns, in any order and letter case, below any title.
 
     Punctuation in a heading counts as an underscore, so "Weight (kg)" is `weight_kg`. Empty rows are skipped, and so
     are comments, which start with `#`, and an `optional` column with no values. A data frame is read as the file that
-    it would be saved as. The columns in `labels` hold text, which says nothing about the decimal mark.
+    it would be saved as. The columns in `labels` hold text, which says nothing about the decimal mark. Columns that
+    stand in for a required one keep their own headings. In a workbook the table is on `sheet`, or else on the only
+    sheet, apart from `other_sheets`, that has the required columns.
     """
-    if isinstance(source, pd.DataFrame):
-        named_index = all(level not in (None, *source) for level in source.index.names)
-        name, text = frame_name, source.to_csv(index=named_index, lineterminator="\n")
+    wanted, text = Wanted(required, optional or {}, stand_ins or {}), ""
+    ways: dict[str, Callable[[], Rows]]
+    if not isinstance(source, pd.DataFrame) and is_workbook(source):
+        title, rows = _find_sheet(source, wanted, sheet, other_sheets)
+        name, ways = f"{source}, sheet {title}", {"": rows.__iter__}
     else:
-        name, text = str(source), read_text(source)
-    if text.count("\n") > MOST_LINES or max(map(text.count, SEPARATORS[:-1])) > MOST_CELLS:
-        raise InputError(f"{name}: the table is larger than the limit of {MOST_LINES:,} lines or {MOST_CELLS:,} cells")
-    wanted = {**required, **(optional or {})}
-    text = re.sub("[\u00a0\u2009\u202f]", " ", text).replace("\u2212", "-").replace("\u200b", "")
+        name, text = _as_text(source, frame_name)
+        ways = {separator: partial(_rows, text, separator) for separator in SEPARATORS}
     try:
-        separator, header_line, header, rows = _find_header(name, text, required, wanted)
-        body = _data_rows(name, header, rows)
+        separator, header_line, header = find_header(name, ways, wanted)
+        body = _data_rows(name, header, (row for row in ways[separator]() if row[0] > header_line))
     except csv.Error as error:
         raise InputError(f"{name}: cannot be read as a table: {error}") from None
     if not body and not may_be_empty:
         raise InputError(f"{name}, line {header_line}: found no rows below the header")
 
-    places = {}
-    for column, found in _places(header, wanted).items():
-        if len(found) > 1:
-            twice = " and ".join(repr(header[place]) for place in found)
+    found = wanted.places(header)
+    standing_in = wanted.standing_in(header)
+    for place in standing_in:
+        found.setdefault(header[place], []).append(place)
+    for column, places in found.items():
+        if len(places) > 1:
+            twice = " and ".join(repr(header[place]) for place in places)
             raise InputError(f"{name}, line {header_line}: found the columns {twice}, expected only one for {column}")
-        places[column] = found[0]
+    place_of = {column: place for column, (place,) in found.items()}
     last = body[-1][0] if body else header_line
     if '"' in text and text.split("\n", last - 1)[-1].count('"') % 2 and text.rstrip().count("\n") >= last:
         raise InputError(f"{name}, line {last}: found a quotation mark that is never closed")
-    width = max(place for place, heading in enumerate(header, 1) if heading)
-    for line, cells in body:
-        # Cells that are out of step with the header would give wrong numbers, so no row may be long or short.
-        if len(cells) < width or any(cells[len(header) :]):
-            hint = "; with decimal commas, separate cells by semicolons" * (separator == "," and len(cells) > width)
-            raise InputError(f"{name}, line {line}: found {len(cells)} cells, expected {width}{hint}")
-    _warn_of_unnamed(name, header, [cells for _, cells in body])
-    columns = {column: np.array([cells[place] for _, cells in body], object) for column, place in places.items()}
+    _check_rows(name, header, body, separator, place_of.values())
+    columns = {column: np.array([cells[place] for _, cells in body], object) for column, place in place_of.items()}
     for column in optional or ():
         empty = {""} if column in labels else MISSING
         if column in columns and all(cell.lower() in empty for cell in columns[column]):
             del columns[column]
     lines = np.array([line for line, _ in body], int)
-    numbers = (
-        (lines[row], cell)
-        for column, cells in columns.items()
-        if column not in labels
-        for row, cell in zip(*_distinct(cells)[1:], strict=True)
-    )
+
+    typed: dict[str, list[tuple[int, str]]] = {}
+    for column in (column for column in columns if column not in labels):
+        alike = typed.setdefault("" if place_of[column] in standing_in else column, [])
+        first_of_each = zip(*distinct_cells(columns[column])[1:], strict=True)
+        alike += [(lines[row], cell) for row, cell in first_of_each if not isinstance(cell, StoredNumber)]
+    decimal = decimal_mark(name, (cell for cells in typed.values() for cell in cells), separator)
+    if decimal and not isinstance(source, pd.DataFrame):
+        for cells in typed.values():
+            check_grouping(name, cells, decimal)
     return Table(
         source=name,
         cells=columns,
         lines=lines,
-        headings={column: plain_name(header[place]) for column, place in places.items()},
-        unread=tuple(heading for place, heading in enumerate(header) if heading and place not in places.values()),
-        decimal=decimal_mark(name, numbers, separator),
+        headings={column: plain_name(header[place]) for column, place in place_of.items()},
+        unread=tuple(heading for place, heading in enumerate(header) if heading and place not in place_of.values()),
+        decimal=decimal,
     )
 
 
+def _as_text(source: TableSource, frame_name: str) -> tuple[str, str]:
+    """What to call the table in messages, and its text."""
+    if isinstance(source, pd.DataFrame):
+        named_index = all(level not in (None, *source) for level in source.index.names)
+        name, text = frame_name, source.to_csv(index=named_index, lineterminator="\n")
+    else:
+        name, text = str(source), read_text(source)
+    if text.count("\n") > limits.TABLE_LINES or max(map(text.count, SEPARATORS[:-1])) > limits.TABLE_CELLS:
+        raise InputError(f"{name}: {limits.TABLE_TOO_LARGE}")
+    return name, plain_characters(text)
+
+
+def sheet_name(title: str) -> str:
+    """A sheet that was imported from a file may have kept its suffix."""
+    return plain_name(title).removesuffix("_csv")
+
+
+def _find_sheet(path: FilePath, wanted: Wanted, name: str | None, others: Collection[str]) -> tuple[str, Body]:
+    titles = sheet_titles(path)
+    named = [title for title in titles if sheet_name(title) == name]
+    possible = named or [title for title in titles if sheet_name(title) not in others]
+    sheets = {title: rows for title in possible if (rows := sheet_rows(path, title))}
+    if len(sheets) > 1 and not named:
+        sheets = {title: rows for title, rows in sheets.items() if any(not wanted.lacking(row) for _, row in rows)}
+    if len(sheets) == 1:
+        return sheets.popitem()
+    if named and not sheets:
+        raise InputError(f"{path}, sheet {named[0]}: it is empty; fill it in, or remove it")
+    expected = f"named {name}" if name else f"with the columns {', '.join(wanted.required)}"
+    raise InputError(f"{path}: found the sheets {', '.join(map(repr, titles)):.300}, expected just one {expected}")
+
+
 def _rows(text: str, separator: str) -> Rows:
-    """Each row that is not empty, with its line."""
     if separator == " ":
         text = "\n".join(re.sub(r"^#\s*", "#", line.strip()) for line in text.expandtabs(1).split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -204,61 +247,29 @@ def _rows(text: str, separator: str) -> Rows:
         line = reader.line_num + 1
 
 
-def _find_header(name: str, text: str, required: Columns, wanted: Columns) -> tuple[str, int, list[str], Rows]:
-    """The separator, the header's line and cells, and the rows that follow it.
-
-    A title can hold the same words as the header, so a header must be followed by a row with a number in it.
-    The separator is the first that gives the most of the `wanted` columns.
-    """
-    nearest: tuple[int, int, list[str]] | None = None
-    headers: dict[str, tuple[int, list[str]]] = {}
-    for separator in SEPARATORS:
-        if headers and separator == " ":
-            break
-        rows, found = _rows(text, separator), None
-        for _, (line, cells) in zip(range(HEADER_WITHIN), rows, strict=False):
-            count = len(_places(cells, required))
-            if count == len(required):
-                found = line, cells
-            elif found and _has_number(cells):
-                break
-            if nearest is None or count > nearest[0]:
-                nearest = count, line, cells
-        if found:
-            headers[separator] = found
-    if headers:
-        separator = max(headers, key=lambda one: len(_places(headers[one][1], wanted)))
-        header_line, header = headers[separator]
-        return separator, header_line, header, (row for row in _rows(text, separator) if row[0] > header_line)
-    if nearest is None:
-        raise InputError(f"{name}: the file is empty, expected a table with the columns {', '.join(required)}")
-    _, line, cells = nearest
-    lacking = [
-        " or ".join((column, *others)) for column, others in required.items() if column not in _places(cells, required)
-    ]
-    raise InputError(
-        f"{name}, line {line}: found the header {', '.join(cells)[:200]!r}, "
-        f"expected a column named {'; and one named '.join(lacking)}"
-    )
+def _check_rows(name: str, header: list[str], body: Body, separator: str, read: Iterable[int]) -> None:
+    """Cells that are out of step with the header would give wrong numbers, so no row may be long or short."""
+    width = max(place for place, heading in enumerate(header, 1) if heading)
+    read = list(read)
+    for line, cells in body:
+        if len(cells) < width or any(cells[len(header) :]):
+            hint = "; with decimal commas or grouped thousands, separate cells by semicolons"
+            hint *= separator == "," and len(cells) > width
+            raise InputError(f"{name}, line {line}: found {len(cells)} cells, expected {width}{hint}")
+        for formula in (cells[place] for place in read if not separator and isinstance(cells[place], Formula)):
+            cause = f"found the formula {formula[:40]!r} with no saved result"
+            raise InputError(f"{name}, line {line}: {cause}; calculate the workbook in a spreadsheet, and save it")
+    # A comma within a number pushes an empty last cell off the end of its row.
+    long = [(line, cells) for line, cells in body if len(cells) > len(header) and separator == ","]
+    split = [re.search(r"(?:^|,)([1-9]\d{0,2},\d{3}(\.\d+)?),", ",".join(cells)) for _, cells in long]
+    if split and split[0] and all(split):
+        cause = f"this row has a cell too many, and {split[0][1]} is read as two numbers"
+        fix = "if it is one, save the table without separators of thousands"
+        warnings.warn(f"{name}, line {long[0][0]}: {cause}; {fix}", InputWarning, stacklevel=3)
+    _warn_of_unnamed(name, header, [cells for _, cells in body])
 
 
-def plain_name(heading: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", heading.lower()))
-
-
-def _places(header: list[str], columns: Columns) -> dict[str, list[int]]:
-    """Where each of the columns is, if it is there."""
-    plain = [plain_name(heading).replace("_", "") for heading in header]
-    places = {
-        column: [
-            place for place, heading in enumerate(plain) if heading in {n.replace("_", "") for n in (column, *others)}
-        ]
-        for column, others in columns.items()
-    }
-    return {column: found for column, found in places.items() if found}
-
-
-def _data_rows(name: str, header: list[str], rows: Rows) -> list[tuple[int, list[str]]]:
+def _data_rows(name: str, header: list[str], rows: Rows) -> Body:
     """All but comments, repeats of the header, and rows in which everything is missing."""
     body, like_data = [], []
     for line, cells in rows:
@@ -266,7 +277,7 @@ def _data_rows(name: str, header: list[str], rows: Rows) -> list[tuple[int, list
             continue
         if not cells[0].startswith("#") or SPREADSHEET_ERROR.fullmatch(cells[0]):
             body.append((line, cells))
-        elif len(cells) == len(header) and _has_number(cells):
+        elif len(cells) == len(header) and any(map(is_number, cells)):
             like_data.append(line)
     if like_data:
         message = f"left out {len(like_data)} rows that start with #, the first at line {like_data[0]}"
@@ -280,7 +291,3 @@ def _warn_of_unnamed(name: str, header: list[str], rows: list[list[str]]) -> Non
         values = {cells[place] for cells in rows if place < len(cells)} - {""}
         if values and (place or len(values) < len(rows)):
             warnings.warn(f"{name}: column {place + 1} has no heading, so it is not read", InputWarning, stacklevel=3)
-
-
-def _has_number(cells: list[str]) -> bool:
-    return any(map(is_number, cells))

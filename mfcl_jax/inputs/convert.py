@@ -11,7 +11,8 @@ from mfcl_jax.formats.atomic import together, write_text
 from mfcl_jax.formats.model_file import read_model_file, tables
 from mfcl_jax.formats.model_folder import MODEL_FILE
 from mfcl_jax.formats.tables.biology import Biology
-from mfcl_jax.formats.tables.layout import LAYOUTS, find_tables
+from mfcl_jax.formats.tables.finding import find_tables, holds_tables
+from mfcl_jax.formats.tables.layout import LAYOUTS
 from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.formats.text import read_text
 from mfcl_jax.inputs.copies import copy_files
@@ -30,10 +31,10 @@ def convert(
 ) -> list[Path]:
     """Write the data in the other form, and return the files' paths.
 
-    `source` is a .frq file, a folder of tables or a model file. A model file is copied too, naming the new files.
+    `source` is a .frq file, a folder or workbook of tables, or a model file, which is copied to name the new files.
     """
     is_model = source.suffix.lower() == ".toml"
-    if (is_model or source.is_dir()) and (tag or age_length):
+    if (is_model or holds_tables(source)) and (tag or age_length):
         raise InputError(f"{source}: --tag and --age-length go only with a .frq file")
     if data and not is_model:
         raise InputError(f"{source}: --data goes only with a model file")
@@ -41,7 +42,7 @@ def convert(
     if is_model:
         spec = read_model_file(source)
         files = {**data_files(spec, source, data), "age_classes": spec.population.age_classes}
-    elif source.is_dir():
+    elif holds_tables(source):
         files = dict(find_tables(source))
         if "ages" in files and "biology" in files:
             files["age_classes"] = Biology(files, str(source)).age_classes

@@ -6,6 +6,7 @@ from typing import Any
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.text import FilePath
+from mfcl_jax.formats.workbook import is_workbook, sheet_titles
 from mfcl_jax.multifan.files.dataset import frq_can_hold, read_multifan, write_multifan
 from mfcl_jax.spec.model import ModelSpec
 from mfcl_jax.spec.stock import DataFiles
@@ -24,11 +25,19 @@ def unused_tables(spec: ModelSpec, model_file: Path, folder: FilePath | None) ->
     if "catch" not in files:
         return []
     paths = {kind: files["catch"].with_name(f"{kind}.csv") for kind in DataFiles.model_fields if kind not in files}
-    return [f"{path} is not used; name it as data.{kind} to use it" for kind, path in paths.items() if path.exists()]
+    unused = {kind: str(path) for kind, path in paths.items() if path.exists()}
+    if is_workbook(files["catch"]):
+        from mfcl_jax.formats.table import sheet_name
+
+        sheets = {sheet_name(title): f"{files['catch']}, sheet {title}," for title in sheet_titles(files["catch"])}
+        unused |= {kind: sheet for kind, sheet in sheets.items() if kind in paths}
+    return [f"{where} is not used; name it as data.{kind} to use it" for kind, where in unused.items()]
 
 
 def find_file(name: str, model_file: Path, folder: FilePath | None) -> Path:
     """Under `folder`, a file is looked for by its path in the model file, and then by its bare name."""
+    if "\\" in name and not Path(folder or model_file.parent, name).exists():
+        name = name.replace("\\", "/")  # A model that was written on Windows.
     if folder is None:
         return model_file.parent / name
     nested = Path(folder, name)

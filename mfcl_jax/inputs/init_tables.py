@@ -8,7 +8,8 @@ from mfcl_jax.formats.atomic import together
 from mfcl_jax.formats.model_file import validate, write_model_file
 from mfcl_jax.formats.model_folder import MODEL_FILE, check_free
 from mfcl_jax.formats.tables.biology import Biology
-from mfcl_jax.formats.tables.layout import Sources, find_tables, warn
+from mfcl_jax.formats.tables.finding import find_tables
+from mfcl_jax.formats.tables.layout import Sources, warn
 from mfcl_jax.formats.tables.reading import read_tables
 from mfcl_jax.inputs.copies import copy_files
 from mfcl_jax.inputs.defaults import first_settings
@@ -27,7 +28,7 @@ REPORTING = "- About half of the recaptured tags are reported, give or take 0.17
 def init_from_tables(
     folder: Path, out: Path, *, ini: Path | None = None, conditioned_on: str | None = None, force: bool = False
 ) -> Path:
-    """Write `out/model.toml` and copies of the tables. Returns the model file's path."""
+    """Write `out/model.toml` and copies of a folder's tables, or of a workbook. Returns the model file's path."""
     check_free(out, force)
     sources = find_tables(folder)
     if ini is None:
@@ -39,7 +40,8 @@ def init_from_tables(
         settings = first_settings(data, ini_biology(ini, data), conditioned_on)
     biology = ini or sources["biology"]
     files = {name: path for name, path in sources.items() if name != "biology"}
-    named = {"title": folder.resolve().name, "data": {name: path.name for name, path in files.items()}}
+    title = folder.resolve().name if folder.is_dir() else folder.stem
+    named = {"title": title, "data": {name: path.name for name, path in files.items()}}
     spec = validate(named | settings, f"the model for {folder}")
     notes = [NOTES % (biology.name, data.calendar.periods_per_year)]
     notes += [STEADY if settings["catch"]["conditioned_on"] == "effort" else UNFISHED]

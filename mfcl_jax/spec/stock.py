@@ -13,7 +13,10 @@ REQUIRED_TABLES = ("structure", "fisheries", "catch")
 
 
 class DataFiles(Section):
-    """CSV tables or MULTIFAN-CL's files, relative to the model file or to the folder given as `--data`."""
+    """Tables or MULTIFAN-CL's files, relative to the model file or to the folder given as `--data`.
+
+    A table is a CSV file, or an .xlsx workbook that has a sheet of the table's name.
+    """
 
     structure: str | None = Field(None, description="Table of the calendar and the size bins")
     regions: str | None = Field(None, description="Table of the regions' areas and neighbours")

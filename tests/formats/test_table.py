@@ -74,6 +74,47 @@ def test_a_bad_table_is_refused_with_its_line_and_cause(tmp_path, content, messa
         read(tmp_path, content)
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t", "|", " "])
+@pytest.mark.parametrize("mark", [",", ".", " ", "'", "\u00a0"])
+@pytest.mark.parametrize("counts", [[43666, 1200], [850, *range(1200, 9000, 555)], [43666, 1234567]])
+def test_grouped_thousands_are_read_right_or_refused(tmp_path, separator, mark, counts):
+    text = pd.DataFrame({"length": 41, "count": [f"{count:,}".replace(",", mark) for count in counts]})
+    text = text.to_csv(sep=separator, index=False, quoting=1)
+    if (separator, mark, counts) == (",", ".", [43666, 1200]):  # This is what any file with three decimals looks like.
+        assert read(tmp_path, text)[1] == [43.666, 1.2]
+    elif mark in ",." and max(counts) < 1e6:
+        with pytest.raises(InputError, match=r"line \d: .*which could be .* without separators of thousands"):
+            read(tmp_path, text)
+    else:
+        assert read(tmp_path, text)[1] == counts
+
+
+@pytest.mark.parametrize(
+    ("content", "count"),
+    [
+        ("length\tcount\n41.5\t43.666\n", 43.666),
+        ("length\tcount\n41,5\t43.666\n", 43666),
+        ("length;count\n41.5;43,666\n", 43666),
+        ("length;count\n41;43,6660\n", 43.666),
+        ("length;count\n41;1 043,666\n", 1043.666),
+    ],
+)
+def test_any_number_can_show_the_decimal_mark(tmp_path, content, count):
+    assert read(tmp_path, content)[1] == [count]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("length,count\n41,850\n42,1.204\n", "line 3: beside whole numbers such as 850, .* read as 1.204"),
+        ("length,count,effort\n41,850,\n42,1,204,\n", "line 3: .* 1,204 is read as two numbers"),
+    ],
+)
+def test_what_may_be_grouped_thousands_gives_a_warning(tmp_path, content, message):
+    with pytest.warns(InputWarning, match=message):
+        read(tmp_path, content)
+
+
 def test_rows_with_missing_values_are_left_out_with_a_warning():
     frame = pd.DataFrame({"length": [41, 42, 43, 44], "count": [1 / 3, np.nan, "NA", 4]})
     with pytest.warns(InputWarning, match="left out 2 rows that lack count, the first at line 3"):

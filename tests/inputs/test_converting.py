@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import mfcl_jax
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats.tables.layout import find_tables
+from mfcl_jax.formats.tables.finding import find_tables
 from mfcl_jax.formats.tables.reading import read_tables
 from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.inputs.convert import convert

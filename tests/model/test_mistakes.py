@@ -5,7 +5,7 @@ import pytest
 
 import mfcl_jax
 from mfcl_jax.cli import main
-from mfcl_jax.formats.tables.layout import find_tables
+from mfcl_jax.formats.tables.finding import find_tables
 from mfcl_jax.inputs.example import shipped, write_example
 from mfcl_jax.model.mistakes import likely_mistakes
 

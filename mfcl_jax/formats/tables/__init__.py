@@ -1,1 +1,1 @@
-"""An assessment's data as tidy tables, in CSV files or data frames. docs/your-data.md defines the format."""
+"""An assessment's data as tidy tables, in CSV files, a workbook or data frames, as docs/your-data.md defines them."""

@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,9 @@ import pandas as pd
 from jaxtyping import Int
 
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats.table import Table, TableSource, read_table
+from mfcl_jax.formats.header import plain_name
+from mfcl_jax.formats.table import Table, TableSource, distinct_cells, read_table
+from mfcl_jax.formats.tables.wide import size_in
 from mfcl_jax.spec.base import suggest
 from mfcl_jax.spec.stock import REQUIRED_TABLES
 
@@ -38,6 +40,10 @@ LAYOUTS = {
     "biology": Layout(("setting", "value")),
 }
 LABELS = ("setting", "region", "neighbours", "recruitment_months", "fishery", "unit", "sample", "group")
+DATES = ("date", "quarter")
+"""Columns that can take the place of `year` and `month`."""
+WIDE = {"lengths": "length_cm", "weights": "weight_kg", "releases": "length_cm"}
+"""The tables that may have a column for each size, in place of this one and `count`."""
 NOTES = "notes"
 MOST_COUNTS = 50_000_000
 """A table of samples becomes an array with a place for every bin, empty or not."""
@@ -47,29 +53,11 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def find_tables(folder: Path) -> dict[str, Path]:
-    """The tables in a folder, by their file names in any letter case."""
-    try:
-        files = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".csv" and path.name[0] != ".")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read as a folder of tables: {error.strerror}") from None
-    found: dict[str, Path] = {}
-    for path in files:
-        name = path.stem.lower()
-        if name in found:
-            raise InputError(f"{folder}: found {found[name].name} and {path.name}, expected only one of them")
-        if name in LAYOUTS:
-            found[name] = path
-        elif not name.startswith("true-"):
-            warn(f"{path}: this file is not read; {suggest(name, list(LAYOUTS))}")
-    if lacking := [f"{name}.csv" for name in REQUIRED_TABLES if name not in found]:
-        raise InputError(f"{folder}: found no {' or '.join(lacking)}; `mfcl-jax example --name two-regions` shows each")
-    return {name: found[name] for name in LAYOUTS if name in found}
-
-
 def check_sources(sources: Sources) -> Sources:
     if not isinstance(sources, Mapping):
-        raise InputError(f"found a {type(sources).__name__}, expected a folder, or a dictionary of tables by name")
+        raise InputError(
+            f"found a {type(sources).__name__}, expected a folder, a workbook, or a dictionary of tables by name"
+        )
     for name, source in sources.items():
         if name not in LAYOUTS:
             raise InputError(f"there is no table named {name!r}; {suggest(str(name), list(LAYOUTS))}")
@@ -86,27 +74,41 @@ def check_sources(sources: Sources) -> Sources:
 
 def open_table(name: str, sources: Sources) -> Table:
     required, optional = LAYOUTS[name]
+    others: dict[str, tuple[str, ...]] = dict.fromkeys((*optional, NOTES), ())
+    stand_ins: dict[str, Callable[[str], bool]] = {}
+    if "year" in required:
+        own_date = {"releases": ("release_date",), "recaptures": ("recapture_date",)}.get(name, ())
+        others |= {"date": own_date, "quarter": ("qtr",)}
+        stand_ins["year"] = lambda heading: plain_name(heading) in (*DATES, *own_date, "qtr")
+    if name in WIDE:
+        stand_ins[WIDE[name]] = lambda heading: size_in(heading, WIDE[name]) is not None
     table = read_table(
         sources[name],
         dict.fromkeys(required, ()),
-        dict.fromkeys((*optional, NOTES), ()),
-        labels=(*LABELS, NOTES),
+        others,
+        labels=(*LABELS, *DATES, NOTES),
+        stand_ins=stand_ins,
         frame_name=f"the frame {name!r}",
+        sheet=name,
+        other_sheets=LAYOUTS,
         may_be_empty=name == "recaptures",
     )
     for heading in table.unread:
-        warn(f"{table.source}: the column {heading[:40]!r} is not read; {suggest(heading.lower(), (*optional, NOTES))}")
+        warn(f"{table.source}: the column {heading[:40]!r} is not read; {suggest(heading.lower(), list(others))}")
     return table
 
 
 def look_up(table: Table, column: str, names: Sequence[str], listed_in: str) -> Int[np.ndarray, " row"]:
-    """The position among `names` of each row's label."""
-    labels = table.labels(column)
-    index = pd.Index(list(names), dtype=object).get_indexer(pd.Index(labels, dtype=object))
-    for row in np.flatnonzero(index < 0)[:1]:
-        label = labels[row][:80]
-        raise table.error(row, f"the {column} {label!r} is not in {listed_in}; {suggest(label, names):.300}")
-    return index
+    """The position among `names` of each row's label. Letter case matters only between names that differ just in it."""
+    folded = Counter(name.casefold() for name in names)
+    exact = {name: position for position, name in enumerate(names)}
+    any_case = {name.casefold(): position for name, position in exact.items() if folded[name.casefold()] == 1}
+    code, rows, labels = distinct_cells(table.labels(column))
+    index = np.array([exact.get(label, any_case.get(label.casefold(), -1)) for label in labels], int)
+    for unknown in np.flatnonzero(index < 0)[:1]:
+        label = labels[unknown][:80]
+        raise table.error(rows[unknown], f"the {column} {label!r} is not in {listed_in}; {suggest(label, names):.300}")
+    return index[code]
 
 
 def regions_of(table: Table, names: Sequence[str]) -> Int[np.ndarray, " row"]:

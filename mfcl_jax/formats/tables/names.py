@@ -41,7 +41,8 @@ def numbered(table: Table, column: str, most: int) -> Table:
 def read_regions(table: Table | None, fisheries: Table, structure: Structure) -> tuple[Regions, np.ndarray]:
     """The regions, and the seasons in which each has recruits. Without a table, they are those of the fisheries."""
     if table is None:
-        names = in_order(_region_names(fisheries)) if "region" in fisheries else ["1"]
+        names = _region_names(fisheries) if "region" in fisheries else ["1"]
+        names = in_order({name.casefold(): name for name in reversed(names)}.values())  # Each as it is first spelt.
         if len(names) > limits.REGIONS:
             raise fisheries.error(0, f"found {len(names)} regions, above the limit of {limits.REGIONS}")
         regions = Regions(tuple(names), np.ones(len(names)), ~np.eye(len(names), dtype=bool))

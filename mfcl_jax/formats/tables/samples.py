@@ -4,17 +4,29 @@ import numpy as np
 
 from mfcl_jax.data import AgeLengthSamples, Bins, SizeSamples
 from mfcl_jax.formats import limits
+from mfcl_jax.formats.repeats import CONSEQUENCE, warn_of_copies
 from mfcl_jax.formats.table import Table
 from mfcl_jax.formats.tables.fishing import Fishing
-from mfcl_jax.formats.tables.layout import counts_of, first_rows, in_order, look_up, require_constant, tally, warn
+from mfcl_jax.formats.tables.layout import (
+    DATES,
+    counts_of,
+    first_rows,
+    in_order,
+    look_up,
+    require_constant,
+    tally,
+    warn,
+)
+from mfcl_jax.formats.tables.wide import as_long
 
 
 def read_sizes(table: Table | None, column: str, bins: Bins, fishing: Fishing) -> SizeSamples:
     if table is None:
         return SizeSamples(bins, np.zeros(0), np.zeros((0, bins.count)))
+    table = as_long(table, column, bins)
     incident, first, sample = np.unique(fishing.incident_of(table), return_index=True, return_inverse=True)
     size, size_bin, counts = _binned(table, column, bins)
-    _warn_of_repeats(table, sample, size)
+    warn_of_repeats(table, sample, size)
     total = tally(table, (len(incident), bins.count), (sample, size_bin), counts)
     empty = ~total.any(axis=1)
     if empty.any():
@@ -34,7 +46,7 @@ def read_ages(table: Table, bins: Bins, fishing: Fishing, age_classes: int | Non
     age = table.numbers("age_class", 1, limits.AGES, whole=True).astype(int)
     age_classes = age_classes or max(int(age.max()), 2)
     size, size_bin, counts = _binned(table, "length_cm", bins)
-    _warn_of_repeats(table, sample, size, age)
+    warn_of_repeats(table, sample, size, age)
     places = sample, size_bin, np.minimum(age, age_classes) - 1
     total = tally(table, (len(first), bins.count, age_classes), places, counts)
     rows = incident[first]
@@ -58,11 +70,17 @@ def _binned(table: Table, column: str, bins: Bins) -> tuple[np.ndarray, np.ndarr
     return size, size_bin.clip(0), np.where(size_bin < 0, 0, counts)
 
 
-def _warn_of_repeats(table: Table, *keys: np.ndarray) -> None:
-    """Counts that share a size may be those of two trips or sexes, but may also have been pasted twice."""
-    if "count" in table:
-        first = first_rows(*keys)
-        repeats = np.flatnonzero(first != np.arange(len(table)))
+def warn_of_repeats(table: Table, *keys: np.ndarray, among: np.ndarray | bool = True, whole: str = "sample") -> None:
+    """Counts that share a sample and size may be those of two trips or sexes, but may also have been pasted twice.
+
+    Single fish share them all the time, so there only a copy of many rows is suspect.
+    """
+    if (counts_of(table) != 1).any():
+        first = first_rows(*keys, *(table.cells[column] for column in DATES if column in table))
+        repeats = np.flatnonzero((first != np.arange(len(table))) & among)
         if len(repeats):
-            cause = f"this row has the same sample and size as line {table.lines[first[repeats[0]]]}"
-            warn(f"{table.where(repeats[0])}: {cause}, so their counts are added ({len(repeats):,} such rows)")
+            cause = f"this row has the same {whole} and size as line {table.lines[first[repeats[0]]]}"
+            added = f"so their counts are added ({len(repeats):,} such rows)"
+            warn(f"{table.where(repeats[0])}: {cause}, {added}; {CONSEQUENCE}")
+            return
+    warn_of_copies(table)

@@ -9,7 +9,8 @@ import numpy as np
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.cells import MISSING
-from mfcl_jax.formats.table import Table, plain_name
+from mfcl_jax.formats.header import plain_name
+from mfcl_jax.formats.table import Table
 from mfcl_jax.spec.base import suggest
 
 

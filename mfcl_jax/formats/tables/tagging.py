@@ -5,12 +5,17 @@ import numpy as np
 from mfcl_jax.data import Bins, Regions, TagRecaptures, TagReleases, Tags
 from mfcl_jax.formats import limits
 from mfcl_jax.formats.table import Table
-from mfcl_jax.formats.tables.fishing import Fishing, dates_of
+from mfcl_jax.formats.tables.dating import unexpected_year
+from mfcl_jax.formats.tables.fishing import Fishing
 from mfcl_jax.formats.tables.layout import counts_of, in_order, look_up, regions_of, require_constant, tally, warn
+from mfcl_jax.formats.tables.samples import warn_of_repeats
+from mfcl_jax.formats.tables.wide import as_long
 
 
 def read_tags(released: Table, recaptured: Table, bins: Bins, regions: Regions, fishing: Fishing) -> Tags:
+    released = as_long(released, "length_cm", bins)
     names = in_order(released.labels("group"))
+    _warn_of_spellings(released, names)
     releases = _releases(released, names, bins, regions, fishing)
 
     group = look_up(recaptured, "group", names, "the table releases")
@@ -22,7 +27,12 @@ def read_tags(released: Table, recaptured: Table, bins: Bins, regions: Regions, 
     for row in np.flatnonzero(year * 12 + month < (releases.year * 12 + releases.month)[group])[:1]:
         release = f"group {names[group[row]]!r} in {releases.year[group[row]]}, month {releases.month[group[row]]}"
         cause = f"a recapture in {year[row]}, month {month[row]} comes before the release of {release}"
+        if fishing.dates_of(recaptured)[1, row] != month[row]:
+            cause += "; a recapture takes the month of the catch that covers its date, so date the release no later"
         raise recaptured.error(row, cause)
+    # A tag file may list single recaptures one to a row among larger counts, so only equal larger counts are suspect.
+    length = recaptured.numbers("release_length_cm")
+    warn_of_repeats(recaptured, group, incident, length, count, among=count != 1, whole="group, catch, count")
     surplus = np.bincount(group, count, len(names)) > releases.counts.sum(axis=1)
     for row in np.flatnonzero(surplus[group])[:1]:
         warn(f"{recaptured.where(row)}: group {names[group[row]]!r} has more recaptures than releases")
@@ -37,14 +47,23 @@ def _releases(table: Table, names: list[str], bins: Bins, regions: Regions, fish
         raise table.error(0, f"found {len(names):,} release groups, above the limit of {limits.TAG_GROUPS:,}")
     group = look_up(table, "group", names, "the table releases")
     first = np.unique(group, return_index=True)[1]
-    region, (year, month, _) = regions_of(table, regions.names), dates_of(table, fishing.usual_month)
+    region, (year, month, _) = regions_of(table, regions.names), fishing.dates_of(table)
     require_constant(table, first[group], "group", region=region, year=year, month=month)
     earliest, latest = fishing.incidents.year[[0, -1]]
     for row in np.flatnonzero((year < earliest) | (year > latest))[:1]:
-        raise table.unexpected(row, "year", f"one of the years with fishing, {earliest} to {latest},")
+        raise unexpected_year(table, row, f"one of the years with fishing, {earliest} to {latest},")
     places = group, _length_bins(table, "length_cm", bins)
+    warn_of_repeats(table, group, table.numbers("length_cm"), whole="group")
     counts = tally(table, (len(names), bins.count), places, counts_of(table))
     return TagReleases(region[first], year[first], month[first], counts)
+
+
+def _warn_of_spellings(table: Table, names: list[str]) -> None:
+    spelt: dict[str, str] = {}
+    for name in names:
+        if (other := spelt.setdefault(name.casefold(), name)) != name:
+            cause = f"{other!r} and {name!r} differ only in letter case, and are taken as two release groups"
+            warn(f"{table.source}: {cause}; if they are one, spell it one way")
 
 
 def _length_bins(table: Table, column: str, bins: Bins) -> np.ndarray:

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats import table
-from mfcl_jax.formats.tables.layout import find_tables
+from mfcl_jax.formats import limits
+from mfcl_jax.formats.tables.finding import find_tables
 from mfcl_jax.formats.tables.reading import read_tables
 from mfcl_jax.inputs.dataset import read_dataset
 from tests.formats.samples import write_all
@@ -49,6 +49,7 @@ FORMS = {
     "accents stored apart": lambda text: text.replace("ê", "e\u0302").encode(),
     "notes": lambda text: text.replace("\n", ",see 1.5\n").replace("see 1.5", "Notes", 1).encode(),
     "integers with decimals": lambda text: text.replace(",2000,", ",2000.0,").replace(",2001,", ",2.001e+03,").encode(),
+    "NaN for missing": lambda text: text.replace("NA", "NaN").replace(",,", ",nan,").encode(),
     "-1 for missing": lambda text: text.replace("NA", "-1").replace(",,", ",-1,").encode(),
 }
 
@@ -146,7 +147,7 @@ def test_a_misspelt_column_or_file_gives_a_warning(tmp_path):
     ("name", "old", "new", "cause"),
     [
         ("catch", "900", "many", "line 2: found 'many'"),
-        ("catch", "900", "NaN", "line 2: found 'NaN'"),
+        ("lengths", "35,5", "35,NaN", "line 3: found 'NaN'"),
         ("catch", "900", "1e999", "line 2: found '1e999'"),
         ("catch", "900", "-900", "line 2: found '-900', expected a number of 0 or more for catch"),
         ("catch", "2000,8,0", "2000,13,0", "line 3: found '13'"),
@@ -203,7 +204,7 @@ def test_releases_go_with_recaptures(tmp_path):
 
 def test_a_table_beyond_the_limit_is_refused_before_it_is_parsed(tmp_path):
     with pytest.raises(InputError, match=r"catch\.csv: the table is larger than the limit"):
-        read(tmp_path, catch="\n" * (table.MOST_LINES + 1))
+        read(tmp_path, catch="\n" * (limits.TABLE_LINES + 1))
 
 
 @settings(max_examples=30)
