@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,12 @@ UNREAD_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
 
 
 def is_workbook(path: FilePath) -> bool:
-    """Also true of the kinds that cannot be read, so that they are refused as workbooks."""
-    return Path(path).suffix.lower() in SUFFIXES + UNREAD_SUFFIXES
+    """Also true of the kinds that cannot be read, but not of the plain text that some databases name .xls."""
+    suffix = Path(path).suffix.lower()
+    if suffix in UNREAD_SUFFIXES:
+        with suppress(OSError, ValueError), Path(path).open("rb") as file:
+            return file.read(2) in (b"PK", b"\xd0\xcf")
+    return suffix in SUFFIXES
 
 
 def sheet_titles(path: FilePath) -> list[str]:

@@ -63,6 +63,20 @@ class Fishing:
             raise table.error(row, "this fishery has several rows of catch in that month; expected a column named week")
         return distinct[found]
 
+    def months_of_release(self, table: Table) -> Int[np.ndarray, "2 row"]:
+        """The year and month of each row. A date or a quarter takes those of the catches that cover it.
+
+        Otherwise a fish that was recaptured soon after its release would be in a catch dated before it.
+        """
+        year, month, _ = self.dates_of(table)
+        if dated_by(table) not in ("date", "quarter"):
+            return np.array([year, month])
+        fished = self.incidents.month[~self.fisheries.is_index[self.incidents.fishery]]
+        covered = np.gcd.reduce([12 // self.stock.periods_per_year, *(fished - fished[0])])
+        start = year * 12 + month - (month - self.stock.first_month) % covered
+        year, month = np.divmod(start + (fished[0] - self.stock.first_month) % covered - 1, 12)
+        return np.array([year, month + 1])
+
     def _months_covered(self) -> Int[np.ndarray, " fishery"]:
         """The spacing of each fishery's incidents, such as 3 months for quarterly ones, up to a period of the model."""
         known = self.incidents

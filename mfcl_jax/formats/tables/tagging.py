@@ -47,7 +47,7 @@ def _releases(table: Table, names: list[str], bins: Bins, regions: Regions, fish
         raise table.error(0, f"found {len(names):,} release groups, above the limit of {limits.TAG_GROUPS:,}")
     group = look_up(table, "group", names, "the table releases")
     first = np.unique(group, return_index=True)[1]
-    region, (year, month, _) = regions_of(table, regions.names), fishing.dates_of(table)
+    region, (year, month) = regions_of(table, regions.names), fishing.months_of_release(table)
     require_constant(table, first[group], "group", region=region, year=year, month=month)
     earliest, latest = fishing.incidents.year[[0, -1]]
     for row in np.flatnonzero((year < earliest) | (year > latest))[:1]:

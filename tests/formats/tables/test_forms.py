@@ -113,6 +113,14 @@ def test_a_date_or_quarter_belongs_to_the_catch_that_covers_it(expected):
     assert read_tables(FRAMES | {"recaptures": dated(recaptures), "lengths": quarterly(lengths)}) == expected
 
 
+@pytest.mark.parametrize(("recruitment", "date"), [(1, "2000-07-01"), (1, "2000-12-31"), (2, "2001-01-31")])
+def test_a_release_is_dated_with_the_catches_of_its_half_year(tmp_path, recruitment, date):
+    releases = TABLES["releases"].replace("year,month", "release date").replace("2000,8", date)
+    structure = TABLES["structure"] + f"recruitment_month,{recruitment}\n"
+    found = read_tables(write(tmp_path, releases=releases, structure=structure)).tags.releases
+    assert (*found.year, *found.month) == (2000, 8)
+
+
 def test_a_date_in_a_period_with_no_catch_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 2: 'Pêche' has no row in the table catch for 2001, month 5"):
         read_tables(write(tmp_path, lengths="fishery,date,length_cm\nPêche,2001-05-20,30\n"))
