@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.repeats import warn_of_copies
 from mfcl_jax.formats.table import TableSource, read_table
 from mfcl_jax.inference.hessian.covariance import Covariance
 from mfcl_jax.lifehistory.attrition_model import Attrition
@@ -182,6 +183,8 @@ def _read_tags(
 
     at_release, days = back.numbers("length"), back.numbers("days", 0)
     counts = back.numbers("count", 0) if "count" in back else np.ones(len(back))
+    warn_of_copies(out.take(np.flatnonzero(out.numbers("count"))))
+    warn_of_copies(back.take(np.flatnonzero(counts)))
     cohort = np.minimum(np.searchsorted(lengths, at_release), len(lengths) - 1)
     if (unknown := np.flatnonzero(lengths[cohort] != at_release)).size:
         found = f"found the length {at_release[unknown[0]]:g}"

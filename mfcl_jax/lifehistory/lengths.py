@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.repeats import warn_of_copies
 from mfcl_jax.formats.table import TableSource, read_table
 from mfcl_jax.lifehistory import length_samples
 from mfcl_jax.lifehistory.checks import check_positive, check_within
@@ -128,6 +129,7 @@ def _read_samples(source: TableSource, by_year: bool, class_width: float) -> tup
     length, count = table.numbers("length", 0), table.numbers("count", 0, MAX_FISH)
     if not count.any():
         raise InputError(f"{table.source}: every count is zero")
+    warn_of_copies(table.take(np.flatnonzero(count)))
     samples = {POOLED: LengthSample.pooled(length, count, class_width)}
     if (closest := np.diff(samples[POOLED].length).min(initial=np.inf)) < class_width * (1 - 1e-6):
         raise InputError(f"class_width: found {class_width:g}, but {table.source} has lengths {closest:g} apart")

@@ -40,6 +40,13 @@ def build_initial_population(context: Context) -> InitialPopulation:
 
     periods = spec.periods or min(DEFAULT_PERIODS, timeline.n_periods)
     fewest = 2 if spec.form == "regional_equilibrium" else context.data.calendar.periods_per_year + 1
+    if timeline.n_periods < fewest:
+        years = context.data.incidents.year
+        span = f"are all from {years[0]}" if years[0] == years[-1] else f"run from {years[0]} to {years[-1]}"
+        raise InputError(
+            f"the data {span}, and cover {timeline.n_periods} of the model's periods; at least {fewest} are needed to "
+            "work out the stock at the start. Add catches from other years, or see whether the dates are right"
+        )
     if not fewest <= periods <= timeline.n_periods:
         raise InputError(
             f"initial_population.periods: found {periods}, expected from {fewest} to the model's {timeline.n_periods}"
