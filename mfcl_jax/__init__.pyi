@@ -13,6 +13,7 @@ from .grids import run_grid as run_grid
 from .loading import from_tables as from_tables
 from .loading import load as load
 from .loading import open_run as open_run
+from .observations.contract import Observations as Observations
 from .report.page import write_report as write_report
 from .results.fit import Fit as Fit
 from .studies.grid.result import Grid as Grid

@@ -1,10 +1,12 @@
 """Everything observed about one stock, with the checks that span its tables."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
+from mfcl_jax.data.custom import CustomTable, custom_table
 from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
 from mfcl_jax.data.record import Record, RowError, require, require_index
 from mfcl_jax.data.structure import Calendar, Fisheries, Regions
@@ -17,6 +19,7 @@ class Dataset(Record):
     """The data of an assessment. `lengths` may hold no samples, but its bins are the model's length classes.
 
     `form` is the kind of files that the data came from, and in which a run keeps them. It is no part of their value.
+    `custom` holds a user's own tables by name, once a builder or a study has put them there.
     """
 
     calendar: Calendar
@@ -28,6 +31,7 @@ class Dataset(Record):
     tags: Tags | None = None
     age_lengths: AgeLengthSamples | None = None
     form: Literal["multifan", "tables"] = field(default="multifan", compare=False)
+    custom: Mapping[str, CustomTable] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.calendar.recruits.shape[1] != len(self.regions):
@@ -46,6 +50,10 @@ class Dataset(Record):
             if bins != self.lengths.bins.count:
                 raise InputError(f"age-length samples have {bins} length bins, expected {self.lengths.bins.count}")
             self._check_fished("age-length samples", self.age_lengths)
+
+    def with_custom(self, name: str, /, **columns: Any) -> "Dataset":
+        """A copy in which a user's table has these columns, and keeps its others."""
+        return replace(self, custom={**self.custom, name: custom_table(name, {**self.custom.get(name, {}), **columns})})
 
     def _check_incidents(self) -> None:
         incidents, first_year = self.incidents, self.calendar.first_year

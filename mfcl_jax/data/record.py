@@ -1,5 +1,6 @@
 """The base of every data class: read-only arrays, checks that name the offending row, and equality by value."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -82,4 +83,6 @@ class Record:
 def _same(left: Any, right: Any) -> bool:
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
         return left is not None and right is not None and np.array_equal(left, right, equal_nan=True)
+    if isinstance(left, Mapping) and isinstance(right, Mapping):
+        return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
     return bool(left == right)

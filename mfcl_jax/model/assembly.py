@@ -15,8 +15,9 @@ from mfcl_jax.compute import cache
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import noting_input_warnings
 from mfcl_jax.model.build import Builder, build_engine
-from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
+from mfcl_jax.model.engine import Engine, Values
 from mfcl_jax.model.objective import Objective
+from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.parameter_map import ParameterMap
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.population.anchoring import Anchoring, build_anchoring
@@ -38,6 +39,7 @@ class Assembly:
         with noting_input_warnings() as self.setting_warnings:
             self._engine, self.context = build_engine(spec, data, self.builders)
         self.timeline, self.parameters = self.context.timeline, self.context.parameters
+        self.data_components = tuple(kinds.scored(self.context.terms))  # The objective's others are penalties.
         deviating = np.zeros(0, int) if self._engine.effort is None else np.asarray(self._engine.effort.deviating)
         self._anchors = build_anchoring(self.context, self._engine.initial_population.steps, deviating)
         self._unbounded = {} if self._anchors is None else {DEVIATIONS: np.asarray(self._anchors.anchored)[deviating]}
@@ -94,7 +96,7 @@ class Assembly:
     def evaluate(self, values: Values | None = None) -> tuple[Prediction, dict[str, float]]:
         """The prediction and the objective's components, data first, at the start or at these values."""
         prediction, components, _ = self._evaluate(values)
-        order = sorted(components, key=lambda name: (*DATA_COMPONENTS, name).index(name))
+        order = sorted(components, key=lambda name: (*self.data_components, name).index(name))
         return prediction, {name: float(components[name]) for name in order}
 
     def to_vector(self, values: Values | None = None, margin: float = 0.0) -> np.ndarray:

@@ -9,10 +9,7 @@ from mfcl_jax.data import Dataset
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.observations.ages.build import build_age_lengths
-from mfcl_jax.observations.indices.build import build_indices
-from mfcl_jax.observations.sizes.build import build_sizes
-from mfcl_jax.observations.tags.build import build_tags
+from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.priors import prior_term
 from mfcl_jax.population.build_initial import build_initial_population
 from mfcl_jax.population.conditioning import stated_conditioning
@@ -40,10 +37,7 @@ BUILDERS: dict[str, Builder] = {
     "effort": build_effort,
     "stock_recruitment": build_stock_recruitment,
     "fishing_mortality_limit": build_fishing_mortality_limit,
-    "indices": build_indices,
-    "sizes": build_sizes,
-    "age_lengths": build_age_lengths,
-    "tags": build_tags,
+    **kinds.BUILDERS,
 }
 
 

@@ -27,8 +27,6 @@ from mfcl_jax.processes.selectivity.interface import SelectivityProcess
 
 Values = Mapping[str, Any]
 
-DATA_COMPONENTS = ("catch", "length", "weight", "tags", "index", "age_length")
-
 
 class Engine(eqx.Module):
     """A model's processes, terms and data as one tree, to be passed as an argument to compiled functions.

@@ -8,6 +8,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from mfcl_jax.data import Dataset
+from mfcl_jax.data.custom import CustomTable
+from mfcl_jax.data.record import require
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.registry import Parameters
@@ -30,6 +32,8 @@ class Context:
     parameters: Parameters = field(default_factory=Parameters)
     terms: dict[str, Term] = field(default_factory=dict)
     curve_builders: dict[str, Callable[["Context"], Any]] = field(default_factory=dict)
+    penalties: set[str] = field(default_factory=set)
+    """The keys of a user's terms that hold no data."""
     on_effort: Bool[np.ndarray, " incident"] = field(init=False)
     on_catch: Bool[np.ndarray, " incident"] = field(init=False)
     selectivity_row: Int[np.ndarray, " incident"] = field(init=False)
@@ -52,6 +56,25 @@ class Context:
         if key in self.terms:
             raise InputError(f"there are two terms named {key!r}")
         self.terms[key] = term
+
+    def add_penalty(self, key: str, term: Term) -> None:
+        """Add a term that holds no data and no dates, so that studies which change the data may keep it as it is."""
+        self.add_term(key, term)
+        self.penalties.add(key)
+
+    def custom(self, name: str, table: Any) -> CustomTable:
+        """A user's observations: this `table`, unless a study has put an earlier or simulated one in its place."""
+        if name not in self.data.custom:
+            self.data = self.data.with_custom(name, **dict(table))
+        columns, incidents = self.data.custom[name], self.data.incidents
+        year, first, last = columns["year"], incidents.year[0], incidents.year[-1]
+        require(name, (year >= first) & (year <= last), year, f"a year with fishing data, from {first} to {last}")
+        return columns
+
+    def periods(self, year: Any, month: Any = 1) -> Int[np.ndarray, " date"]:
+        """The recruitment period that holds each date, as an index into a prediction's arrays."""
+        starts = 12 * self.timeline.period_year + self.timeline.period_month
+        return np.maximum(np.searchsorted(starts, 12 * np.asarray(year) + np.asarray(month), side="right") - 1, 0)
 
     def fishery(self, fishery: Fishery, key: str) -> int:
         return fishery_index(fishery, self.data.fisheries.names, key)

@@ -1,6 +1,5 @@
 """The numbers that the figures show. Each is computed when it is first asked for, and then kept."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,23 +16,12 @@ from mfcl_jax.advice.trends import Productivity, YearlyStatus, year_weights
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.model.engine import Engine
-from mfcl_jax.observations.catches.table import catch_table
-from mfcl_jax.observations.indices.table import index_table
-from mfcl_jax.observations.sizes.table import age_length_table, sizes_table
-from mfcl_jax.observations.tags.table import tags_table
+from mfcl_jax.observations import kinds
+from mfcl_jax.observations.contract import Observations
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, with_intervals
-
-TABLES: dict[str, Callable[..., pd.DataFrame]] = {
-    "catch": catch_table,
-    "index": index_table,
-    "length": sizes_table,
-    "weight": sizes_table,
-    "age_length": age_length_table,
-    "tags": tags_table,
-}
 
 
 class NothingToShow(InputError):
@@ -86,11 +74,20 @@ class Contents:
             raise NothingToShow(f"the model has no {key!r} term")
         return bind(self.model.engine.terms[key], self.fit.prediction.parameters)
 
+    @cached_property
+    def observations(self) -> dict[str, Observations]:
+        """Each kind of data that the model has, at the estimates."""
+        return bind(kinds.observations(self.model.engine.terms), self.fit.prediction.parameters)
+
     def table(self, kind: str) -> pd.DataFrame:
         """Observed beside predicted, for one kind of data, with `time` in years."""
         if kind not in self._tables:
-            table = TABLES[kind](self.term(kind), self.fit.prediction, self.data)
-            self._tables[kind] = table.assign(time=table["year"] + (table["month"] - 1) / 12)
+            if kind not in self.observations or not self.observations[kind].provides("table"):
+                raise NothingToShow(f"the model has no {kind!r} data that can be tabulated")
+            table = self.observations[kind].table(self.fit.prediction, self.model.context.data)
+            if missing := [column for column in ("year", "observed", "predicted") if column not in table]:
+                raise InputError(f"{kind}.table: found the columns {list(table)}, expected {missing[0]!r} among them")
+            self._tables[kind] = table.assign(time=table["year"] + (table.get("month", 1) - 1) / 12)
         if self._tables[kind].empty:
             raise NothingToShow(f"the model fits no {kind!r} data")
         return self._tables[kind]

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.engine import DATA_COMPONENTS
 from mfcl_jax.report import drawing
 from mfcl_jax.report.drawing import BLUE, DOTS, GREEN, GREY, ORANGE, PALE, RED, as_text, finish, fishery_label, panels
 from mfcl_jax.studies.diagnostics.findings import BASE, SAME_OPTIMUM
@@ -91,7 +90,7 @@ def profile_figure(model: Assembly, table: pd.DataFrame, details: pd.DataFrame) 
     figure, (whole, *axes) = panels(
         titles, as_text(over), "Rise in the objective", columns=min(len(titles), 2), height=3
     )
-    data = [name for name in DATA_COMPONENTS if name in table]
+    data = [name for name in model.data_components if name in table]
     curves = {name.replace("_", " ").capitalize(): table[name] for name in data}
     curves["Penalties and priors"] = table["total"] - table[data].sum(axis=1)
     whole.plot(

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mfcl_jax.data.effort import normalised_effort
+from mfcl_jax.observations import kinds
 from mfcl_jax.population.conditioning import DEVIATIONS
 from mfcl_jax.processes.fishing.build_catchability import sharing
 from mfcl_jax.processes.prediction import KG_PER_TONNE
@@ -157,8 +158,9 @@ def regional_catch_rates(contents: Contents) -> Figure:
     The bars are each one's mean catch rate, scaled by area, and the mean stock that it selects, as shares of the group.
     """
     tables = [_catch_rates(contents)]
-    if "index" in contents.model.engine.terms:
-        tables.append(contents.table("index").assign(group=np.asarray(contents.term("index").group)))
+    tables += [
+        rates for rates in kinds.catch_rates(contents.model.context, contents.fit.prediction) if "group" in rates
+    ]
     means = (
         rows.groupby("fishery")[["observed", "predicted"]].mean()
         for table in tables

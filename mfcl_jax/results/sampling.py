@@ -179,5 +179,5 @@ def _found(parts: tuple[Density, np.ndarray, Columns]) -> tuple:
         density.weak_precision,
         centre,
         root,
-        density.softening.within_cut,
+        density.softening.short_of_jump,
     )

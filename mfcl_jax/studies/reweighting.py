@@ -17,7 +17,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.inference.sample import convergence
 from mfcl_jax.inference.sample.transform import has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
-from mfcl_jax.model.engine import DATA_COMPONENTS, Engine, Values
+from mfcl_jax.model.engine import Engine, Values
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fit import Fit
@@ -99,7 +99,7 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
     posterior = fit.posterior
     shape = posterior.statistics["lp"].shape
     components, status = _evaluate(fit.model, list(posterior.values(fit.model, np.ndindex(shape))))
-    data = components.columns.isin(DATA_COMPONENTS)
+    data = components.columns.isin(fit.model.data_components)
     groups = {"priors": components.loc[:, ~data].sum(axis=1), "data": components.loc[:, data].sum(axis=1)}
     draws = status[list(QUANTITIES)].to_numpy().reshape(*shape, -1)
     columns = {**groups, **{name: components[name] for name in fit.components}}

@@ -10,9 +10,12 @@ from scipy import special, stats
 from mfcl_jax.data import AgeLengthSamples
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.numerics.log_gamma import log_rising_factorial
+from mfcl_jax.observations.ages.simulate import simulate_age_length
+from mfcl_jax.observations.ages.table import age_length_table
+from mfcl_jax.observations.multinomial import draw_samples
 from mfcl_jax.observations.sampled_catches import batches
-from mfcl_jax.observations.sizes.simulate import draw_samples, simulate_age_length, simulate_sizes
-from mfcl_jax.observations.sizes.table import age_length_table, sizes_table
+from mfcl_jax.observations.sizes.simulate import simulate_sizes
+from mfcl_jax.observations.sizes.table import sizes_table
 from mfcl_jax.spec.sizes import SizeSamples
 from tests.sampled import EXPONENT, SCALE, build
 from tests.small import AGES, small_data

@@ -8,6 +8,7 @@ import pytest
 
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.errors import InputError
+from mfcl_jax.observations.catches.build import build_catches
 from mfcl_jax.observations.catches.simulate import simulate_catch
 from mfcl_jax.observations.catches.table import catch_table
 from mfcl_jax.processes.fishing.build_effort import build_effort
@@ -36,7 +37,9 @@ def built(data=DATA, on_effort=True, **sections):
     context = stock(data, **sections)
     context.on_effort = np.broadcast_to(on_effort, len(data.incidents))
     build_recruitment(context)
-    return context, build_effort(context)
+    effort = build_effort(context)
+    build_catches(context)
+    return context, effort
 
 
 def log_catchability(**catchability):

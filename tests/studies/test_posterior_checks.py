@@ -32,5 +32,5 @@ def test_the_observations_parts_add_up_to_each_component_but_for_its_constant():
         for kind, (total, parts) in both(terms, replace(prediction, parameters=each.start)).items():
             constant = getattr(getattr(terms[kind], "likelihood", None), "constant", 0)
             np.testing.assert_allclose(np.sum(parts) + constant, total, rtol=1e-10, err_msg=kind)
-    rows, numbers = fitted_observations(first)["length"]
+    rows, numbers, _ = fitted_observations(first)["length"]
     assert numbers.tolist() == list(range(1, len(data.lengths) + 1)) and len(set(rows)) == len(rows)

@@ -13,8 +13,9 @@ from mfcl_jax.inference.hessian.covariance import FLAT, Covariance
 from mfcl_jax.inference.sample.softening import Softening
 from mfcl_jax.inference.sample.transform import SamplingTransform, has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
-from mfcl_jax.model.engine import DATA_COMPONENTS, Engine
+from mfcl_jax.model.engine import Engine
 from mfcl_jax.model.objective import Objective
+from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.parameters.registry import Placeholder
 from mfcl_jax.processes.prediction import Prediction
@@ -105,12 +106,12 @@ def node_precision(model: Assembly, sd: Float[np.ndarray, " free"]) -> np.ndarra
 
 def without_priors(model: Assembly) -> dict[str, np.ndarray]:
     """The elements that have no prior or penalty of their own, and so are uniform within their bounds."""
-    terms = model.context.terms
-    penalties = [term for key, term in terms.items() if key not in DATA_COMPONENTS]
+    data = kinds.observations(model.context.terms)
+    penalties = [term for key, term in model.context.terms.items() if key not in data]
     leaves = jax.tree.leaves(penalties, is_leaf=lambda node: isinstance(node, Placeholder))
-    penalised = {leaf.name: np.True_ for leaf in leaves if isinstance(leaf, Placeholder)}
-    if (reporting := getattr(terms.get("tags"), "reporting", None)) is not None:
-        penalised[reporting.rates.name] = reporting.prior_weight > 0
+    penalised: dict[str, Any] = {leaf.name: np.True_ for leaf in leaves if isinstance(leaf, Placeholder)}
+    for term in data.values():
+        penalised |= term.priors()
     return {name: p.estimated & ~has_prior(p) & ~penalised.get(name, np.False_) for name, p in model.parameters.items()}
 
 

@@ -14,8 +14,7 @@ from mfcl_jax.formats.text import FilePath
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.multifan.export.advice import advice_sections
 from mfcl_jax.multifan.export.plot_rep import FisheryReport, PlotReport, format_plot_rep
-from mfcl_jax.observations.indices.likelihood import IndexLikelihood
-from mfcl_jax.observations.indices.table import index_table
+from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.fishing.build_catchability import sharing
 from mfcl_jax.processes.fishing.build_effort import LEAST_EFFORT
@@ -124,14 +123,11 @@ def _catch_rates(model: Assembly, prediction: Prediction, effort: np.ndarray) ->
     For an index they are logarithms, less the mean observed logarithm of its group, as MULTIFAN-CL writes them.
     """
     observed, predicted = model.data.incidents.catch / effort, np.asarray(prediction.catch) / effort
-    term = bind(model.engine.terms.get("index"), prediction.parameters)
-    if isinstance(term, IndexLikelihood):
-        rows, logs = (
-            np.asarray(term.incident),
-            np.log(index_table(term, prediction, model.data)[["observed", "predicted"]]),
-        )
-        centre = (np.asarray(term.group_mean) @ np.asarray(term.log_observed))[np.asarray(term.group)]
-        observed[rows], predicted[rows] = np.asarray(logs).T - centre
+    for rates in kinds.catch_rates(model.context, prediction):
+        if "group" in rates:
+            logs, rows = rates[["observed", "predicted"]].map(np.log), rates["incident"].to_numpy()
+            centre = logs["observed"].groupby(rates["group"]).transform("mean").to_numpy()
+            observed[rows], predicted[rows] = logs.to_numpy().T - centre
     return observed, predicted
 
 

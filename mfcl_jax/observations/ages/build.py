@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.observations.ages.likelihood import AgeLengthFit
+from mfcl_jax.observations.ages.kind import AgeLengthObservations
 from mfcl_jax.observations.sampled_catches import lay_out
 from mfcl_jax.processes.context import Context
 
@@ -30,7 +30,7 @@ def build_age_lengths(context: Context) -> None:
     # In an .age_length file, weights that are all 0 mean that the samples are not weighted.
     weight = settings.weight * (samples.weight if samples.weight.any() else np.ones(len(samples)))
     counts = samples.counts[sample, length_bin]
-    term = AgeLengthFit(
+    term = AgeLengthObservations(
         catches=catches,
         midpoints=context.data.lengths.bins.midpoints,
         sample=sample,
@@ -43,7 +43,7 @@ def build_age_lengths(context: Context) -> None:
         truncated=np.asarray(settings.truncate_spread),
         selection_within_age=_selection_within_age(context),
     )
-    context.add_term("age_length", term)
+    context.add_term(term.name, term)
 
 
 def _selection_within_age(context: Context) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -46,7 +47,7 @@ class AgeLengthFit(eqx.Module):
         place = self.catches.stage[batch], age
         return jnp.abs(self.midpoints[length_bin] - schedules.mean_length[place]) / schedules.sd_length[place]
 
-    def sparing(self, prediction: Prediction, cells: Bool[Array, " cell"]) -> "AgeLengthFit":
+    def sparing(self, prediction: Prediction, cells: Bool[Array, " cell"]) -> Self:
         """The same, with the spread of length left whole at these cells."""
         cut = jnp.full((len(self.catches.stage), len(self.midpoints), prediction.numbers.shape[-1]), self.truncated)
         return replace(self, truncated=cut.at[self._places(prediction)].set(self.truncated & ~cells))

@@ -15,6 +15,7 @@ from mfcl_jax.data import SizeSamples
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.observations.compositions import Compositions
 from mfcl_jax.observations.sampled_catches import lay_out
+from mfcl_jax.observations.sizes.kind import LengthObservations, WeightObservations
 from mfcl_jax.observations.sizes.likelihood import (
     FLAT_TAIL,
     BinRange,
@@ -23,7 +24,6 @@ from mfcl_jax.observations.sizes.likelihood import (
     OccupiedBins,
     RobustChiSquare,
     RobustNormal,
-    SizeFit,
 )
 from mfcl_jax.processes.context import Context
 from mfcl_jax.spec import sizes as spec
@@ -93,10 +93,9 @@ def _build(
         truncated=np.asarray(settings.truncate_spread),
         rescale=settings.rescale,
     )
-    term = SizeFit(
-        compositions, likelihood, BinRange(first, last), np.where(spare, -1, sample), settings.tails == "pool"
-    )
-    context.add_term(measure, term)
+    kind = LengthObservations if measure == "length" else WeightObservations
+    term = kind(compositions, likelihood, BinRange(first, last), np.where(spare, -1, sample), settings.tails == "pool")
+    context.add_term(term.name, term)
 
 
 def _range_with_fish(proportions: np.ndarray, tail_share: float) -> tuple[np.ndarray, np.ndarray]:

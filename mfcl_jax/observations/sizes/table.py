@@ -1,4 +1,4 @@
-"""Observed against predicted proportions in length, weight and age-at-length samples."""
+"""Observed against predicted proportions in length and weight samples."""
 
 import equinox as eqx
 import numpy as np
@@ -6,7 +6,8 @@ import pandas as pd
 from jaxtyping import Array
 
 from mfcl_jax.data import Dataset
-from mfcl_jax.observations.ages.likelihood import AgeLengthFit
+from mfcl_jax.observations.contract import WHEN
+from mfcl_jax.observations.multinomial import with_residual
 from mfcl_jax.observations.sizes.likelihood import SizeFit
 from mfcl_jax.processes.prediction import Prediction
 
@@ -39,31 +40,7 @@ def sizes_table(term: SizeFit, prediction: Prediction, data: Dataset) -> pd.Data
             "predicted": predicted[row, size_bin],
         }
     )
-    return _with_residual(table)
-
-
-def age_length_table(term: AgeLengthFit, prediction: Prediction, data: Dataset) -> pd.DataFrame:
-    """A row for each age class of each length bin that holds aged fish. Proportions are of the fish in that bin."""
-    samples = data.age_lengths
-    assert samples is not None
-    predicted = np.asarray(eqx.filter_jit(AgeLengthFit.age_given_length)(term, prediction))
-    row, age = np.indices(predicted.shape).reshape(2, -1)
-    sample, length_bin = np.asarray(term.sample)[row], np.asarray(term.length_bin)[row]
-    size = samples.counts.sum(axis=2)[sample, length_bin]
-    table = pd.DataFrame(
-        {
-            "fishery": samples.fishery[sample] + 1,
-            "year": samples.year[sample],
-            "month": samples.month[sample],
-            "length": data.lengths.bins.midpoints[length_bin],
-            "age": age + 1,
-            "sample_size": size,
-            "effective_size": size * np.asarray(term.weight)[row],
-            "observed": samples.counts[sample, length_bin, age] / size,
-            "predicted": predicted.ravel(),
-        }
-    )
-    return _with_residual(table)
+    return with_residual(table)
 
 
 @eqx.filter_jit
@@ -72,7 +49,15 @@ def _as_fitted(term: SizeFit, prediction: Prediction, observed: Array) -> tuple[
     return term.as_fitted(observed), term.as_fitted(predicted), term.fitted.contains(predicted.shape[1])
 
 
-def _with_residual(table: pd.DataFrame) -> pd.DataFrame:
-    """The residual is empty where the model allows no variation: at a predicted proportion of 0 or 1."""
-    variance = table["predicted"] * (1 - table["predicted"]) / table["effective_size"]
-    return table.assign(residual=(table["observed"] - table["predicted"]) / variance.where(variance > 0) ** 0.5)
+def sample_means(bins: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Each sample's mean size, and its standard error at the effective size, from the rows of `sizes_table`."""
+    size, samples = bins[measure], [bins[key] for key in WHEN]
+
+    def mean(values: pd.Series, shares: str) -> pd.Series:
+        return (values * bins[shares]).groupby(samples).sum() / bins[shares].groupby(samples).sum()
+
+    observed, predicted = mean(size, "observed"), mean(size, "predicted")
+    variance = (mean(size**2, "predicted") - predicted**2).clip(lower=0)
+    error = (variance / bins["effective_size"].groupby(samples).first()) ** 0.5
+    table = pd.DataFrame({"observed": observed, "predicted": predicted, "std_error": error})
+    return table.reset_index()

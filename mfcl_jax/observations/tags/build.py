@@ -11,8 +11,9 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.observations.tags.ages import TagAges
 from mfcl_jax.observations.tags.cells import build_cells, build_tallies, fishing_by_step
 from mfcl_jax.observations.tags.distributions import ConstantSizeNegativeBinomial, NegativeBinomial, Poisson
+from mfcl_jax.observations.tags.kind import TagObservations
 from mfcl_jax.observations.tags.layout import Layout
-from mfcl_jax.observations.tags.likelihood import Fishing, TagTerm
+from mfcl_jax.observations.tags.likelihood import Fishing
 from mfcl_jax.observations.tags.meetings import Meetings, SolvedSlots, all_meetings, solved_places
 from mfcl_jax.observations.tags.mixing import MixingSolver
 from mfcl_jax.observations.tags.mortality import TRACE, ContinuousLoss, SeparateLoss
@@ -49,7 +50,7 @@ def build_tags(context: Context) -> None:
     likelihood, parts = LIKELIHOODS[settings.likelihood](), all_meetings(context, layout, reporting)
     every = build_cells(context, layout, parts, batches, slots, only_recaptured=False)
     counts_in_cell = context.n_ages - every.youngest if settings.by_age else 1
-    term = TagTerm(
+    term = TagObservations(
         population=_population(context, tags, layout, ages, recaptured, fishing),
         reporting=reporting,
         likelihood=likelihood,
@@ -67,7 +68,7 @@ def build_tags(context: Context) -> None:
         by_age=settings.by_age,
         penalised=settings.mixing.penalty_weight > 0,
     )
-    context.add_term("tags", term)
+    context.add_term(term.name, term)
 
 
 def _check_mixing(context: Context, n_groups: int) -> None:

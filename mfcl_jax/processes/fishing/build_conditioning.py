@@ -1,14 +1,26 @@
 """Decides how each incident's fishing mortality is found, and builds the limits on it."""
 
 import numpy as np
+from jaxtyping import Bool
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.observations.indices.build import index_fisheries
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_effort_regression import build_effort_regression
 from mfcl_jax.processes.fishing.mortality_cap import MortalityCap, NoCap
 from mfcl_jax.processes.fishing.mortality_limits import CapPenalty, FishingMortalityLimit
 from mfcl_jax.spec.catch import Cap, Catch
+
+
+def index_fisheries(context: Context) -> Bool[np.ndarray, " fishery"]:
+    """The fisheries that remove no fish."""
+    listed = context.spec.indices.fisheries
+    is_index = context.groups([[fishery] for fishery in listed], "indices.fisheries") < len(listed)
+    for row in np.flatnonzero(context.data.fisheries.is_index & ~is_index)[:1]:
+        raise InputError(
+            f"indices.fisheries: expected {context.data.fisheries.names[row]!r} among them, since the data give it an "
+            "index and no catch; to discount an index, give it a large indices.sd"
+        )
+    return is_index
 
 
 def build_conditioning(context: Context) -> MortalityCap:

@@ -1,11 +1,10 @@
-"""Builds fishing intensity from effort, with its deviations, and the fit to the catches that it implies."""
+"""Builds fishing intensity from effort, with its deviations."""
 
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.errors import InputError
-from mfcl_jax.observations.catches.likelihood import AddedFish, CatchLikelihood
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_catchability import build_season, build_walk, listed, sharing
 from mfcl_jax.processes.fishing.effort import Effort
@@ -26,10 +25,7 @@ def build_effort(context: Context) -> Effort | None:
         return None
     _check_incidents(context)
     effort = np.maximum(normalised_effort(context.data, sharing(context, "effort_scale")), LEAST_EFFORT)
-    has_catch = context.on_effort & ~np.isnan(incidents.catch)
-    # Without a catch to inform it, a deviation would sit at the centre of its prior.
-    deviates = context.per_fishery(spec.effort.deviates, "effort.deviates", True)[incidents.fishery]
-    deviating = deviates & has_catch & (incidents.effort != 0)
+    deviating = deviating_incidents(context)
     penalised, weight = _deviation_weights(context, effort)
 
     # A free deviation with no penalty absorbs any change in catchability, so its incident says nothing about it.
@@ -37,9 +33,15 @@ def build_effort(context: Context) -> Effort | None:
     average = _add_average(context, effort, informative)
     walk, season = build_walk(context), build_season(context)
     _add_deviations(context, deviating, penalised, weight)
-    _add_catch_likelihood(context, has_catch)
     month, rows = incidents.month - 1, np.flatnonzero(deviating)
     return Effort(np.log(effort), incidents.fishery, month, average, walk, season, rows)  # type: ignore[arg-type]
+
+
+def deviating_incidents(context: Context) -> Bool[np.ndarray, " incident"]:
+    """Those that have an effort deviation. Without a catch to inform it, one would sit at the centre of its prior."""
+    incidents = context.data.incidents
+    deviates = context.per_fishery(context.spec.effort.deviates, "effort.deviates", True)[incidents.fishery]
+    return deviates & context.on_effort & ~np.isnan(incidents.catch) & (incidents.effort != 0)
 
 
 def _check_incidents(context: Context) -> None:
@@ -53,17 +55,6 @@ def _refuse(context: Context, wrong: Bool[np.ndarray, " incident"], cause: str) 
     wrong = wrong & context.on_effort
     if wrong.any():
         raise InputError(f"{context.data.incidents.describe(int(wrong.argmax()))} has {cause}")
-
-
-def _add_catch_likelihood(context: Context, fitted: Bool[np.ndarray, " incident"]) -> None:
-    spec, data, timeline = context.spec.catch, context.data, context.timeline
-    weight = context.per_fishery(spec.weight, "catch.weight", 100)[data.incidents.fishery]
-    added = None
-    if spec.added_per_age:
-        in_weight = data.fisheries.catch_in_weight[data.incidents.fishery]
-        added = AddedFish(spec.added_per_age, timeline.stage[timeline.incident_step], in_weight)
-    log_observed = np.log1p(np.nan_to_num(data.incidents.catch))
-    context.add_term("catch", CatchLikelihood(log_observed, np.where(fitted, weight, 0.0), added))
 
 
 def _deviation_weights(

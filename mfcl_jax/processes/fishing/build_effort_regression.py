@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 
 from mfcl_jax.data.effort import months_elapsed, normalised_effort
 from mfcl_jax.errors import InputError
-from mfcl_jax.observations.indices.build import averaging
+from mfcl_jax.numerics.averaging import averaging
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.effort_regression import EffortRegressionFit
 

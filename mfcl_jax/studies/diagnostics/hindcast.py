@@ -1,6 +1,6 @@
 """How well the model predicts indices that it has not seen (Kell et al. 2021; Carvalho et al. 2021)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.observations.indices.build import index_fisheries
+from mfcl_jax.observations import kinds
+from mfcl_jax.observations.contract import WHEN
+from mfcl_jax.observations.rows import month_number
 from mfcl_jax.results.fit import Fit
-from mfcl_jax.studies.diagnostics.catch_rates import WHEN, catch_rates, deviates, require_catch_rates
+from mfcl_jax.studies.diagnostics.catch_rates import catch_rates, require_catch_rates
 from mfcl_jax.studies.diagnostics.findings import BASE, Findings, Refit, stacked, usable
-from mfcl_jax.studies.diagnostics.peel_data import month_number, peeled_data, without_last_samples
+from mfcl_jax.studies.diagnostics.peel_data import peeled_data
 from mfcl_jax.studies.diagnostics.retrospective import peel_job
 
 LEAST_NAIVE_ERROR = 0.1
@@ -20,10 +22,11 @@ LEAST_NAIVE_ERROR = 0.1
 
 
 def hindcast(fit: Fit, refit: Refit, peels: int) -> Findings:
-    require_catch_rates(fit.model, "a hindcast")
+    kinds.require(fit.model.context, "a hindcast", "until")
+    require_catch_rates(fit, "a hindcast")
     jobs = []
     for years in range(1, peels + 1):
-        complete = peeled_data(fit.model.data, years - 1)
+        complete = peeled_data(fit.model, years - 1)
         jobs.append(peel_job(f"hindcast-{years}", fit, hidden(fit.model, complete), _Forecast(complete)))
     outcomes, fitted = refit(jobs), catch_rates(fit.model, fit.prediction)
     # The naive forecast is the latest observation in the same season of an earlier year.
@@ -55,21 +58,11 @@ def skill(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 
 def hidden(model: Assembly, data: Dataset) -> Dataset:
-    """The data with no catch rates or samples in their last year. The fish that were caught are still removed.
-
-    Tags stay as they are: leaving out recaptures would tell the model that there were none.
-    """
-    incidents, months = data.incidents, month_number(data.incidents)
-    on_effort, deviating = (
-        np.isin(incidents.fishery, model.data.incidents.fishery[rows])
-        for rows in (model.context.on_effort, deviates(model))
-    )
-    rated = (months > months[-1] - 12) & ~np.isnan(incidents.catch) & (incidents.effort > 0)
-    # Without effort, a deviation is free to take the catch. A fishery that has none is driven by its effort instead.
-    no_effort = rated & (deviating | index_fisheries(model.context)[incidents.fishery])
-    no_catch = rated & on_effort & ~deviating
-    catch, effort = np.where(no_catch, np.nan, incidents.catch), np.where(no_effort, np.nan, incidents.effort)
-    return replace(without_last_samples(data), incidents=replace(incidents, catch=catch, effort=effort))
+    """The data with no catch rates or samples in their last year. The fish that were caught are still removed."""
+    year, month = int(data.incidents.year[-1]) - 1, int(data.incidents.month[-1])
+    for term in kinds.scored(model.context.terms).values():
+        data = term.withhold(model.context, data, year, month)
+    return data
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """A model for a shorter data set: its settings follow the data back, and it starts from the full model's estimates."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -13,13 +12,11 @@ from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.observations.indices.build import FEWEST_TO_CONCENTRATE, index_fisheries
-from mfcl_jax.observations.tags.reporting import OTHER
+from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import Parameter
 from mfcl_jax.processes.fishing.build_catchability import sharing
 from mfcl_jax.spec.base import Estimate, Prior
 from mfcl_jax.spec.model import ModelSpec
-from mfcl_jax.studies.diagnostics.peel_data import month_number
 from mfcl_jax.studies.diagnostics.peel_recruitment import recruitment_settings, recruitment_starts
 
 Values = Mapping[str, np.ndarray]
@@ -32,8 +29,10 @@ CATCHABILITY = "catchability.average"
 
 def peeled_model(model: Assembly, values: Values, data: Dataset) -> Assembly:
     """`model` for `data`, which end earlier. Its settings that depend on the dates start at `values`."""
-    data, changes = _keeping_indices(model, data)
-    changes |= recruitment_settings(model, Timeline.of(data).n_periods) | _tag_settings(model, data)
+    changes = recruitment_settings(model, Timeline.of(data).n_periods)
+    for term in kinds.observations(model.context.terms).values():
+        data, own = term.adapt(model.context, data)
+        changes |= own
     dated = {name: _setting(model.spec, name) for name in model.parameters if name.startswith(DATED + FITTED_TO_DATES)}
     # Without their arrays, these parameters take whatever shapes the shorter data give them.
     changes |= {name: Estimate(phase=setting.phase, fixed=setting.fixed) for name, setting in dated.items()}
@@ -100,26 +99,6 @@ def _catchability(model: Assembly, values: Values, bare: Assembly) -> dict[str, 
     return {CATCHABILITY: values[CATCHABILITY] * np.exp(shared[group])}
 
 
-def _keeping_indices(model: Assembly, data: Dataset) -> tuple[Dataset, dict[str, Any]]:
-    """An index that had not begun gets one observation and a catchability of its own, which fits it exactly."""
-    incidents, settings, context = data.incidents, model.spec.indices, model.context
-    is_index = index_fisheries(context)
-    counts = np.bincount(incidents.fishery, ~np.isnan(incidents.catch) & (incidents.effort > 0))
-    empty, changes = is_index & (counts == 0), dict[str, Any]()
-    if empty.any():
-        first = np.isin(np.arange(len(incidents)), np.unique(incidents.fishery, return_index=True)[1][empty])
-        ones = {name: np.where(first, 1, getattr(incidents, name)) for name in ("catch", "effort", "precision")}
-        data = replace(data, incidents=replace(incidents, **ones))
-        groups = [
-            [x for x in group if not empty[context.fishery(x, "indices")]] for group in settings.shared_catchability
-        ]
-        changes["indices.shared_catchability"] = [group for group in groups if group]
-    if (short := is_index & (counts < FEWEST_TO_CONCENTRATE)).any():
-        likelihood = context.per_fishery(settings.likelihood, "indices.likelihood", "fixed_variance")
-        changes["indices.likelihood"] = np.where(short, "fixed_variance", likelihood).tolist()
-    return data, changes
-
-
 def _regression_settings(model: Assembly, data: Dataset) -> dict[str, Any]:
     """A fishery leaves the effort regression if its trend would pass through all the efforts that it has left."""
     settings, context, incidents = model.spec.catch.effort_regression, model.context, data.incidents
@@ -130,28 +109,3 @@ def _regression_settings(model: Assembly, data: Dataset) -> dict[str, Any]:
     spare = np.bincount(incidents.fishery, incidents.effort > 0) - context.per_fishery(settings.degree, REGRESSION, 0)
     kept = [fishery for fishery in settings.fisheries if spare[context.fishery(fishery, REGRESSION)] > 1]
     return {f"{REGRESSION}.fisheries": kept} if kept else {REGRESSION: None}
-
-
-def _tag_settings(model: Assembly, data: Dataset) -> dict[str, Any]:
-    """Release groups are numbered in order, so those that remain have new numbers."""
-    if model.data.tags is None:
-        return {}
-    if data.tags is None:
-        return {"tags": {}}
-    settings, kept = model.spec.tags, month_number(model.data.tags.releases) <= month_number(data.incidents)[-1]
-
-    def renumbered(groups: tuple[int, ...]) -> list[int]:
-        return [int(kept[:group].sum()) for group in groups if kept[group - 1]]
-
-    programmes = {name: renumbered(groups) for name, groups in settings.programmes.items()}
-    changes: dict[str, Any] = {"tags.programmes": programmes}
-    changes["tags.mixing.unpenalised"] = renumbered(settings.mixing.unpenalised)
-    for name in ("steps", "correct_for_reporting"):
-        if isinstance(by_group := getattr(settings.mixing, name), tuple):
-            changes[f"tags.mixing.{name}"] = np.array(by_group)[kept]
-    if sum(map(len, programmes.values())) == kept.sum():
-        for number, entry in enumerate(settings.reporting, 1):
-            if isinstance(entry.fisheries, dict):
-                listed = {name: fisheries for name, fisheries in entry.fisheries.items() if name != OTHER}
-                changes[f"tags.reporting.{number}.fisheries"] = listed
-    return changes

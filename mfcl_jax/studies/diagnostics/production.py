@@ -1,6 +1,6 @@
 """The age-structured production model (Maunder and Piner 2015): can the catches alone explain the indices?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import equinox as eqx
@@ -13,6 +13,7 @@ from mfcl_jax.advice.impact import spawning_spans
 from mfcl_jax.advice.recruitment import TERM, recruitment_curve
 from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
@@ -44,7 +45,7 @@ START_ABOVE = 0.3
 
 
 def production_model(fit: Fit, refit: Refit) -> Findings:
-    require_catch_rates(fit.model, "a production model")
+    require_catch_rates(fit, "a production model")
     outcomes = refit(_jobs(fit))
     ends = [(BASE, _measure(fit), fit.status)] + [(one.name, one.measured, one.status) for one in usable(outcomes)]
     rows, details = [], []
@@ -78,7 +79,10 @@ def _verdict(table: pd.DataFrame) -> list[str]:
 
 def _jobs(fit: Fit) -> list[Job]:
     model, recruits = fit.model, np.asarray(fit.prediction.recruits)
-    changes: dict[str, Any] = {f"{kind}.included": False for kind in ("lengths", "weights", "age_lengths")}
+    data, changes = model.data, dict[str, Any]()
+    for term in kinds.scored(model.context.terms).values():
+        data, own = term.for_production_model(data)
+        changes |= own
     steepness, parents = 1.0, np.zeros((len(recruits),) * 2)
     if TERM in model.context.terms:
         steepness = float(_steepness(model.engine, fit.prediction))
@@ -86,7 +90,7 @@ def _jobs(fit: Fit) -> list[Job]:
         if model.spec.stock_recruitment.steepness is None:
             changes["stock_recruitment.steepness"] = steepness
     parents[~parents.any(axis=1), 0] = 1
-    spec, data = with_settings(one_descent(model.spec), changes | {"tags": {}}), replace(model.data, tags=None)
+    spec = with_settings(one_descent(model.spec), changes)
 
     start = {name: value for name, value in fit.values.items() if name.startswith(ESTIMATED)}
     held = Hold({name: x for name, x in fit.values.items() if name not in start})

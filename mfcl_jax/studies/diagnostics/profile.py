@@ -10,7 +10,7 @@ import pandas as pd
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.build import Builder
-from mfcl_jax.model.engine import DATA_COMPONENTS
+from mfcl_jax.observations import kinds
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.run_folder import read_estimates
 from mfcl_jax.studies.diagnostics.findings import BASE, SAME_OPTIMUM, Findings, Refit
@@ -40,7 +40,7 @@ def profile(fit: Fit, refit: Refit, over: str, values: Sequence[float] | None) -
         reached = [np.nan if one.problem else one.measured["value"] for one in outcomes]
     points = [(BASE, estimate, measure(fit))]
     points += [(one.name, x, one.measured) for one, x in zip(outcomes, reached, strict=True) if one.problem is None]
-    table, details = _tables(sorted(points, key=lambda point: point[1]), over)
+    table, details = _tables(sorted(points, key=lambda point: point[1]), over, fit.model.data_components)
     fixed = isinstance(target, Element) and not target.parameter.phase.flat[target.index]
     return Findings(table, details, [*_verdict(table, over, fixed), *lines], outcomes)
 
@@ -105,10 +105,11 @@ class _Point:
 
     def __call__(self, fit: Fit) -> dict[str, Any]:
         model, by_fishery = fit.model, []
+        terms = kinds.scored(model.context.terms)
         for kind, parts in eqx.filter_jit(pointwise)(model.engine, fit.values).items():
-            if (fishery := _fishery_of(fit, kind)) is not None:
-                sums = pd.Series(np.asarray(parts)).groupby(fishery + 1).sum()
-                by_fishery += [[kind, number, part] for number, part in sums.items() if number and part]
+            if (points := terms[kind].points(model.context.data)) is not None and points.fishery is not None:
+                sums = pd.Series(np.asarray(parts)[points.entry]).groupby(points.fishery + 1).sum()
+                by_fishery += [[kind, number, part] for number, part in sums.items() if part]
         return {
             "components": {name: part for name, part in fit.components.items() if name != PULL},
             "by_fishery": by_fishery,
@@ -116,22 +117,13 @@ class _Point:
         }
 
 
-def _fishery_of(fit: Fit, kind: str) -> np.ndarray | None:
-    """The fishery of each of a term's `pointwise` parts, or -1 for a spare one."""
-    data, term = fit.model.data, fit.model.context.terms[kind]
-    if kind == "index":
-        return data.incidents.fishery[term.incident]  # type: ignore[attr-defined]
-    if kind in ("length", "weight"):
-        sample = np.asarray(term.sample)  # type: ignore[attr-defined]
-        return np.where(sample >= 0, data.incidents.fishery[getattr(data, f"{kind}s").incident[sample]], -1)
-    return None
-
-
-def _tables(points: Sequence[tuple[str, float, Any]], over: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tables(
+    points: Sequence[tuple[str, float, Any]], over: str, data: Sequence[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every figure is the change from the base fit."""
     runs, values, measured = zip(*points, strict=True)
     parts = pd.DataFrame([point["components"] for point in measured], index=runs)
-    parts = parts[sorted(parts, key=lambda name: (*DATA_COMPONENTS, name).index(name))] - parts.loc[BASE]
+    parts = parts[sorted(parts, key=lambda name: (*data, name).index(name))] - parts.loc[BASE]
     table = pd.DataFrame({"run": runs, over: values, "total": parts.sum(axis=1).to_numpy()}, index=runs)
     rows = [[run, value, *row] for run, value, point in points for row in point["by_fishery"]]
     details = pd.DataFrame(rows, columns=["run", over, "component", "fishery", "change"])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError
+from mfcl_jax.observations import kinds
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.findings import BASE, Findings, Refit, usable
 from mfcl_jax.studies.diagnostics.history import SERIES, histories, history, yearly
@@ -20,7 +21,8 @@ LONG_LIVED, SHORT_LIVED = (-0.15, 0.20), (-0.22, 0.30)
 
 def retrospective(fit: Fit, refit: Refit, peels: int) -> Findings:
     model = fit.model
-    jobs = [peel_job(f"peel-{years}", fit, peeled_data(model.data, years), history) for years in range(1, peels + 1)]
+    kinds.require(model.context, "a retrospective", "until")
+    jobs = [peel_job(f"peel-{years}", fit, peeled_data(model, years), history) for years in range(1, peels + 1)]
     outcomes, full = refit(jobs), history(fit)
     by_run = {outcome.name: outcome.measured for outcome in usable(outcomes)}
     rows = []

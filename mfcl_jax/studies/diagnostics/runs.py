@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.observations.contract import WHEN
 from mfcl_jax.results.fit import Fit
-from mfcl_jax.studies.diagnostics.catch_rates import WHEN, catch_rates
+from mfcl_jax.studies.diagnostics.catch_rates import catch_rates
 from mfcl_jax.studies.diagnostics.findings import Findings, stacked
 from mfcl_jax.studies.diagnostics.mean_sizes import mean_sizes
 

@@ -24,7 +24,7 @@ def model_of(data=None, **sections):
 
 
 def peel(model, years, **values):
-    return peeled_model(model, {**model.start, **values}, peeled_data(model.data, years))
+    return peeled_model(model, {**model.start, **values}, peeled_data(model, years))
 
 
 def starting_late(fishery, year):
@@ -36,7 +36,7 @@ def starting_late(fishery, year):
 def test_a_peel_keeps_exactly_what_was_recorded_in_the_years_before():
     aged = AgeLengthSamples([2001, 2004], [2, 2], [0, 0], [1, 1], np.ones((2, LENGTHS.count, AGES)))
     data = replace(small_data(), age_lengths=aged)
-    short, kept = peeled_data(data, 2), data.incidents.year <= 2003
+    short, kept = peeled_data(model_of(data), 2), data.incidents.year <= 2003
     np.testing.assert_array_equal(short.incidents.effort, data.incidents.effort[kept])
     for before, after in ((data.lengths, short.lengths), (data.weights, short.weights)):
         np.testing.assert_array_equal(after.counts, before.counts[kept[before.incident]])
@@ -44,12 +44,12 @@ def test_a_peel_keeps_exactly_what_was_recorded_in_the_years_before():
     found = data.tags.recaptures
     assert short.tags.recaptures.count.sum() == found.count[found.year <= 2003].sum() < found.count.sum()
     assert short.age_lengths.year.tolist() == [2001]
-    assert peeled_data(data, 0) == data
+    assert peeled_data(model_of(data), 0) == data
 
 
 def test_a_peel_of_every_year_is_refused():
     with pytest.raises(InputError, match="removing 6 years leaves no data"):
-        peeled_data(small_data(), 6)
+        peeled_data(model_of(), 6)
 
 
 def test_settings_of_release_groups_follow_their_new_numbers():

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from mfcl_jax.observations.sizes.table import sample_means
 from mfcl_jax.studies.diagnostics.hindcast import skill
-from mfcl_jax.studies.diagnostics.mean_sizes import multipliers, sample_means
+from mfcl_jax.studies.diagnostics.mean_sizes import multipliers
 from mfcl_jax.studies.diagnostics.runs import runs, three_sigma
 
 
@@ -42,7 +43,7 @@ def test_francis_weights_recover_the_true_size_of_samples_that_claim_more():
             "predicted": np.tile(0.9 * shares, samples),
         }
     )
-    (row,) = multipliers(sample_means(bins, "length")).itertuples()
+    (row,) = multipliers(sample_means(bins, "length").assign(data="length")).itertuples()
     assert row.multiplier == pytest.approx(0.2, rel=0.1)
     assert row.lower < 0.2 < row.upper < 1.2 * row.lower
 

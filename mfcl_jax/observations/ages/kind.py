@@ -1,0 +1,67 @@
+"""Ages at length as a kind of data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.observations.ages.likelihood import AgeLengthFit
+from mfcl_jax.observations.ages.simulate import simulate_age_length
+from mfcl_jax.observations.ages.table import age_length_table
+from mfcl_jax.observations.contract import Changes, Observations, Points
+from mfcl_jax.observations.multinomial import TRIFLE
+from mfcl_jax.observations.rows import dated_until, select_rows
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.growth.length_at_age import TAPER_END, TAPER_START
+from mfcl_jax.processes.prediction import Prediction
+
+TAPER_PENALTY = 3000.0
+"""This times an aged fish's squared distance beyond the start of the taper rises as its likelihood falls there."""
+
+
+class AgeLengthObservations(AgeLengthFit, Observations):
+    name, stream = "age_length", 4
+    table = age_length_table
+    simulate = simulate_age_length
+
+    @classmethod
+    def until(cls, data: Dataset, year: int, month: int) -> Dataset:
+        samples = data.age_lengths
+        if samples is None:
+            return data
+        kept = dated_until(samples, year, month)
+        return replace(data, age_lengths=select_rows(samples, kept) if kept.any() else None)
+
+    def points(self, data: Dataset) -> Points:
+        return Points.every(len(self.sample))
+
+    def observed(self, data: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
+        assert data.age_lengths is not None
+        return ("aged_sample", "aged_length_bin", "age"), data.age_lengths.counts
+
+    def for_production_model(self, data: Dataset) -> tuple[Dataset, Changes]:
+        return data, {"age_lengths.included": False}
+
+    def in_one_shape(self, context: Context, drawn: Sequence[Dataset]) -> list[Dataset]:
+        """Every age of a length that was aged gets a trifle of a fish, so that the same cells hold fish."""
+        shaped = []
+        for data in drawn:
+            assert data.age_lengths is not None
+            counts = data.age_lengths.counts + TRIFLE * data.age_lengths.counts.any(axis=2, keepdims=True)
+            shaped.append(replace(data, age_lengths=replace(data.age_lengths, counts=counts)))
+        return shaped
+
+    @property
+    def n_jumps(self) -> int:
+        """With `truncate_spread`, an aged fish costs about 14 as soon as it is 3 standard deviations from the mean."""
+        return len(self.cell)
+
+    def short_of_jump(self, prediction: Prediction) -> Bool[Array, " cell"]:
+        return self.truncated & (self.distances(prediction) < TAPER_END)
+
+    def without_jumps(self, prediction: Prediction, spared: Bool[Array, " cell"]) -> tuple[Observations, Array]:
+        beyond = jnp.where(spared, jnp.maximum(self.distances(prediction) - TAPER_START, 0), 0)
+        return self.sparing(prediction, spared), TAPER_PENALTY * self.counts @ beyond**2

@@ -1,0 +1,23 @@
+"""Draws the ages of the fish that were aged, given their lengths."""
+
+from dataclasses import replace
+
+import equinox as eqx
+import numpy as np
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.observations.ages.likelihood import AgeLengthFit
+from mfcl_jax.observations.multinomial import draw_samples
+from mfcl_jax.processes.prediction import Prediction
+
+
+def simulate_age_length(term: AgeLengthFit, prediction: Prediction, data: Dataset, rng: np.random.Generator) -> Dataset:
+    """New ages for the same fish at each length. A length that no age class reaches keeps its ages."""
+    assert data.age_lengths is not None
+    predicted = np.asarray(eqx.filter_jit(AgeLengthFit.age_given_length)(term, prediction))
+    possible = predicted.any(axis=1)
+    rows = np.asarray(term.sample)[possible], np.asarray(term.length_bin)[possible]
+    counts = data.age_lengths.counts.copy()
+    size = counts[rows].sum(axis=1)
+    counts[rows] = draw_samples(predicted[possible], size, size * np.asarray(term.weight)[possible], rng)
+    return replace(data, age_lengths=replace(data.age_lengths, counts=counts))

@@ -1,0 +1,34 @@
+"""Observed against predicted ages at length."""
+
+import equinox as eqx
+import numpy as np
+import pandas as pd
+
+from mfcl_jax.data import Dataset
+from mfcl_jax.observations.ages.likelihood import AgeLengthFit
+from mfcl_jax.observations.multinomial import with_residual
+from mfcl_jax.processes.prediction import Prediction
+
+
+def age_length_table(term: AgeLengthFit, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+    """A row for each age class of each length bin that holds aged fish. Proportions are of the fish in that bin."""
+    samples = data.age_lengths
+    assert samples is not None
+    predicted = np.asarray(eqx.filter_jit(AgeLengthFit.age_given_length)(term, prediction))
+    row, age = np.indices(predicted.shape).reshape(2, -1)
+    sample, length_bin = np.asarray(term.sample)[row], np.asarray(term.length_bin)[row]
+    size = samples.counts.sum(axis=2)[sample, length_bin]
+    table = pd.DataFrame(
+        {
+            "fishery": samples.fishery[sample] + 1,
+            "year": samples.year[sample],
+            "month": samples.month[sample],
+            "length": data.lengths.bins.midpoints[length_bin],
+            "age": age + 1,
+            "sample_size": size,
+            "effective_size": size * np.asarray(term.weight)[row],
+            "observed": samples.counts[sample, length_bin, age] / size,
+            "predicted": predicted.ravel(),
+        }
+    )
+    return with_residual(table)

@@ -1,0 +1,152 @@
+"""What every kind of data can do. Studies and reports ask for these things, and know no kind by name."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Bool, Float, Int
+
+from mfcl_jax.data import Dataset, Incidents
+from mfcl_jax.errors import InputError
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.prediction import Prediction
+
+Changes = dict[str, Any]
+"""Settings by dotted key, as `Model.with_settings` takes them."""
+WHEN = ["fishery", "year", "month", "week"]
+"""The columns that identify a fishing incident in a table."""
+
+
+class Points(NamedTuple):
+    """Which entries of `pointwise` are observations, what each is numbered (from 1), and its fishery (from 0)."""
+
+    entry: Int[np.ndarray, " point"]
+    number: Int[np.ndarray, " point"]
+    fishery: Int[np.ndarray, " point"] | None = None
+
+    @classmethod
+    def every(cls, count: int, fishery: np.ndarray | None = None) -> "Points":
+        return cls(np.arange(count), np.arange(count) + 1, fishery)
+
+
+class Observations(eqx.Module):
+    """One kind of data, with its likelihood: a term of the objective that studies can work with.
+
+    A subclass has a `name` and a `pointwise`, which is enough to fit it. The report also needs `table`, a self-test
+    `simulate`, and a retrospective `until`. A study refuses a kind that lacks what it needs.
+
+    The observations themselves are in a `Dataset`, from which a builder makes this module. So a method that changes
+    them returns another `Dataset`, on which the model is built again. A user's own are the table `data.custom[name]`.
+    """
+
+    name: eqx.AbstractVar[str]
+    """Of its component of the objective, its table, and its variables in a posterior."""
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        """The negative log likelihood under `name`. Any other entries count as penalties."""
+        return {self.name: self.pointwise(prediction).sum()}
+
+    def pointwise(self, prediction: Prediction) -> Float[Array, " point"]:
+        """The negative log likelihood of each observation, up to a constant."""
+        raise self._no("pointwise")
+
+    def table(self, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+        """Columns `year`, `observed` and `predicted`, with a standardised `residual` and others as they apply."""
+        raise self._no("table")
+
+    def simulate(self, prediction: Prediction, data: Dataset, rng: np.random.Generator) -> Dataset:
+        """`data` with new observations of this kind, drawn from the likelihood.
+
+        The dates and sample sizes are those that this module was built on. For another design, build it on that one.
+        """
+        raise self._no("simulate")
+
+    def until(self, data: Dataset, year: int, month: int) -> Dataset:
+        """`data` without what was observed of this kind after that month. By default, a custom table loses rows."""
+        if self.name not in data.custom:
+            raise self._no("until")
+        table = data.custom[self.name]
+        kept = 12 * table["year"] + table.get("month", 1) <= 12 * year + month
+        return data.with_custom(self.name, **{column: values[kept] for column, values in table.items()})
+
+    # Few kinds need to replace what follows.
+
+    @property
+    def scored(self) -> bool:
+        """False for data that the model is conditioned on. They have a table, but no part in the objective."""
+        return True
+
+    @property
+    def stream(self) -> int:
+        """Each kind draws from its own stream of random numbers, so that leaving one out changes no other."""
+        return zlib.crc32(self.name.encode())
+
+    def points(self, data: Dataset) -> Points | None:
+        """None if every entry of `pointwise` is an observation, and none belongs to a fishery."""
+        return None
+
+    def observed(self, data: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
+        """The observations as one array, after the names of its axes. Its shape depends only on the design."""
+        if "observed" not in data.custom.get(self.name, {}):
+            raise self._no("observed")
+        return (f"{self.name}_observation",), data.custom[self.name]["observed"]
+
+    def adapt(self, context: Context, shorter: Dataset) -> tuple[Dataset, Changes]:
+        """What must change in data that end earlier, and in the settings, for this kind to be built on them."""
+        return shorter, {}
+
+    def withhold(self, context: Context, data: Dataset, year: int, month: int) -> Dataset:
+        """For a hindcast: `data` with the same fishing, but nothing of this kind to learn from after that month."""
+        return self.until(data, year, month)
+
+    def for_production_model(self, data: Dataset) -> tuple[Dataset, Changes]:
+        """The data and settings of a production model, which fits only catches and measures of abundance."""
+        return data, {}
+
+    def in_one_shape(self, context: Context, drawn: Sequence[Dataset]) -> list[Dataset]:
+        """Simulated data sets, changed as little as will let their models share one compilation."""
+        return list(drawn)
+
+    def catch_rates(self, context: Context, prediction: Prediction, incidents: Incidents) -> pd.DataFrame | None:
+        """Catch per unit of effort, if this kind has any: `WHEN`, `observed` and `predicted`.
+
+        `incidents` are the model's own, perhaps with catches and efforts that were withheld from it. Where catchability
+        is found from the residuals, there are also the `incident` and the `group` that shares one.
+        """
+        return None
+
+    def sample_means(self, context: Context, prediction: Prediction) -> pd.DataFrame | None:
+        """The mean of each composition, if this kind has any: `WHEN`, `observed`, `predicted` and `std_error`.
+
+        `sample_divisor` is the setting that would reweight the sample, or NaN if there is none.
+        """
+        return None
+
+    def priors(self) -> dict[str, Bool[np.ndarray, "..."]]:
+        """By parameter, the elements on which this module puts a prior of its own. It is asked before binding."""
+        return {}
+
+    @property
+    def n_jumps(self) -> int:
+        """The number of observations whose likelihood can drop abruptly. The sampler steers by a smooth stand-in."""
+        return 0
+
+    def short_of_jump(self, prediction: Prediction) -> Bool[Array, " jump"]:
+        """Which of those observations have not met their drop."""
+        raise self._no("short_of_jump")
+
+    def without_jumps(self, prediction: Prediction, spared: Bool[Array, " jump"]) -> tuple["Observations", Array]:
+        """This module with no drop for the `spared` observations, and a smooth penalty that rises where it was."""
+        raise self._no("without_jumps")
+
+    def provides(self, method: str, data: Dataset | None = None) -> bool:
+        """Whether this kind has one of the methods that can be missing. A custom table in `data` brings two."""
+        table = {} if data is None else data.custom.get(self.name, {})
+        by_default = {"until": "year" in table, "observed": "observed" in table}
+        return getattr(type(self), method) is not getattr(Observations, method) or by_default.get(method, False)
+
+    def _no(self, method: str) -> InputError:
+        return InputError(f"the term {self.name!r} has no method {method!r}")

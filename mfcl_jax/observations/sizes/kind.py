@@ -1,0 +1,79 @@
+"""Length samples and weight samples as kinds of data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from mfcl_jax.data import Dataset, SizeSamples
+from mfcl_jax.observations.contract import Changes, Observations, Points
+from mfcl_jax.observations.multinomial import TRIFLE
+from mfcl_jax.observations.rows import dated_until, select_rows
+from mfcl_jax.observations.sizes.likelihood import SizeFit
+from mfcl_jax.observations.sizes.simulate import simulate_sizes
+from mfcl_jax.observations.sizes.table import sample_means, sizes_table
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.prediction import Prediction
+from mfcl_jax.spec.sizes import SAMPLE_DIVISOR
+
+
+class SizeObservations(SizeFit, Observations):
+    key: ClassVar[str]
+    """Of its samples in the data, and of its settings."""
+
+    table = sizes_table
+    simulate = simulate_sizes
+
+    @classmethod
+    def until(cls, data: Dataset, year: int, month: int) -> Dataset:
+        samples = getattr(data, cls.key)
+        if samples is None:
+            return data
+        return replace(
+            data, **{cls.key: select_rows(samples, dated_until(data.incidents, year, month)[samples.incident])}
+        )
+
+    def points(self, data: Dataset) -> Points:
+        sample = np.asarray(self.sample)
+        entry = np.argsort(sample)[np.sum(sample < 0) :]
+        return Points(entry, sample[entry] + 1, data.incidents.fishery[getattr(data, self.key).incident[sample[entry]]])
+
+    def observed(self, data: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
+        return (f"{self.name}_sample", f"{self.name}_bin"), getattr(data, self.key).counts
+
+    def for_production_model(self, data: Dataset) -> tuple[Dataset, Changes]:
+        return data, {f"{self.key}.included": False}
+
+    def sample_means(self, context: Context, prediction: Prediction) -> pd.DataFrame:
+        means, settings = sample_means(self.table(prediction, context.data), self.name), getattr(context.spec, self.key)
+        if settings.likelihood == "dirichlet_multinomial":
+            return means.assign(sample_divisor=np.nan)
+        divisor = context.per_fishery(settings.sample_divisor, f"{self.key}.sample_divisor", SAMPLE_DIVISOR)
+        return means.assign(sample_divisor=divisor[means["fishery"] - 1].astype(float))
+
+    def in_one_shape(self, context: Context, drawn: Sequence[Dataset]) -> list[Dataset]:
+        settings = getattr(context.spec, self.key)
+        if settings.tails == "drop" or settings.tail_share:
+            return list(drawn)
+        return [replace(data, **{self.key: self._over_real_bins(getattr(data, self.key))}) for data in drawn]  # type: ignore[arg-type]
+
+    def _over_real_bins(self, samples: SizeSamples) -> SizeSamples:
+        """Each sample pooled into the range over which the real one was fitted, with a trifle in each bin of it."""
+        counts, bins = samples.counts.copy(), np.arange(samples.bins.count)
+        for row, first, last in np.column_stack([self.sample, self.fitted.first, self.fitted.last]):
+            if row >= 0:
+                pooled = np.bincount(np.clip(bins, first, last), counts[row], len(bins)).astype(float)
+                pooled[first : last + 1] += TRIFLE
+                pooled[pooled.argmax()] -= TRIFLE * (last - first + 1)
+                counts[row] = pooled
+        return replace(samples, counts=counts)
+
+
+class LengthObservations(SizeObservations):
+    name, key, stream = "length", "lengths", 2
+
+
+class WeightObservations(SizeObservations):
+    name, key, stream = "weight", "weights", 3

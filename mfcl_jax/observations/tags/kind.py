@@ -1,0 +1,59 @@
+"""Tag recaptures as a kind of data."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
+from jaxtyping import Bool
+
+from mfcl_jax.data import Dataset, TagRecaptures
+from mfcl_jax.observations.contract import Changes, Observations, Points
+from mfcl_jax.observations.multinomial import TRIFLE
+from mfcl_jax.observations.tags.likelihood import TagTerm
+from mfcl_jax.observations.tags.peel import settings_for, tags_until
+from mfcl_jax.observations.tags.simulate import simulate_tags
+from mfcl_jax.observations.tags.table import tags_table
+from mfcl_jax.processes.context import Context
+
+
+class TagObservations(TagTerm, Observations):
+    name, stream = "tags", 5
+    table = tags_table
+    simulate = simulate_tags
+
+    @classmethod
+    def until(cls, data: Dataset, year: int, month: int) -> Dataset:
+        return data if data.tags is None else replace(data, tags=tags_until(data.tags, year, month))
+
+    def points(self, data: Dataset) -> Points:
+        return Points.every(len(self.every.row))
+
+    def observed(self, data: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
+        assert data.tags is not None
+        found, years = data.tags.recaptures, data.incidents.year
+        counts = np.zeros((len(data.tags.releases), len(data.fisheries), years.max() - years.min() + 1))
+        np.add.at(counts, (found.group, found.fishery, found.year - years.min()), found.count)
+        return ("release_group", "fishery", "year"), counts
+
+    def adapt(self, context: Context, shorter: Dataset) -> tuple[Dataset, Changes]:
+        return shorter, settings_for(context, shorter)
+
+    def withhold(self, context: Context, data: Dataset, year: int, month: int) -> Dataset:
+        """Tags stay as they are: leaving out recaptures would tell the model that there were none."""
+        return data
+
+    def for_production_model(self, data: Dataset) -> tuple[Dataset, Changes]:
+        return replace(data, tags=None), {"tags": {}}
+
+    def in_one_shape(self, context: Context, drawn: Sequence[Dataset]) -> list[Dataset]:
+        """Each data set gets a trifle of a recapture wherever any of them has one."""
+        found = [np.array(astuple(data.tags.recaptures)) for data in drawn if data.tags is not None]
+        cells = np.unique(np.concatenate(found, axis=1)[:-1], axis=1)
+        trifles = np.vstack([cells, np.full(cells.shape[1], TRIFLE)])
+        return [
+            replace(data, tags=replace(data.tags, recaptures=TagRecaptures(*np.hstack([own, trifles]))))  # type: ignore[type-var]
+            for data, own in zip(drawn, found, strict=True)
+        ]
+
+    def priors(self) -> dict[str, Bool[np.ndarray, "..."]]:
+        return {"tags.reporting.rate": np.asarray(self.reporting.prior_weight) > 0}
