@@ -1,8 +1,9 @@
 """The last axis of every array of fish: how its classes age, where recruits enter, and sums over it."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 Fish = Float[Array, "*place age"]
 Recruits = Float[Array, "*place"]
@@ -34,6 +35,15 @@ class AgeAxis(eqx.Module):
             return older + jnp.where(jnp.arange(self.classes) == self.classes - 1, survivors, 0)
         plus_group = survivors[..., -2:-1] + survivors[..., -1:]
         return jnp.concatenate([recruits[..., None], survivors[..., :-2], plus_group], axis=-1)
+
+    def older_by(self, fish: Float[Array, "row age"], periods: Int[ArrayLike, " row"]) -> Float[Array, "row age"]:
+        """Each row after its own number of periods, if none die."""
+        oldest = self.classes - 1
+        ages, periods = jnp.arange(oldest + 1)[None], jnp.asarray(periods)[:, None]
+        padded, start = jnp.pad(fish, [(0, 0), (oldest, 0)]), jnp.maximum(oldest - periods[:, 0], 0)
+        younger = jax.vmap(lambda row, start: jax.lax.dynamic_slice_in_dim(row, start, oldest))(padded, start)
+        plus_group = jnp.where(ages + periods >= oldest, fish, 0).sum(axis=1, keepdims=True)
+        return jnp.concatenate([younger, plus_group], axis=1)
 
     def equilibrium(self, recruits: Recruits, mortality: Fish) -> Float[Array, "*place age-1"]:
         """The fish older than recruits, under constant recruitment and mortality (A.3)."""

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mfcl_jax.observations.tags.mixing import MixingSolver, Slots
+from mfcl_jax.observations.tags.mixing import MixingSolver, Removals
 
 # Two places: the first has three fisheries and the second has one.
-SLOTS = Slots(
+REMOVALS = Removals(
     place=np.array([0, 0, 0, 1]),
     rank=np.array([0, 1, 2, 0]),
-    slot_at=np.array([[0, 3], [1, 4], [2, 4]]),
+    removal_at=np.array([[0, 3], [1, 4], [2, 4]]),
     first=np.array([0, 0, 0, 1, 1, 1, 2, 2, 2, 3]),
     second=np.array([0, 1, 2, 0, 1, 2, 0, 1, 2, 3]),
     pair_at=np.stack([np.arange(9).reshape(3, 3), np.where(np.arange(9) == 0, 9, 10).reshape(3, 3)], axis=-1),
@@ -21,7 +21,7 @@ AGES = 5
 
 @jax.jit
 def solved(removed, tags, selectivity, natural):
-    return MixingSolver(0.02, 0.2).by_fishery(jax.device_put(SLOTS), removed, tags, selectivity, natural)
+    return MixingSolver(0.02, 0.2).by_fishery(jax.device_put(REMOVALS), removed, tags, selectivity, natural)
 
 
 def problem(seed, spread):

@@ -5,9 +5,10 @@ from typing import Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from mfcl_jax.numerics.arithmetic import product
+from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.growth.curves import Richards, VonBertalanffy
 
@@ -34,10 +35,12 @@ class TagAges(eqx.Module):
         curve = schedules.growth.curve
         return _nearest_classes(_age_on_curve(curve, self.length), curve.n_ages)
 
-    def __call__(self, schedules: Schedules) -> tuple[Float[Array, "block member age"], Float[Array, "batch age"]]:
+    def __call__(
+        self, schedules: Schedules, axis: AgeAxis
+    ) -> tuple[Float[Array, "block member age"], Float[Array, "batch age"]]:
         """Releases by age at release, and recaptures by age at recapture."""
         shares = self.shares(schedules)
-        return self.released @ shares, _older(product(self.recaptured, shares), self.periods_at_liberty)
+        return self.released @ shares, axis.older_by(product(self.recaptured, shares), self.periods_at_liberty)
 
 
 def _age_on_curve(curve: VonBertalanffy, length: Float[Array, " size"]) -> Float[Array, " size"]:
@@ -60,12 +63,3 @@ def _nearest_classes(age: Float[Array, " size"], n_ages: int) -> Float[Array, "s
     near = jnp.minimum(distance, 1 - distance)
     lesser_share = near**3 * (24 - near * (64 - 48 * near))
     return jnp.where(distance < 0.5, 1 - lesser_share, lesser_share)
-
-
-def _older(at_release: Float[Array, "batch age"], periods: Int[ArrayLike, " batch"]) -> Float[Array, "batch age"]:
-    oldest = at_release.shape[1] - 1
-    ages, periods = jnp.arange(oldest + 1)[None], jnp.asarray(periods)[:, None]
-    padded, start = jnp.pad(at_release, [(0, 0), (oldest, 0)]), jnp.maximum(oldest - periods[:, 0], 0)
-    younger = jax.vmap(lambda row, start: jax.lax.dynamic_slice_in_dim(row, start, oldest))(padded, start)
-    plus_group = jnp.where(ages + periods >= oldest, at_release, 0).sum(axis=1, keepdims=True)
-    return jnp.concatenate([younger, plus_group], axis=1)

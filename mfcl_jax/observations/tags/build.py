@@ -11,13 +11,18 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.observations.tags.ages import TagAges
 from mfcl_jax.observations.tags.cells import build_cells, build_tallies, fishing_by_step
 from mfcl_jax.observations.tags.distributions import ConstantSizeNegativeBinomial, NegativeBinomial, Poisson
+from mfcl_jax.observations.tags.group_incidents import (
+    GroupIncidents,
+    RemovalLayout,
+    every_group_incident,
+    solved_places,
+)
+from mfcl_jax.observations.tags.indexing import Fishing, Recaptured, TagSchedule, Unmixed
 from mfcl_jax.observations.tags.kind import TagObservations
 from mfcl_jax.observations.tags.layout import Layout
-from mfcl_jax.observations.tags.likelihood import Fishing
-from mfcl_jax.observations.tags.meetings import Meetings, SolvedSlots, all_meetings, solved_places
 from mfcl_jax.observations.tags.mixing import MixingSolver
-from mfcl_jax.observations.tags.mortality import TRACE, ContinuousLoss, SeparateLoss
-from mfcl_jax.observations.tags.population import Course, Recaptured, TaggedPopulation, Unmixed
+from mfcl_jax.observations.tags.mortality import MULTIFAN_FLOORS, ContinuousLoss, SeparateLoss
+from mfcl_jax.observations.tags.population import TaggedPopulation
 from mfcl_jax.observations.tags.reporting import build_dispersion, build_reporting
 from mfcl_jax.processes.context import Context
 
@@ -42,13 +47,13 @@ def build_tags(context: Context) -> None:
     dispersion, dispersion_of = build_dispersion(context, tags, recapture_group)
 
     ages, group, incident = _tag_ages(context, tags, layout)
-    batches = Meetings.of(context, layout, reporting, group, incident)
+    batches = GroupIncidents.of(context, layout, reporting, group, incident)
     _check_reported(context, batches)
-    slots, fishing = SolvedSlots.of(layout, batches), fishing_by_step(context, layout)
-    recaptured = solved_places(context, layout, batches, slots, np.asarray(ages.recaptured)[:-1].sum(axis=1))
+    removals, fishing = RemovalLayout.of(layout, batches), fishing_by_step(context, layout)
+    recaptured = solved_places(context, layout, batches, removals, np.asarray(ages.recaptured)[:-1].sum(axis=1))
 
-    likelihood, parts = LIKELIHOODS[settings.likelihood](), all_meetings(context, layout, reporting)
-    every = build_cells(context, layout, parts, batches, slots, only_recaptured=False)
+    likelihood, parts = LIKELIHOODS[settings.likelihood](), every_group_incident(context, layout, reporting)
+    every = build_cells(context, layout, parts, batches, removals, only_recaptured=False)
     counts_in_cell = context.n_ages - every.youngest if settings.by_age else 1
     term = TagObservations(
         population=_population(context, tags, layout, ages, recaptured, fishing),
@@ -61,8 +66,8 @@ def build_tags(context: Context) -> None:
         release_season=layout.release_season,
         pooling_step=layout.release + layout.life + layout.first_step,
         every=every,
-        evaluated=build_cells(context, layout, parts, batches, slots, only_recaptured=likelihood.sparse),
-        tallies=build_tallies(context, layout, reporting, batches.place[slots.batch]),
+        evaluated=build_cells(context, layout, parts, batches, removals, only_recaptured=likelihood.sparse),
+        tallies=build_tallies(context, layout, reporting, batches.place[removals.batch]),
         summed_minimum=np.bincount(every.fishery, every.minimum * counts_in_cell, len(recapture_group)),
         weight=settings.weight,
         by_age=settings.by_age,
@@ -79,8 +84,8 @@ def _check_mixing(context: Context, n_groups: int) -> None:
         raise InputError(f"tags.mixing.unpenalised: found release group {last}, expected 1 to {n_groups}")
 
 
-def _check_reported(context: Context, batches: Meetings) -> None:
-    """Without a trace, unmixed recaptures cannot be raised by a reporting rate of zero."""
+def _check_reported(context: Context, batches: GroupIncidents) -> None:
+    """Without numerical floors, unmixed recaptures cannot be raised by a reporting rate of zero."""
     rates = context.parameters["tags.reporting.rate"]
     lowest = np.where(rates.phase > 0, rates.lower, rates.start)[batches.rate]
     for batch in np.flatnonzero((lowest == 0) & (not context.spec.tags.trace)):
@@ -121,7 +126,9 @@ def _population(
     context: Context, tags: Tags, layout: Layout, ages: TagAges, recaptured: Recaptured, fishing: Fishing
 ) -> TaggedPopulation:
     settings, n_unmixed = context.spec.tags, layout.unmixed_steps
-    early, later = (Course(*(x[steps] for x in layout.course)) for steps in (slice(n_unmixed), slice(n_unmixed, None)))
+    early, later = (
+        TagSchedule(*(x[steps] for x in layout.schedule)) for steps in (slice(n_unmixed), slice(n_unmixed, None))
+    )
     table, step = np.divmod(np.asarray(early.row), layout.n_steps)
     fished = np.asarray(fishing.fished) @ (np.asarray(fishing.region)[:, None] == np.arange(layout.n_regions))
     unmixed = Unmixed(early, recaptured, (table == 1)[..., None] & fished[step], np.cumsum(early.ages, axis=0))
@@ -130,6 +137,7 @@ def _population(
     if settings.mixing.selectivity == "first":
         mixing_row = mixing_row[np.unique(fishery, return_index=True)[1]][fishery]
     return TaggedPopulation(
+        age_axis=context.age_axis,
         ages=ages,
         release_region=np.append(tags.releases.region, -1)[layout.group][..., None] == np.arange(layout.n_regions),
         mortality_share=context.timeline.mortality_share[layout.first_step :],
@@ -139,7 +147,7 @@ def _population(
         solver=MixingSolver(settings.mixing.minimum_survival, settings.mixing.easing),
         mixing_row=mixing_row,
         loss=LOSSES[settings.loss_form](settings.loss_rate),
-        trace=TRACE if settings.trace else None,
+        floors=MULTIFAN_FLOORS if settings.trace else None,
         first_step=layout.first_step,
         mixing="by_age" if settings.mixing.selectivity == "free" else "by_fishery",
     )

@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Int
 
+from mfcl_jax.observations.tags.group_incidents import GroupIncidents, RemovalLayout
+from mfcl_jax.observations.tags.indexing import Cells, Fishing, Tallies
 from mfcl_jax.observations.tags.layout import Layout
-from mfcl_jax.observations.tags.likelihood import Cells, Fishing, ReportingRates, Tallies
-from mfcl_jax.observations.tags.meetings import Meetings, SolvedSlots
+from mfcl_jax.observations.tags.reporting import ReportingRates
 from mfcl_jax.processes.context import Context
 
 
@@ -22,11 +23,16 @@ def fishing_by_step(context: Context, layout: Layout) -> Fishing:
 
 
 def build_cells(
-    context: Context, layout: Layout, parts: Meetings, batches: Meetings, slots: SolvedSlots, only_recaptured: bool
+    context: Context,
+    layout: Layout,
+    parts: GroupIncidents,
+    batches: GroupIncidents,
+    removals: RemovalLayout,
+    only_recaptured: bool,
 ) -> Cells:
     settings, n_fisheries = context.spec.tags, len(context.data.fisheries)
     recapture_group = context.groups(settings.recapture_groups, "tags.recapture_groups")
-    key, batch_key = (meetings.place * n_fisheries + recapture_group[meetings.fishery] for meetings in (parts, batches))
+    key, batch_key = (pairs.place * n_fisheries + recapture_group[pairs.fishery] for pairs in (parts, batches))
     part = np.argsort(key, kind="stable")
     if only_recaptured:
         part = part[np.isin(key[part], batch_key)]
@@ -35,16 +41,19 @@ def build_cells(
     group, step, place = parts.group[cell], parts.step[cell], parts.place[cell]
     pooled = group == layout.n_groups
 
-    a_slot = _position(place, batches.place[slots.batch])
-    solved = a_slot < len(slots.batch)
-    solved_row = 2 * layout.n_steps * layout.n_regions + np.append(slots.flat(slots.solved_place), 0)[a_slot]
+    a_removal = _position(place, batches.place[removals.batch])
+    solved = a_removal < len(removals.batch)
+    solved_row = 2 * layout.n_steps * layout.n_regions + np.append(removals.flat(removals.solved_place), 0)[a_removal]
     usual_row = (parts.unmixed[cell] * layout.n_steps + step) * layout.n_regions + parts.region[cell]
 
-    slot = _position(
-        (parts.place * n_fisheries + parts.fishery)[part], (batches.place * n_fisheries + batches.fishery)[slots.batch]
+    removal = _position(
+        (parts.place * n_fisheries + parts.fishery)[part],
+        (batches.place * n_fisheries + batches.fishery)[removals.batch],
     )
     # A fishery with no recaptures does not fish a place whose mortality is solved.
-    own_slot = 2 * layout.n_steps * n_fisheries + np.append(slots.flat(slots.slot), slots.n_slots)[slot]
+    own_removal = (
+        2 * layout.n_steps * n_fisheries + np.append(removals.flat(removals.removal), removals.n_removals)[removal]
+    )
     usual_mortality = ((parts.unmixed * layout.n_steps + parts.step) * n_fisheries + parts.fishery)[part]
     starts = layout.stage_starts()
     return Cells(
@@ -62,7 +71,7 @@ def build_cells(
             pooled, settings.pooling.minimum_expected or settings.minimum_expected, settings.minimum_expected
         ),
         part_cell=part_cell,
-        part_mortality=np.where(solved[part_cell], own_slot, usual_mortality),
+        part_mortality=np.where(solved[part_cell], own_removal, usual_mortality),
         part_rate=parts.rate[part],
         batch_cell=np.append(_position(batch_key, keys), len(keys)),
     )
@@ -73,7 +82,7 @@ def build_tallies(
 ) -> Tallies:
     """Solved places are not counted: their cells are used instead."""
     settings, n_steps, n_programmes = context.spec.tags, layout.n_steps, len(reporting.rate_of)
-    row, pooled = np.asarray(layout.course.row), np.arange(layout.pool_start, n_steps)
+    row, pooled = np.asarray(layout.schedule.row), np.arange(layout.pool_start, n_steps)
     programme = np.broadcast_to(np.append(reporting.programme, 0)[layout.group], row.shape)
     row, programme = np.append(row, pooled), np.append(programme, np.full_like(pooled, n_programmes - 1))
     fished = row < n_steps * (2 if settings.trace and settings.mixing.fitted else 1)

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Int
 
 from mfcl_jax.data import Tags
 from mfcl_jax.errors import InputError
-from mfcl_jax.observations.tags.population import Course, Pool
+from mfcl_jax.observations.tags.indexing import Pool, TagSchedule
 from mfcl_jax.processes.context import Context
 
 # The gradient for movement sums over a block's members, and the compiler uses vector instructions only on a short sum.
@@ -37,7 +37,7 @@ class Layout:
     mixing: Int[np.ndarray, " group"]
     #: The release group of each member of each block; padding is one past the last.
     group: Int[np.ndarray, "block member"]
-    course: Course
+    schedule: TagSchedule
     pool: Pool | None
 
     @classmethod
@@ -75,15 +75,15 @@ class Layout:
 
         row = np.where(alive, np.where(at_liberty < mixing[:, None], n_steps + step, step), 2 * n_steps)
         row = np.concatenate([row, np.full_like(row[:1], 2 * n_steps)])
-        course = Course(seasons[members[:, 0]].T, ageing[members[:, 0]].T, np.moveaxis(row[members], 2, 0))
+        schedule = TagSchedule(seasons[members[:, 0]].T, ageing[members[:, 0]].T, np.moveaxis(row[members], 2, 0))
 
         pool = None
         if joins_pool.any():
             steps = np.arange(end.min(), n_steps)
             moves = np.where((steps > steps[0]) | settings.pooling.move_first_arrivals, season[steps], n_seasons)
             arrival = np.append(end, n_steps)[members] - steps[0]
-            pool = Pool(Course(moves[:, None], ages[steps, None], steps[:, None, None]), arrival)
-        return cls(first, n_steps, n_regions, period, release, seasons[:, 0], life, mixing, members, course, pool)
+            pool = Pool(TagSchedule(moves[:, None], ages[steps, None], steps[:, None, None]), arrival)
+        return cls(first, n_steps, n_regions, period, release, seasons[:, 0], life, mixing, members, schedule, pool)
 
     @property
     def n_groups(self) -> int:

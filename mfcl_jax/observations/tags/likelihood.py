@@ -1,75 +1,26 @@
-"""The fit to tag recaptures (Hampton and Fournier 2001, B.3 and C.11), and the priors on reporting rates (D.10)."""
+"""The fit to tag recaptures (Hampton and Fournier 2001, B.3 and C.11).
 
-from typing import NamedTuple
+Of N tags, a fishery with fishing mortality F and reporting rate X is expected to return
+
+    X F N (1 - exp(-Z)) / Z.
+
+The count in each *cell* has one of the `distributions` about the sum of those returns.
+"""
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jaxtyping import Array, Float, Int, Shaped
 
 from mfcl_jax.numerics.arithmetic import product
 from mfcl_jax.numerics.lookup import add_up, take
 from mfcl_jax.observations.tags.distributions import Poisson
-from mfcl_jax.observations.tags.population import History, TaggedPopulation
+from mfcl_jax.observations.tags.indexing import Cells, Fishing, Tallies
+from mfcl_jax.observations.tags.population import TaggedPopulation, TagHistory
+from mfcl_jax.observations.tags.reporting import ReportingRates
 from mfcl_jax.processes.prediction import Prediction
 
 ByFishery = Shaped[Array, "2*step fishery"]
-
-
-class Cells(NamedTuple):
-    """Counts to be fitted: each is one release group (or the pool) in one step, region and group of fisheries.
-
-    A cell's *parts* are its fishing incidents. `place` has an array for each stage of the `History`, in cell order.
-    """
-
-    place: tuple[Int[Array, " place"], ...]
-    row: Int[Array, " cell"]
-    fishery: Int[Array, " cell"]
-    """The first of its fisheries to have an incident."""
-    group: Int[Array, " cell"]
-    """One past the last for the pool."""
-    step: Int[Array, " cell"]
-    youngest: Int[Array, " cell"]
-    mixed: Bool[Array, " cell"]
-    solved: Bool[Array, " cell"]
-    minimum: Float[Array, " cell"]
-    part_cell: Int[Array, " part"]
-    part_mortality: Int[Array, " part"]
-    """Its fishing: each step and fishery for mixed tags and for unmixed ones, each solved slot, and none."""
-    part_rate: Int[Array, " part"]
-    batch_cell: Int[Array, " batch"]
-
-
-class Fishing(NamedTuple):
-    """Each fishery's incident in each step from the first release, where `fished`."""
-
-    incident: Int[Array, "step fishery"]
-    selectivity_row: Int[Array, "step fishery"]
-    fished: Bool[Array, "step fishery"]
-    region: Int[Array, " fishery"]
-
-
-class Tallies(NamedTuple):
-    """The tags of one programme in one step, either mixed or not, which are added up before they are fished."""
-
-    row: Int[Array, " tally"]
-    """The step, counted through the mixed ones and then the unmixed ones."""
-    programme: Int[Array, " tally"]
-    place: tuple[Int[Array, " place"] | None, ...]
-    """For each stage of the `History`, each place's tally and region, or one past the last if it is not counted."""
-
-
-class ReportingRates(eqx.Module):
-    """The last programme is the pool."""
-
-    rates: Float[Array, " rate"]
-    rate_of: Int[Array, "programme fishery"]
-    programme: Int[Array, " group"]
-    prior_mean: Float[Array, " rate"]
-    prior_weight: Float[Array, " rate"]
-
-    def prior(self) -> Float[Array, ""]:
-        return self.prior_weight @ (self.rates - self.prior_mean) ** 2
 
 
 class TagTerm(eqx.Module):
@@ -92,7 +43,18 @@ class TagTerm(eqx.Module):
     by_age: bool = eqx.field(static=True)
     penalised: bool = eqx.field(static=True)
 
+    def pointwise(self, prediction: Prediction) -> Float[Array, " cell"]:
+        """The negative log likelihood of the recaptures in `every` cell."""
+        (observed, expected), cells = self.counts(prediction), self.every
+        dispersion = take(take(self.dispersion, self.dispersion_of), cells.fishery)[:, None]
+        expected += cells.minimum[:, None]
+        parts = self.likelihood.slope(dispersion) * expected + self.likelihood.remainder(observed, expected, dispersion)
+        if self.by_age:
+            parts = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], parts, 0)
+        return self.weight * parts.sum(1)
+
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        """The sum of `pointwise`, found without visiting the many cells that have no recaptures; and the penalties."""
         history = self.population(prediction, self.reporting.rates)
         cells, dispersion = self.evaluated, take(self.dispersion, self.dispersion_of)
         observed, expected = self._counts(history, prediction, cells)
@@ -114,30 +76,20 @@ class TagTerm(eqx.Module):
         """Observed and expected recaptures in `every` cell. Unless they are fitted by age, there is one column."""
         return self._counts(self.population(prediction, self.reporting.rates), prediction, self.every)
 
-    def pointwise(self, prediction: Prediction) -> Float[Array, " cell"]:
-        """The part of the `tags` component in `every` cell."""
-        (observed, expected), cells = self.counts(prediction), self.every
-        dispersion = take(take(self.dispersion, self.dispersion_of), cells.fishery)[:, None]
-        expected += cells.minimum[:, None]
-        parts = self.likelihood.slope(dispersion) * expected + self.likelihood.remainder(observed, expected, dispersion)
-        if self.by_age:
-            parts = jnp.where(jnp.arange(observed.shape[1])[None] >= cells.youngest[:, None], parts, 0)
-        return self.weight * parts.sum(1)
-
     def _fishing(self, prediction: Prediction) -> tuple[ByFishery, ByFishery, Float[Array, "curve age"]]:
         """Intensities and rows of selectivity curves by step, for mixed tags and then for unmixed ones, and the curves.
 
-        Unmixed tags that are not solved for meet only the trace of idle fishing, which is the same at every age.
+        Unmixed tags that are not solved for suffer only the floor on fishing, which is the same at every age.
         """
-        fishing, trace, curves = self.fishing, self.population.trace, prediction.selectivity.at_age
-        intensities = take(prediction.intensity, fishing.incident), 0.0 if trace is None else trace.idle_fishing
+        fishing, floors, curves = self.fishing, self.population.floors, prediction.selectivity.at_age
+        intensities = take(prediction.intensity, fishing.incident), 0.0 if floors is None else floors.idle_fishing
         return (
             jnp.concatenate([jnp.where(fishing.fished, intensity, 0) for intensity in intensities]),
             jnp.concatenate([fishing.selectivity_row, jnp.full_like(fishing.selectivity_row, len(curves))]),
             jnp.concatenate([curves, jnp.ones_like(curves[:1])]),
         )
 
-    def _counts(self, history: History, prediction: Prediction, cells: Cells) -> tuple[Array, Array]:
+    def _counts(self, history: TagHistory, prediction: Prediction, cells: Cells) -> tuple[Array, Array]:
         (intensity, row, curves), n_cells = self._fishing(prediction), len(cells.row)
         n_solved, curves = len(history.solved_mortality), jnp.concatenate([curves, history.solved_mortality])
         intensity = jnp.concatenate([intensity.ravel(), jnp.ones(n_solved), jnp.zeros(1)])
@@ -147,14 +99,14 @@ class TagTerm(eqx.Module):
         tags = jnp.concatenate(
             [take(numbers, place) for numbers, place in zip(history.numbers, cells.place, strict=True)]
         )
-        seen = self.population.loss.seen(cells.group == len(self.release_step))
+        seen = self.population.loss.recapture_factor(cells.group == len(self.release_step))
         expected = seen[:, None] * add_up(parts, cells.part_cell, n_cells) * take(history.exposed, cells.row) * tags
         if self.by_age:
             return jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells), expected
         observed = self.population.ages.recaptured.sum(1, keepdims=True)
         return jax.ops.segment_sum(observed, cells.batch_cell, n_cells), expected.sum(1, keepdims=True)
 
-    def _all_recaptures(self, history: History, prediction: Prediction) -> Float[Array, " fishery"]:
+    def _all_recaptures(self, history: TagHistory, prediction: Prediction) -> Float[Array, " fishery"]:
         """Each fishery's expected recaptures, over all places but the solved ones."""
         tallies, (intensity, row, curves) = self.tallies, self._fishing(prediction)
         n_regions, n_ages = prediction.numbers.shape[1:]
@@ -169,5 +121,5 @@ class TagTerm(eqx.Module):
 
         n_programmes = len(self.reporting.rate_of)
         caught = add_up(take(intensity, tallies.row) * available, tallies.programme, n_programmes)
-        seen = self.population.loss.seen(jnp.arange(n_programmes) == n_programmes - 1)
+        seen = self.population.loss.recapture_factor(jnp.arange(n_programmes) == n_programmes - 1)
         return seen @ (take(self.reporting.rates, self.reporting.rate_of) * caught)

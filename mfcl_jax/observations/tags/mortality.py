@@ -9,10 +9,10 @@ from jaxtyping import Array, Float
 from mfcl_jax.numerics.survival import mean_survival
 
 
-class Fate(NamedTuple):
+class TagSurvival(NamedTuple):
     """The share of tags left after a step, and the share recaptured for each unit of fishing mortality."""
 
-    survival: Float[Array, "*shape age"]
+    kept: Float[Array, "*shape age"]
     exposed: Float[Array, "*shape age"]
 
 
@@ -25,17 +25,17 @@ class ContinuousLoss(eqx.Module):
         """The loss that competes with fishing for the tags."""
         return self.rate * share
 
-    def own(self) -> Array:
+    def retention(self) -> Array:
         """The share of tags kept through a step under any further loss, which pooled tags are spared."""
         return jnp.ones(())
 
-    def fate(self, mortality: Array, share: Array) -> Fate:
+    def survival(self, mortality: Array, share: Array) -> TagSurvival:
         total = mortality + self.competing(share)
-        return Fate(jnp.exp(-total), mean_survival(total))
+        return TagSurvival(jnp.exp(-total), mean_survival(total))
 
-    def seen(self, pooled: Array) -> Array:
+    def recapture_factor(self, pooled: Array) -> Array:
         """The factor on recaptures."""
-        return jnp.where(pooled, 1, self.own() ** 2)
+        return jnp.where(pooled, 1, self.retention() ** 2)
 
 
 class SeparateLoss(ContinuousLoss):
@@ -47,11 +47,11 @@ class SeparateLoss(ContinuousLoss):
     def competing(self, share: Array) -> Array:
         return jnp.zeros_like(share)
 
-    def own(self) -> Array:
+    def retention(self) -> Array:
         return jnp.exp(-self.rate)
 
 
-class Trace(NamedTuple):
+class NumericalFloors(NamedTuple):
     """Small amounts that keep every number of tags and recaptures above zero. All are zero unless asked for."""
 
     released_elsewhere: float = 0.0
@@ -64,7 +64,7 @@ class Trace(NamedTuple):
 
 # MULTIFAN-CL stores logarithms, and adds these to keep them finite. They decide the likelihood of a recapture where
 # almost no tags are expected, so imported runs need them.
-TRACE = Trace(
+MULTIFAN_FLOORS = NumericalFloors(
     released_elsewhere=3.059023205018258e-07,  # exp(-15)
     spread=1e-6,
     after_movement=5e-10,

@@ -1,10 +1,11 @@
-"""The numbers of tagged fish through time (Hampton and Fournier 2001, Appendix B).
+"""The numbers of tagged fish through time (Hampton and Fournier 2001, B.1 and B.2).
 
-Release groups are followed side by side, by steps at liberty. Those that meet the same sequence of movement seasons
-form a *block*, and share its matrices. A *place* is one group in one region and step.
+In each step the tags of a release group grow older if a period begins, move, and then survive:
 
-Rates are looked up in a table whose rows are the steps, then the steps again for tags that have not mixed, and last
-a row for groups to which nothing happens.
+    N(next step) = exp(-Z) move(grow_older(N)).
+
+Until they have mixed, the fishing mortality in Z is solved from their recaptures. After that it is the stock's.
+`indexing.py` says how the groups are stacked into arrays.
 """
 
 from functools import partial
@@ -18,57 +19,23 @@ from jaxtyping import Array, Bool, Float, Int
 from mfcl_jax.numerics.arithmetic import stored
 from mfcl_jax.numerics.lookup import take
 from mfcl_jax.observations.tags.ages import TagAges
-from mfcl_jax.observations.tags.mixing import MixingSolver, Slots
-from mfcl_jax.observations.tags.mortality import ContinuousLoss, Fate, Trace
+from mfcl_jax.observations.tags.indexing import Pool, Recaptured, TagSchedule, Unmixed
+from mfcl_jax.observations.tags.mixing import MixingSolver
+from mfcl_jax.observations.tags.mortality import ContinuousLoss, NumericalFloors, TagSurvival
+from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.prediction import Prediction
 
 Tagged = Float[Array, "block member region age"]
 Matrices = Float[Array, "block destination origin age"]
 
 
-class Recaptured(NamedTuple):
-    """The unmixed places that have recaptures, in each step at liberty. Padding points past the last place."""
-
-    place: Int[Array, "step solved"]
-    share: Float[Array, "step solved"]
-    penalty_weight: Float[Array, "step solved"]
-    slots: Slots
-    batch: Int[Array, "step slot"]
-    incident: Int[Array, "step slot"]
-    number: Float[Array, "step slot"]
-    rate: Int[Array, "step slot"]
-    """The reporting rate by which to raise that number, or one past the last for none."""
-
-
-class Course(NamedTuple):
-    """What the groups meet in a run of steps. A `season` past the last is no movement."""
-
-    season: Int[Array, "step block"]
-    ages: Bool[Array, "step block"]
-    row: Int[Array, "step block member"]
-
-
-class Unmixed(NamedTuple):
-    course: Course
-    recaptured: Recaptured
-    traced: Bool[Array, "step block member region"]
-    youngest: Int[Array, "step block"]
-
-
-class Pool(NamedTuple):
-    """The pool is one group, from the first step in which tags join it. `arrival` counts from that step."""
-
-    course: Course
-    arrival: Int[Array, "block member"]
-
-
-class History(NamedTuple):
+class TagHistory(NamedTuple):
     """Numbers after movement for the unmixed steps, the later ones and the pool, and what was solved on the way."""
 
     numbers: tuple[Float[Array, "place age"], ...]
     exposed: Float[Array, "row age"]
     """By step and region for mixed tags, and again for unmixed ones; then by solved place."""
-    solved_mortality: Float[Array, "slot age"]
+    solved_mortality: Float[Array, "removal age"]
     recaptured: Float[Array, "batch age"]
     penalty: Float[Array, ""]
 
@@ -76,50 +43,51 @@ class History(NamedTuple):
 class TaggedPopulation(eqx.Module):
     """The steps of the model from `first_step` onwards, as tagged fish go through them."""
 
+    age_axis: AgeAxis
     ages: TagAges
     release_region: Bool[Array, "block member region"]
     mortality_share: Float[Array, "step region"]
     unmixed: Unmixed | None
-    mixed: Course | None
+    mixed: TagSchedule | None
     pool: Pool | None
     solver: MixingSolver
     mixing_row: Int[Array, " incident"]
     """The selectivity that each incident has for unmixed tags."""
     loss: ContinuousLoss
-    trace: Trace | None
+    floors: NumericalFloors | None
     first_step: int = eqx.field(static=True)
     mixing: Literal["by_age", "by_fishery"] = eqx.field(static=True)
 
-    def __call__(self, prediction: Prediction, reporting: Float[Array, " rate"]) -> History:
-        released, recaptured = self.ages(prediction.schedules)
+    def __call__(self, prediction: Prediction, reporting: Float[Array, " rate"]) -> TagHistory:
+        released, recaptured = self.ages(prediction.schedules, self.age_axis)
         n_ages, n_regions = released.shape[-1], self.release_region.shape[-1]
-        elsewhere = 0.0 if self.trace is None else self.trace.released_elsewhere
+        elsewhere = 0.0 if self.floors is None else self.floors.released_elsewhere
         tags = jnp.where(self.release_region[..., None], released[:, :, None], elsewhere)
         still = jnp.broadcast_to(jnp.eye(n_regions)[None, :, :, None], (1, n_regions, n_regions, n_ages))
         movement = jnp.concatenate([prediction.movement, still])
 
         share, total = self.mortality_share[..., None], prediction.total_mortality[self.first_step :]
         natural = share * prediction.schedules.natural_mortality[None, None]
-        fate = self.loss.fate(jnp.concatenate([total, natural]), jnp.concatenate([share, share]))
-        survival = jnp.concatenate([fate.survival * self.loss.own(), jnp.ones_like(total[:1])])
+        shares = self.loss.survival(jnp.concatenate([total, natural]), jnp.concatenate([share, share]))
+        survival = jnp.concatenate([shares.kept * self.loss.retention(), jnp.ones_like(total[:1])])
 
         # Storing what each step computes, for the gradient, would take longer than computing it again.
         @partial(jax.checkpoint, prevent_cse=False)
-        def mixed_step(tags: Tagged, course: Course) -> tuple[Tagged, Tagged]:
-            tags = self._start_step(tags, course.ages, take(movement, course.season))
-            return tags * take(survival, course.row), tags
+        def mixed_step(tags: Tagged, schedule: TagSchedule) -> tuple[Tagged, Tagged]:
+            tags = self._start_step(tags, schedule.ages, take(movement, schedule.season))
+            return tags * take(survival, schedule.row), tags
 
         def unmixed_step(tags: Tagged, now: Unmixed) -> tuple[Tagged, tuple]:
-            tags = self._start_step(tags, now.course.ages, take(movement, now.course.season))
+            tags = self._start_step(tags, now.schedule.ages, take(movement, now.schedule.season))
             places, solved = now.recaptured.place, now.recaptured
             present = tags.reshape(-1, n_ages).at[places].get(mode="clip")
             fishing, (kept, exposed), penalty = self._solve(prediction, reporting, recaptured, solved, present)
-            left = (tags * take(survival, now.course.row)).reshape(-1, n_ages)
-            left = left.at[places].set(present * kept * self.loss.own(), mode="drop").reshape(tags.shape)
-            if self.trace is not None:
+            left = (tags * take(survival, now.schedule.row)).reshape(-1, n_ages)
+            left = left.at[places].set(present * kept * self.loss.retention(), mode="drop").reshape(tags.shape)
+            if self.floors is not None:
                 ages = jnp.arange(n_ages)[None]
                 held = (ages >= now.youngest[:, None]) & (ages < n_ages - 2)
-                left += jnp.where(now.traced[..., None] & held[:, None, None], self.trace.after_mixing, 0)
+                left += jnp.where(now.floored[..., None] & held[:, None, None], self.floors.after_mixing, 0)
             return left, (tags, fishing, exposed, penalty)
 
         stages, solved_mortality, penalty = [], jnp.zeros((0, n_ages)), jnp.zeros(())
@@ -131,10 +99,10 @@ class TaggedPopulation(eqx.Module):
             tags, numbers = jax.lax.scan(mixed_step, tags, self.mixed)
             stages.append(numbers)
         if self.pool is not None:
-            stages.append(self._follow_pool(self.pool, tags, movement, fate.survival))
-        return History(
+            stages.append(self._follow_pool(self.pool, tags, movement, shares.kept))
+        return TagHistory(
             numbers=tuple(numbers.reshape(-1, n_ages) for numbers in stages),
-            exposed=jnp.concatenate([x.reshape(-1, n_ages) for x in (fate.exposed, solved_exposed)]),
+            exposed=jnp.concatenate([x.reshape(-1, n_ages) for x in (shares.exposed, solved_exposed)]),
             solved_mortality=solved_mortality.reshape(-1, n_ages),
             recaptured=recaptured,
             penalty=penalty.sum(),
@@ -142,17 +110,16 @@ class TaggedPopulation(eqx.Module):
 
     def _start_step(self, tags: Tagged, ages: Bool[Array, " block"], movement: Matrices) -> Tagged:
         """Tags grow older, if it is time, and move (B.1)."""
-        n_regions, n_ages = tags.shape[2:]
-        older = jnp.pad(tags[..., :-1], [(0, 0)] * 3 + [(1, 0)]) + jnp.where(jnp.arange(n_ages) == n_ages - 1, tags, 0)
+        n_regions, older = tags.shape[2], self.age_axis.grow_older(tags)
         tags = jnp.where(ages[:, None, None, None], older, tags)
         if n_regions == 1:
             return tags
-        if self.trace is None:
+        if self.floors is None:
             return stored(_moved(tags, movement))
-        # A trace is added in every region, and the total is scaled back. Scaling first spares the gradient a movement.
+        # A floor is added in every region, and the total is scaled back. Scaling first spares the gradient a movement.
         total = tags.sum(axis=2, keepdims=True)
-        scale = total / (total + n_regions * self.trace.spread)
-        return stored(_moved(scale * tags, movement) + (scale * self.trace.spread + self.trace.after_movement))
+        scale = total / (total + n_regions * self.floors.spread)
+        return stored(_moved(scale * tags, movement) + (scale * self.floors.spread + self.floors.after_movement))
 
     def _solve(
         self,
@@ -161,21 +128,23 @@ class TaggedPopulation(eqx.Module):
         recaptured: Float[Array, "batch age"],
         solved: Recaptured,
         tags: Float[Array, "solved age"],
-    ) -> tuple[Float[Array, "slot age"], Fate, Float[Array, ""]]:
-        """The fishing mortality that takes the observed recaptures, the fate of the tags under it, and any penalty."""
-        reported = jnp.append(reporting + (0.0 if self.trace is None else self.trace.reporting), 1.0)[solved.rate]
+    ) -> tuple[Float[Array, "removal age"], TagSurvival, Float[Array, ""]]:
+        """The fishing mortality that takes the observed recaptures, the tags' survival under it, and any penalty."""
+        reported = jnp.append(reporting + (0.0 if self.floors is None else self.floors.reporting), 1.0)[solved.rate]
         share = solved.share[:, None]
         natural = share * prediction.schedules.natural_mortality[None]
         other = natural + self.loss.competing(share)
         if self.mixing == "by_age":
             removed = take(recaptured, solved.batch) / reported[:, None]
-            fishing, penalty = self.solver.by_age(solved.slots, removed, tags, other)
+            fishing, penalty = self.solver.by_age(solved.removals, removed, tags, other)
         else:
             selectivity = take(prediction.selectivity.at_age, take(self.mixing_row, solved.incident))
-            fishing, penalty = self.solver.by_fishery(solved.slots, solved.number / reported, tags, selectivity, other)
+            fishing, penalty = self.solver.by_fishery(
+                solved.removals, solved.number / reported, tags, selectivity, other
+            )
         return (
             fishing,
-            self.loss.fate(natural + solved.slots.total(fishing, len(tags)), share),
+            self.loss.survival(natural + solved.removals.total(fishing, len(tags)), share),
             solved.penalty_weight @ penalty,
         )
 
@@ -188,8 +157,8 @@ class TaggedPopulation(eqx.Module):
             pooled = self._start_step(pooled + arrivals, ages, movement)
             return pooled * survival, pooled
 
-        arrivals = jnp.zeros((len(pool.course.row), *tags.shape[2:])).at[pool.arrival].add(tags, mode="drop")
-        season, ages, row = pool.course
+        arrivals = jnp.zeros((len(pool.schedule.row), *tags.shape[2:])).at[pool.arrival].add(tags, mode="drop")
+        season, ages, row = pool.schedule
         by_step = (arrivals[:, None, None], ages, take(movement, season), take(survival, row))
         return jax.lax.scan(step, jnp.zeros_like(tags[:1, :1]), by_step)[1]
 

@@ -1,16 +1,16 @@
-"""Registers the parameters of the tag likelihood: reporting rates and dispersion."""
+"""The parameters of the tag likelihood: reporting rates, with their priors (D.10), and dispersion."""
 
 # NumPy arrays in these modules' fields become JAX arrays before the model is called.
 # mypy: disable-error-code="arg-type"
 
 from typing import Any
 
+import equinox as eqx
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Array, Float, Int
 
 from mfcl_jax.data import Tags
 from mfcl_jax.errors import InputError
-from mfcl_jax.observations.tags.likelihood import ReportingRates
 from mfcl_jax.processes.context import Context
 from mfcl_jax.spec.base import Estimate, suggest
 from mfcl_jax.spec.tags import Reporting
@@ -18,6 +18,19 @@ from mfcl_jax.spec.tags import Reporting
 OTHER, POOLED = "other", "pooled"
 # Imported runs bound their rates a little above 1, so that 1 itself can be a start.
 HIGHEST_RATE = 1.01
+
+
+class ReportingRates(eqx.Module):
+    """The last programme is the pool."""
+
+    rates: Float[Array, " rate"]
+    rate_of: Int[Array, "programme fishery"]
+    programme: Int[Array, " group"]
+    prior_mean: Float[Array, " rate"]
+    prior_weight: Float[Array, " rate"]
+
+    def prior(self) -> Float[Array, ""]:
+        return self.prior_weight @ (self.rates - self.prior_mean) ** 2
 
 
 def build_reporting(context: Context, tags: Tags, pooled: bool) -> ReportingRates:

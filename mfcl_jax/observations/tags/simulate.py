@@ -12,7 +12,7 @@ from jaxtyping import Float
 from mfcl_jax.data import Dataset, TagRecaptures
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.observations.tags.likelihood import TagTerm
-from mfcl_jax.observations.tags.mortality import Fate
+from mfcl_jax.observations.tags.mortality import TagSurvival
 from mfcl_jax.processes.prediction import Prediction
 
 
@@ -46,7 +46,7 @@ def expected_recaptures(
     The fitted model forgets that length once a fish has an age, so the tags are followed here by age at release.
     """
     assert data.tags is not None
-    shares, fate, kept, seen = jax.device_get(_shares_and_fates(term, prediction))
+    shares, by_step, kept, seen = jax.device_get(_ages_and_survival(term, prediction))
     term, prediction = jax.device_get((term, prediction))
     timeline, sizes, reporting = Timeline.of(data), term.population.ages, term.reporting
     n_regions, n_ages = prediction.numbers.shape[1:]
@@ -63,7 +63,7 @@ def expected_recaptures(
             season = term.release_season[group] if step == release else timeline.movement[step]
             tags = np.einsum("doa,oa->da", movement[season][..., age], tags)
             in_pool = step >= term.pooling_step[group]
-            survival, exposed = (rates[step - first][:, age] for rates in fate)
+            survival, exposed = (rates[step - first][:, age] for rates in by_step)
             fished = np.flatnonzero(fishing.fished[step - first])
             rows = fishing.incident[step - first, fished]
             reported = reporting.rates[reporting.rate_of[-1 if in_pool else reporting.programme[group], fished]]
@@ -76,8 +76,13 @@ def expected_recaptures(
 
 
 @eqx.filter_jit
-def _shares_and_fates(term: TagTerm, prediction: Prediction) -> tuple[jax.Array, Fate, jax.Array, jax.Array]:
+def _ages_and_survival(term: TagTerm, prediction: Prediction) -> tuple[jax.Array, TagSurvival, jax.Array, jax.Array]:
     population = term.population
     rates = prediction.total_mortality[population.first_step :], population.mortality_share[..., None]
     shares = population.ages.shares(prediction.schedules)
-    return shares, population.loss.fate(*rates), population.loss.own(), population.loss.seen(jnp.array([False, True]))
+    return (
+        shares,
+        population.loss.survival(*rates),
+        population.loss.retention(),
+        population.loss.recapture_factor(jnp.array([False, True])),
+    )
