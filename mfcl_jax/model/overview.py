@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.processes.fishing.build_conditioning import index_fisheries
+from mfcl_jax.observations.indices.build import index_fisheries
 
 
 def data_overview(model: Assembly) -> dict[str, str]:
