@@ -140,12 +140,14 @@ def open_run(folder: FilePath, *, device: str | None = None, builders: "Mapping[
         model.data_warnings = tuple(summary.data_warnings)
 
     from mfcl_jax.results.fingerprint import fingerprint
+    from mfcl_jax.results.first_release import as_fitted
     from mfcl_jax.results.fit import Fit
 
-    values = run_folder.read_estimates(folder, model)
+    fitted = as_fitted(model, folder, summary)
+    values = run_folder.read_estimates(folder, fitted)
     if run_folder.read_summary(folder).model_dump_json() != summary.model_dump_json():
         raise InputError(f"{folder}: another process replaced its results while they were being read; open it again")
     if fingerprint(model) != summary.fingerprint:
         cause = "its settings or data have changed since the fit, so its tables and estimates are not theirs"
         warnings.warn(f"{folder / run_folder.MODEL.parent}: {cause}", InputWarning, stacklevel=2)
-    return Fit(model, values, summary, folder)
+    return Fit(fitted, values, summary, folder)

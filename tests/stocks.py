@@ -43,6 +43,7 @@ def components(context, **prediction):
 
     def evaluate(terms, fields):
         given = SimpleNamespace(**{**fields, "schedules": SimpleNamespace(**fields.get("schedules", {}))})
+        given.ages = context.age_axis
         parts = [term(given) for term in terms.values()]
         return {name: sum(each.get(name, 0) for each in parts) for part in parts for name in part}
 

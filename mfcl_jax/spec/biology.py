@@ -27,6 +27,20 @@ def _refuse_unused(section: Section, used: bool, keys: tuple[str, ...], needs: s
             raise ValueError(f"{key} has no effect without {needs}")
 
 
+class GrowthArithmetic(Section):
+    """MULTIFAN-CL's accidents of arithmetic, which an import sets."""
+
+    sd_by_twelfths: bool = Field(
+        False, description="The spread of length advances by whole twelfths of a period, while the mean does not wait"
+    )
+    richards_sd_rescaled: bool = Field(
+        False, description="On Richards' curve, the first and last classes keep their spread throughout a period"
+    )
+    order_at_first_incident: bool = Field(
+        False, description="shrinking_weight compares lengths on the first date fished, and not at a period's start"
+    )
+
+
 class Growth(Section):
     """The mean and standard deviation of length at age."""
 
@@ -65,6 +79,7 @@ class Growth(Section):
     within_period: bool | None = Field(
         None, description="Whether fish grow during a period. By default they do if any period has several dates"
     )
+    multifan: GrowthArithmetic = Field(default_factory=GrowthArithmetic)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -118,6 +118,14 @@ class SteepnessPrior(Section):
     b: float = Field(gt=0, description="The second shape parameter")
 
 
+class StockRecruitmentArithmetic(Section):
+    """MULTIFAN-CL's accidents of arithmetic, which an import sets."""
+
+    partial_last_year: bool = Field(
+        False, description="A fit to years may end with a year whose later recruits, beyond the model, count as none"
+    )
+
+
 class StockRecruitment(Section):
     """A Beverton-Holt curve, fitted to the model's recruitments by a penalty."""
 
@@ -125,6 +133,11 @@ class StockRecruitment(Section):
     half_saturation: Estimate = Field(
         default_factory=Estimate,
         description="Spawning biomass at half the maximum recruitment, as a multiple of that at the start",
+    )
+    height: Estimate | None = Field(
+        None,
+        description="With steepness, in place of half_saturation: the spawning biomass that the maximum recruitment "
+        "would support without fishing, as a multiple of that at the start",
     )
     steepness: Literal["life_history"] | Estimate | None = Field(
         None,
@@ -140,12 +153,21 @@ class StockRecruitment(Section):
     last_period: PositiveInt | None = Field(None, description="The last; left out, the last with all its recruits")
     autocorrelation: Estimate | None = Field(None, description="Correlation of successive residuals")
     bias_correction: bool = Field(False, description="Advice uses the curve's mean recruitment, and not its median")
+    hold_every_recruitment: bool = Field(
+        True, description="The penalty also holds recruitments that have no residual of their own near the average"
+    )
+    multifan: StockRecruitmentArithmetic = Field(default_factory=StockRecruitmentArithmetic)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.penalty == 0:
-            others = tuple(name for name in StockRecruitment.model_fields if name != "penalty")
+            always = ("penalty", "hold_every_recruitment", "multifan")  # Imports set them, with a curve or without.
+            others = tuple(name for name in StockRecruitment.model_fields if name not in always)
             refuse_unused(self, others, "when penalty is 0")
+        if self.steepness is None:
+            refuse_unused(self, ("height",), "without steepness")
+        if self.height is not None and self.differs_from_default("half_saturation"):
+            raise ValueError("found height and half_saturation, expected only one: each gives the other")
         return self
 
 

@@ -135,6 +135,15 @@ class SelectivityPenalties(Section):
     low_nodes: NonNegativeFloat = Field(0.0, description="Weight on the squared depth of spline nodes below -15")
 
 
+class SelectivityArithmetic(Section):
+    """MULTIFAN-CL's accidents of arithmetic, which an import sets."""
+
+    shifted_splines: bool = Field(
+        False, description="Young ages that are never caught shift a spline by mean length, so it misses its last node"
+    )
+    unselected_floor: bool = Field(False, description="Ages that are never caught have a selectivity of exp(-20)")
+
+
 class Selectivity(Section):
     """A fishery that is in no group has a free curve of its own."""
 
@@ -143,6 +152,7 @@ class Selectivity(Section):
         "mean", description="How selectivity by length gives that of an age class"
     )
     penalties: SelectivityPenalties = Field(default_factory=SelectivityPenalties)
+    multifan: SelectivityArithmetic = Field(default_factory=SelectivityArithmetic)
 
     @property
     def by_length(self) -> bool:

@@ -9,6 +9,13 @@ MODEL_VERSION = 2
 
 VERSION_1_MEANS: dict[str, Any] = {
     # Arithmetic
+    "growth.multifan.sd_by_twelfths": True,
+    "growth.multifan.richards_sd_rescaled": True,
+    "growth.multifan.order_at_first_incident": True,
+    "selectivity.multifan.shifted_splines": True,
+    "selectivity.multifan.unselected_floor": True,
+    "stock_recruitment.multifan.partial_last_year": True,
+    "stock_recruitment.hold_every_recruitment": False,
     # Ages at length
     "age_lengths.selection_within_age": False,
 }

@@ -19,6 +19,7 @@ from mfcl_jax.inference.sample.transform import has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine, Values
 from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT, STEEPNESS, keeping_scale
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.posterior import BY_DRAW
@@ -28,7 +29,6 @@ Draws = list[dict[str, np.ndarray]]
 LARGEST_K, LEAST_SIZE = 0.7, 100
 SENSITIVE = 0.05
 """The threshold of Kallioinen and others (2024)."""
-STEEPNESS, HALF_SATURATION = "stock_recruitment.steepness", "stock_recruitment.half_saturation"
 MATCHED_DRAWS = 40
 RERUN = "fit and sample that model instead"
 
@@ -67,6 +67,8 @@ def reweight(fit: Fit, changes: Mapping[str, Any]) -> Reweighted:
     """
     posterior, model = fit.posterior, fit.model
     other = Model.with_settings(model, changes)  # type: ignore[arg-type]
+    if kept := keeping_scale(model.parameters, other.parameters, other.spec.stock_recruitment):
+        other = other.with_settings(kept)
     _require_same_parameters(model, other)
     shape = posterior.statistics["lp"].shape
     before, after = (list(posterior.values(each, np.ndindex(shape))) for each in (model, other))
@@ -125,11 +127,12 @@ def _with_curve_matched(model: Assembly, draws: Draws) -> Draws:
 
     So it is multiplied by the factor that fits best. That is a shift of its logarithm, whose Jacobian is 1.
     """
-    if model.parameters[STEEPNESS].phase.any() or not model.parameters[HALF_SATURATION].phase.any():
+    scale = HEIGHT if HEIGHT in model.parameters else HALF_SATURATION
+    if model.parameters[STEEPNESS].phase.any() or not model.parameters[scale].phase.any():
         return draws
 
     def scaled(draws: Draws, shift: float) -> Draws:
-        return [values | {HALF_SATURATION: np.asarray(values[HALF_SATURATION] * np.exp(shift))} for values in draws]
+        return [values | {scale: np.asarray(values[scale] * np.exp(shift))} for values in draws]
 
     few = draws[:: -(-len(draws) // MATCHED_DRAWS)]
     best = minimize_scalar(

@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import norm
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.processes.selectivity.forms import length_overlap
+from mfcl_jax.processes.selectivity.length_overlap import length_overlap
 from tests.selecting import Selecting, evaluate
 from tests.small import AGES, LENGTHS, WEIGHTS, small_data, small_settings
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.processes.stock_recruitment.build import build_stock_recruitment
+from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT, STEEPNESS, build_stock_recruitment
 from tests.small import AGES
 from tests.stocks import at_start, components, recruiting_in, stock
 
@@ -20,14 +20,17 @@ UNFISHED = 0.002 / (1 - np.exp(-0.25))
 def penalties(**settings):
     context = stock(stock_recruitment={"half_saturation": 0.1, **settings})
     build_stock_recruitment(context)
-    return components(context, spawning_biomass=SPAWNERS, before_movement=NUMBERS, schedules=SCHEDULES)
+    return components(context, spawning_biomass=SPAWNERS, youngest=NUMBERS[:, :, 0], schedules=SCHEDULES)
 
 
 def curve(data=None, numbers=NUMBERS, **settings):
     context = stock(data, stock_recruitment={"half_saturation": 0.1, **settings})
     build_stock_recruitment(context)
     prediction = SimpleNamespace(
-        spawning_biomass=SPAWNERS, before_movement=numbers, schedules=SimpleNamespace(**SCHEDULES)
+        spawning_biomass=SPAWNERS,
+        youngest=numbers[:, :, 0],
+        ages=context.age_axis,
+        schedules=SimpleNamespace(**SCHEDULES),
     )
     return at_start(context, context.terms["stock_recruitment"]).curve(prediction)
 
@@ -82,8 +85,81 @@ def test_recruitment_in_one_season_is_spread_over_the_year_once(fitted_to):
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [({"steepness": 1.0}, "less than 1"), ({"last_period": 24}, "first 23"), ({"penalty": 0}, "no effect")],
+    [
+        ({"steepness": 1.01}, "at most 1"),
+        ({"steepness": 0.2}, "more than 0.2"),
+        ({"steepness": 1.0}, "0 at a steepness of 1"),
+        ({"steepness": 0.8, "height": 1}, "only one"),
+        ({"last_period": 24}, "first 23"),
+        ({"penalty": 0}, "no effect"),
+    ],
 )
 def test_bad_curve_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         penalties(**settings)
+
+
+def built(version=2, data=None, recruitment=None, **settings):
+    recruitment = recruitment or {"penalties": {"size": 0}}
+    context = stock(data, format_version=version, recruitment=recruitment, stock_recruitment=settings)
+    build_stock_recruitment(context)
+    return context
+
+
+def terms_of(context, recruits=NUMBERS[:, :, 0]):
+    return components(
+        context, spawning_biomass=SPAWNERS, youngest=NUMBERS[:, :, 0], recruits=recruits, schedules=SCHEDULES
+    )
+
+
+@pytest.mark.parametrize("steepness", [0.2001, 0.6, 0.999, 1 - 1e-9, 1])
+def test_the_height_gives_the_textbook_curve_at_any_steepness(steepness):
+    h, unfished = steepness, 1.3 * S[0]
+    found = terms_of(built(steepness=h, height=1.3 * 4 * h / (5 * h - 1)))["stock_recruitment"]
+    expected = 4 * h * unfished / UNFISHED * S[:-1] / (unfished * (1 - h) + S[:-1] * (5 * h - 1))
+    assert_allclose(found, (np.log(R[1:] / expected) ** 2).sum())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("given", [{}, {"half_saturation": {"start": 0.1}}])
+@pytest.mark.parametrize("steepness", [0.2001, 0.95, 0.999, 0.999999, 1, {"start": 0.8}])
+def test_no_default_bound_excludes_a_stock_that_starts_unfished(version, given, steepness):
+    parameters = built(version, steepness=steepness, **given).parameters
+    h = float(parameters[STEEPNESS].upper if isinstance(steepness, dict) else steepness)
+    name, unfished = (HEIGHT, 4 * h) if HEIGHT in parameters else (HALF_SATURATION, 1 - h)
+    assert parameters[name].lower < unfished / (5 * h - 1) / 10
+    assert parameters[name].lower < parameters[name].start < parameters[name].upper
+
+
+@pytest.mark.parametrize("setting", [0.1, {"lower": 0.002}, {"prior": {"distribution": "LogNormal"}}])
+def test_a_half_saturation_that_the_user_describes_stays_the_parameter(setting):
+    assert set(built(1, steepness=0.99, half_saturation=setting).parameters) & {HEIGHT, HALF_SATURATION} == {
+        HALF_SATURATION
+    }
+
+
+def test_recruitments_before_the_lag_and_outside_the_window_are_held_by_the_curves_weight():
+    settings = {"steepness": 0.8, "lag": 2, "first_period": 3, "last_period": 20, "penalty": 3}
+    departures = (np.log(R) - np.log(R).mean())[[0, 1, 2, 3, 22, 23]]
+    found, before = terms_of(built(**settings)), terms_of(built(1, **settings))
+    assert_allclose(found["recruitment_deviations"], 3 * (departures**2).sum())
+    assert before == {"stock_recruitment": found["stock_recruitment"]}
+
+    partly = built(recruitment={"penalties": {"size": 1}, "fixed_last_periods": 2}, **settings)
+    assert_allclose(terms_of(partly)["recruitment_deviations"], 2 * (departures[:4] ** 2).sum())
+
+
+def test_an_annual_fit_holds_each_season_and_the_partial_years():
+    logs = np.log(R)
+    within = logs[1:21].reshape(5, 4).var(1).sum() * 4
+    expected = within + ((logs - logs.mean())[[0, 21, 22, 23]] ** 2).sum()
+    for last in ({}, {"last_period": 24}):
+        assert_allclose(terms_of(built(fitted_to="years", **last))["recruitment_deviations"], expected)
+
+
+def test_only_multifans_annual_fit_counts_recruits_beyond_the_model_as_none():
+    settings = {"steepness": 0.8, "half_saturation": 0.1, "fitted_to": "years", "last_period": 24}
+    whole = terms_of(built(**settings))["stock_recruitment"]
+    last = residuals(S[20:23].mean(), R[21:].sum() / 4, S[:4].mean()) ** 2
+    for context in (built(1, **settings), built(multifan={"partial_last_year": True}, **settings)):
+        assert_allclose(terms_of(context)["stock_recruitment"], whole + last)

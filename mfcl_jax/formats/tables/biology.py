@@ -40,8 +40,8 @@ class Biology(Settings):
         for smaller, larger in (("first_length_cm", "asymptotic_length_cm"), ("maturity_50_cm", "maturity_95_cm")):
             if value[larger] <= value[smaller]:
                 raise self.unexpected(larger, f"more than {smaller}, {value[smaller]:g},")
-        if not 0.2 < value["steepness"] < 1:
-            raise self.unexpected("steepness", "more than 0.2 and less than 1")
+        if not 0.2 < value["steepness"] <= 1:
+            raise self.unexpected("steepness", "more than 0.2 and at most 1")
         first, limit = value["first_length_cm"], value["asymptotic_length_cm"]
         rate = value["growth_rate_per_year"] / periods_per_year
         last = limit - (limit - first) * math.exp(-rate * (self.age_classes - 1))

@@ -51,9 +51,7 @@ class Biology(eqx.Module):
 
     def __call__(self) -> Schedules:
         growth, weight_at_length = self.growth, self.weight_at_length
-        mean_length = growth.mean_length(self.elapsed)
-        # MULTIFAN-CL advances the mean by the week, and the spread by whole twelfths of a period.
-        sd_length = growth.sd_length(jnp.floor(12 * self.elapsed + 1e-9) / 12)
+        mean_length, sd_length = growth.mean_length(self.elapsed), growth.sd_length(self.elapsed)
         weight = weight_at_length.mean_weight(mean_length, sd_length)
 
         maturity = self.maturity(growth)

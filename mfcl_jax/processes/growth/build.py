@@ -42,9 +42,10 @@ def build_growth(context: Context) -> Growth:
         negative = settings.richards_shape.start is not None and np.all(np.less(settings.richards_shape.start, 0))
         lower, upper = sorted(-bound if negative else bound for bound in RICHARDS_RANGE)
         shape = add("richards_shape", start=1.0, lower=lower, upper=upper, log=not negative)
-        curve = Richards(first, last, rate, context.n_ages, shape)
+        curve = Richards(first, last, rate, context.n_ages, shape, settings.multifan.richards_sd_rescaled)
     _check_starts(context)
-    return Growth(curve, Spread(sd, trend, settings.sd_varies_with, settings.sd_form), _build_early(context))
+    spread = Spread(sd, trend, settings.sd_varies_with, settings.sd_form, settings.multifan.sd_by_twelfths)
+    return Growth(curve, spread, _build_early(context))
 
 
 def elapsed_by_stage(context: Context) -> np.ndarray:
@@ -119,9 +120,9 @@ def _build_early(context: Context) -> EarlyOffsets | IncreasingEarlyLengths | No
         phase=EARLY_PHASE,
         axes={"age": range(2, count + 2)},
     )
-    # MULTIFAN-CL checks the order of mean lengths at the first incident of the first region that has one.
-    timeline = context.timeline
-    stage = int(timeline.stage[timeline.incident_step[timeline.incident_region.argmin()]])
+    stage, timeline = 0, context.timeline
+    if settings.multifan.order_at_first_incident:  # That of the first region that has one.
+        stage = int(timeline.stage[timeline.incident_step[timeline.incident_region.argmin()]])
     context.add_term(
         "early_lengths", EarlyOffsetPenalty(settings.offset_weight, settings.shrinking_weight, count, stage)
     )

@@ -40,6 +40,7 @@ class Richards(VonBertalanffy):
     """
 
     shape: Float[Array, ""]
+    rescaled_on_each_date: bool = eqx.field(static=True, default=False)
 
     def __call__(self, age: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
         # Written with the ratio of the two lengths, whose power cannot overflow at a small shape as theirs can.
@@ -50,9 +51,10 @@ class Richards(VonBertalanffy):
         return self.last_length * jnp.maximum(power, least) ** self.shape
 
     def relative_length(self, elapsed: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape age"]:
-        # MULTIFAN-CL rescales this curve at each date, and von Bertalanffy's only at the start of the period.
         length = self(class_ages(self.n_ages, elapsed))
-        return (length - length[..., :1]) / (length[..., -1:] - length[..., :1])
+        if self.rescaled_on_each_date:
+            return (length - length[..., :1]) / (length[..., -1:] - length[..., :1])
+        return (length - self.first_length) / (self.last_length - self.first_length)
 
 
 class EarlyOffsets(eqx.Module):
@@ -86,8 +88,11 @@ class Spread(eqx.Module):
     trend: Float[Array, ""]
     varies_with: Literal["length", "age"] = eqx.field(static=True, default="length")
     form: Literal["log_linear", "linear"] = eqx.field(static=True, default="log_linear")
+    by_twelfths: bool = eqx.field(static=True, default=False)
 
     def __call__(self, curve: VonBertalanffy, elapsed: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape age"]:
+        if self.by_twelfths:
+            elapsed = jnp.floor(12 * elapsed + 1e-9) / 12
         if self.varies_with == "length":
             position = curve.relative_length(elapsed)
         else:

@@ -159,7 +159,7 @@ def _polynomials(context: Context, spec: settings.Polynomials, log_mean: Any) ->
             )
     if spec.share_target is not None:
         target = _by_region(spec.share_target, names, "recruitment.polynomials.share_target")
-        penalty = MeanSharePenalty(target, np.float64(spec.share_penalty), timeline.first_step)
+        penalty = MeanSharePenalty(target, np.float64(spec.share_penalty))
         context.add_term("recruitment_shares", penalty)
     return PolynomialRecruitment(log_mean, tuple(effects), recruiting(context) / len(names))
 

@@ -1,9 +1,12 @@
 """Penalties on recruitment."""
 
+from collections.abc import Mapping
+
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
+from mfcl_jax.processes.context import Term
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.recruitment.forms import RegionalShares, TotalDeviations
 
@@ -50,15 +53,19 @@ class RegionalPenalty(eqx.Module):
         return {"regional_recruitment": penalty}
 
 
+def regional_penalty(terms: Mapping[str, Term]) -> RegionalPenalty | None:
+    """The penalty on regional deviations among a model's terms, if it has one."""
+    return next((term for term in terms.values() if isinstance(term, RegionalPenalty)), None)
+
+
 class MeanSharePenalty(eqx.Module):
     """Draws each region's share of all recruitment towards a target."""
 
     target: Float[Array, " region"]
     weight: Float[Array, ""]
-    first_step: Int[Array, " period"]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        recruits = prediction.before_movement[:, :, 0][self.first_step].sum(0)
+        recruits = prediction.youngest.sum(0)
         return {"recruitment_shares": self.weight * jnp.square(recruits / recruits.sum() - self.target).sum()}
 
 

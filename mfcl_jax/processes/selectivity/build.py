@@ -48,7 +48,7 @@ def build_selectivity(context: Context) -> Selectivity:
             midpoints=context.data.lengths.bins.midpoints,
             exponential_of_sum=settings.length_to_age == "exponential_of_sum",
         )
-    return Selectivity(forms, selected, length_to_age, rows.of_incident)  # type: ignore[arg-type]
+    return Selectivity(forms, selected, length_to_age, rows.of_incident, settings.multifan.unselected_floor)  # type: ignore[arg-type]
 
 
 def selectivity_rows(context: Context) -> Rows:

@@ -12,9 +12,11 @@ from mfcl_jax.numerics.smooth import flat_ended_spline
 from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.selectivity.forms import (
-    DoubleNormalSelectivity,
+    DoubleNormal,
     FreeSelectivity,
-    LogisticSelectivity,
+    Logistic,
+    ParametricSelectivity,
+    Points,
     SplineSelectivity,
 )
 from mfcl_jax.processes.selectivity.layout import Curve, Group
@@ -171,20 +173,21 @@ def _spline_positions(stack: Stack) -> tuple[np.ndarray, np.ndarray | None]:
     older = np.array([curve.ages.held(stack.context.n_ages) - curve.ages.first for curve in stack.curves], float)
     if stack.axis == "age":
         return older / older[:, -1:], None
-    # As in MULTIFAN-CL, ages that are never caught shift the spline along, but do not squeeze it.
-    return older, np.array([curve.ages.last_distinct - 1.0 for curve in stack.curves])
+    if stack.context.spec.selectivity.multifan.shifted_splines:
+        return older, np.array([curve.ages.last_distinct - 1.0 for curve in stack.curves])
+    return older, older[:, -1]
 
 
-def build_logistic(stack: Stack) -> LogisticSelectivity:
+def build_logistic(stack: Stack) -> ParametricSelectivity:
     centre, half = _extent(stack)
     midpoint = _add(stack, "midpoint", centre, centre - 2 * half, centre + 2 * half)
     width = _add(stack, "width", half, half / 100, 4 * half)
     stack.shrink(midpoint, centre, half)
     stack.shrink(width, half, half)
-    return LogisticSelectivity(midpoint, width, stack.source, *curve_points(stack))
+    return ParametricSelectivity(Logistic(midpoint, width), stack.source, curve_points(stack))
 
 
-def build_double_normal(stack: Stack) -> DoubleNormalSelectivity:
+def build_double_normal(stack: Stack) -> ParametricSelectivity:
     centre, half = _extent(stack)
     peak = junction = _add(stack, "peak", centre, centre - half, centre + half)
     width = _add(stack, "width", half, half / 100, 4 * half)
@@ -195,7 +198,7 @@ def build_double_normal(stack: Stack) -> DoubleNormalSelectivity:
     stack.shrink(junction, centre, half)
     stack.shrink(width, half, half)
     stack.shrink(skew, 0.0, 1.0)
-    return DoubleNormalSelectivity(peak, width, skew, junction, stack.source, *curve_points(stack))
+    return ParametricSelectivity(DoubleNormal(peak, width, skew, junction), stack.source, curve_points(stack))
 
 
 def _add(stack: Stack, setting: str, start: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Any:
@@ -226,14 +229,13 @@ def _extent(stack: Stack) -> tuple[Float[np.ndarray, " source"], Float[np.ndarra
     return stack.by_source((lowest + highest) / 2), stack.by_source((highest - lowest) / 2)
 
 
-def curve_points(stack: Stack) -> tuple[Float[np.ndarray, "curve point"], Float[np.ndarray, "curve point"]]:
-    """Where each curve is evaluated, and each point's weight in its mean."""
+def curve_points(stack: Stack) -> Points:
     if stack.axis == "length":
         position = np.tile(stack.context.data.lengths.bins.midpoints, (len(stack.curves), 1))
-        return position, np.full(position.shape, 1 / position.shape[1])
+        return Points(position, np.full(position.shape, 1 / position.shape[1]))
     position = np.array([curve.ages.held(stack.context.n_ages) for curve in stack.curves], float)
     distinct = position == np.array(stack.context.ages)
-    return position, distinct / distinct.sum(axis=1, keepdims=True)
+    return Points(position, distinct / distinct.sum(axis=1, keepdims=True))
 
 
 BUILDERS = {

@@ -10,8 +10,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.growth.length_at_age import normal_curve
 
-#: The log selectivity of ages that are never caught. It is finite so that every predicted catch has a logarithm.
-LOG_UNSELECTED = -20.0
+#: The selectivity of ages that are never caught. It is not quite 0, so that every predicted catch has a logarithm.
+UNSELECTED = 1e-100
+MULTIFAN_LOG_UNSELECTED = -20.0
 
 
 class Selectivities(eqx.Module):
@@ -61,12 +62,16 @@ class Selectivity(eqx.Module):
     selected: Bool[ArrayLike, "row age"]
     length_to_age: LengthToAge | None
     row: Int[np.ndarray, " incident"]
+    unselected_floor: bool = eqx.field(static=True, default=False)
 
     def __call__(self, schedules: Schedules) -> Selectivities:
         log_curves = jnp.concatenate([form(schedules) for form in self.forms])
-        if self.length_to_age is None:
-            log_curves = jnp.where(self.selected, log_curves, LOG_UNSELECTED)
+        unselected = np.exp(MULTIFAN_LOG_UNSELECTED) if self.unselected_floor else UNSELECTED
+        if self.length_to_age is not None:
+            at_length = jnp.exp(log_curves)[self.length_to_age.curve]
+            at_age = jnp.where(self.selected, self.length_to_age(at_length, schedules), unselected)
+            return Selectivities(at_age, at_length, log_curves)
+        if self.unselected_floor:  # It is part of the curve, so the penalty on a decline sees the fall to it.
+            log_curves = jnp.where(self.selected, log_curves, MULTIFAN_LOG_UNSELECTED)
             return Selectivities(jnp.exp(log_curves), None, log_curves)
-        at_length = jnp.exp(log_curves)[self.length_to_age.curve]
-        at_age = jnp.where(self.selected, self.length_to_age(at_length, schedules), np.exp(LOG_UNSELECTED))
-        return Selectivities(at_age, at_length, log_curves)
+        return Selectivities(jnp.where(self.selected, jnp.exp(log_curves), unselected), None, log_curves)

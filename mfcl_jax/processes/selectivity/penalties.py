@@ -1,9 +1,14 @@
 """Penalties on the shape of selectivity curves. A weight is the sum of those of the fisheries that share the curve."""
 
+from collections.abc import Mapping
+from typing import cast
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from mfcl_jax.parameters.registry import Placeholder
+from mfcl_jax.processes.context import Term
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.selectivity.forms import FreeSelectivity, SplineSelectivity, log_mean
 
@@ -102,3 +107,13 @@ class JunctionTie(eqx.Module):
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         bend = (self.centre - self.junction - 2 * self.width) / self.half_range + 2 + self.skew
         return {"selectivity_shrinkage": TIE_WEIGHT * bend**2 @ self.fisheries}
+
+
+def declines(terms: Mapping[str, Term]) -> list[Decline]:
+    """The penalties on falls in selectivity among a model's terms."""
+    return [term for term in terms.values() if isinstance(term, Decline)]
+
+
+def spline_nodes(terms: Mapping[str, Term]) -> dict[str, SplineNodes]:
+    """The penalties on splines' nodes among terms that are not bound to values, by the name of their parameter."""
+    return {cast(Placeholder, term.nodes).name: term for term in terms.values() if isinstance(term, SplineNodes)}

@@ -16,8 +16,18 @@ class BevertonHolt(eqx.Module):
         """The curve of a given steepness, where a recruit gives `unfished_per_recruit` tonnes of spawning biomass."""
         return cls(4 * steepness / (1 - steepness) * half_saturation / unfished_per_recruit, half_saturation)
 
+    @classmethod
+    def from_height(cls, steepness: Array, height: Array, unfished_per_recruit: Array) -> "BevertonHolt":
+        """The same, from the tonnes of spawning biomass that the maximum recruitment would support without fishing.
+
+        The half-saturation falls to 0 as steepness rises to 1, but the height hardly moves.
+        """
+        return cls(height / unfished_per_recruit, height * (1 - steepness) / (4 * steepness))
+
     def __call__(self, spawning_biomass: ArrayLike) -> Array:
-        return self.maximum * spawning_biomass / (self.half_saturation + spawning_biomass)
+        crowding = self.half_saturation + spawning_biomass
+        # At a steepness of 1 with no spawners, the curve is 0 / 0.
+        return self.maximum * spawning_biomass / jnp.where(crowding == 0, 1.0, crowding)
 
     def steepness(self, unfished_per_recruit: ArrayLike) -> Array:
         """Recruitment at a fifth of unfished spawning biomass, as a share of unfished recruitment."""

@@ -7,76 +7,181 @@ import math
 from typing import Any, Literal
 
 import numpy as np
+from jaxtyping import Bool
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.parameters.registry import Parameters
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.recruitment.build import recruiting
-from mfcl_jax.processes.stock_recruitment.penalty import LOWEST_STEEPNESS, SteepnessPrior, StockRecruitmentFit
+from mfcl_jax.processes.stock_recruitment.penalty import (
+    LOWEST_STEEPNESS,
+    TERM,
+    SteepnessPrior,
+    StockRecruitmentFit,
+    UnpairedRecruits,
+)
 from mfcl_jax.spec.base import Estimate
+from mfcl_jax.spec.recruitment import StockRecruitment
 
+STEEPNESS, HALF_SATURATION, HEIGHT = (f"stock_recruitment.{key}" for key in ("steepness", "half_saturation", "height"))
 USUAL_STEEPNESS = 0.8
+STEEPNESS_BOUNDS = (0.201, 0.999)
+SCALE_BOUNDS = (0.001, 1000.0)
+LARGEST_START = 200.0
+MODERATE_STEEPNESS = 0.95
+"""Up to here the half-saturation of any likely stock is far above its lower bound. It goes to 0 at a steepness of 1."""
+LEAST_HALF_SATURATION = 1e-12
 
 
 def build_stock_recruitment(context: Context) -> None:
-    spec, add = context.spec.stock_recruitment, context.parameters.add
+    spec = context.spec.stock_recruitment
     if spec.penalty == 0:
         return
-    steepness: Any = None
+    steepness, start = None, USUAL_STEEPNESS
     source: Literal["recruitment", "parameter", "life_history"] = "life_history" if spec.steepness else "recruitment"
-    start = USUAL_STEEPNESS
     if isinstance(spec.steepness, Estimate):
-        name, source = "stock_recruitment.steepness", "parameter"
-        steepness = add(name, spec.steepness, start=start, lower=0.201, upper=0.999, phase=4)
-        _require_within(context, name, LOWEST_STEEPNESS, 1)
-        start = float(context.parameters[name].start)
+        steepness, source = _add_steepness(context, spec.steepness), "parameter"
+        start = float(context.parameters[STEEPNESS].start)
+    scale = _add_scale(context, start)
+    autocorrelation = None if spec.autocorrelation is None else _add_autocorrelation(context, spec.autocorrelation)
 
-    # The start makes the first spawning biomass the unfished one. Given steepness, this sets the curve's height too,
-    # so it must move with mean recruitment from the first phase.
-    half_saturation = add(
-        "stock_recruitment.half_saturation",
-        spec.half_saturation,
-        start=max((1 - start) / (5 * start - 1), 0.002),
-        lower=0.001,
-        upper=1000,
-        phase=4 if source == "recruitment" else 1,
-        log=True,
-    )
-    autocorrelation = None
-    if spec.autocorrelation is not None:
-        name = "stock_recruitment.autocorrelation"
-        autocorrelation = add(name, spec.autocorrelation, start=0, lower=-0.975, upper=0.975, phase=4)
-        _require_within(context, name, -1, 1)
-    prior = None
-    if spec.steepness_prior is not None:
-        a, b = spec.steepness_prior.a, spec.steepness_prior.b
-        log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
-        prior = SteepnessPrior(*np.array([a, b, log_beta + (a + b - 1) * math.log(1 - LOWEST_STEEPNESS)]))
-
-    spawning_weights, recruit_weights, reference_weights = pair_weights(context, spec.first_period, spec.last_period)
+    spawning_weights, recruit_weights, reference_weights = pair_weights(context, spec.first_period, _last(context))
     fit = StockRecruitmentFit(
-        half_saturation=half_saturation,
+        scale=scale,
         steepness=steepness,
         autocorrelation=autocorrelation,
-        prior=prior,
+        prior=_steepness_prior(spec),
         weight=np.float64(spec.penalty),
-        first_step=context.timeline.first_step,
         spawning_weights=spawning_weights,
         recruit_weights=recruit_weights,
         reference_weights=reference_weights,
         steepness_from=source,
+        scale_is="height" if scale.name == HEIGHT else "half_saturation",
         bias_correction=spec.bias_correction,
     )
-    context.add_term("stock_recruitment", fit)
+    context.add_term(TERM, fit)
+    if spec.hold_every_recruitment:
+        _hold_unpaired(context, recruit_weights > 0)
 
 
-def _require_within(context: Context, name: str, lowest: float, highest: float) -> None:
+def _fixed_steepness(spec: StockRecruitment) -> float | None:
+    if not (isinstance(spec.steepness, Estimate) and spec.steepness.fixed):
+        return None
+    return USUAL_STEEPNESS if spec.steepness.start is None else float(np.max(spec.steepness.start))
+
+
+def _stays_moderate(spec: StockRecruitment) -> bool:
+    fixed = _fixed_steepness(spec)
+    return fixed is not None and fixed <= MODERATE_STEEPNESS
+
+
+def _add_steepness(context: Context, setting: Estimate) -> Any:
+    lower, upper = STEEPNESS_BOUNDS
+    if setting.start is not None:  # Bounds that the user did not set make room for the user's value.
+        lower = min(lower, max(np.min(setting.start), LOWEST_STEEPNESS))
+        upper = upper if np.max(setting.start) <= upper else 1
+    steepness = context.parameters.add(STEEPNESS, setting, start=USUAL_STEEPNESS, lower=lower, upper=upper, phase=4)
+    parameter = context.parameters[STEEPNESS]
+    if not LOWEST_STEEPNESS < parameter.start <= 1:
+        found = float(parameter.start)
+        raise InputError(f"{STEEPNESS}: found {found:g}, expected more than {LOWEST_STEEPNESS:g} and at most 1")
+    _require_bounds_within(context, STEEPNESS, LOWEST_STEEPNESS, 1)
+    return steepness
+
+
+def _add_scale(context: Context, steepness: float) -> Any:
+    """The parameter that, with steepness, fixes the curve. It starts where the first spawning biomass is unfished.
+
+    At any one steepness the height is a constant times the half-saturation, so the two give the same model. Only the
+    height stays in range as steepness nears 1.
+    """
+    spec, (lower, upper) = context.spec.stock_recruitment, SCALE_BOUNDS
+    given, usual = spec.half_saturation, spec.steepness is None or _stays_moderate(spec)
+    if steepness == 1:
+        if given.fixed or given.prior or given.lower:
+            raise InputError(
+                f"{HALF_SATURATION}: found a fixed value, lower bound or prior, but it is 0 at a steepness of 1; "
+                f"leave it out, or give {HEIGHT} instead"
+            )
+        by_height = True
+    else:
+        by_height = spec.height is not None or not (usual or spec.differs_from_default("half_saturation"))
+    if by_height:
+        name, setting, start = HEIGHT, spec.height, 4 * steepness / (5 * steepness - 1)
+    else:
+        name, setting, start = HALF_SATURATION, given, max((1 - steepness) / (5 * steepness - 1), 2 * lower)
+        lower = lower if usual else LEAST_HALF_SATURATION
+    # Given steepness, it sets the curve's maximum, so it must move with mean recruitment from the first phase.
+    phase = 4 if spec.steepness is None else 1
+    return context.parameters.add(
+        name, setting, start=min(start, LARGEST_START), lower=lower, upper=upper, phase=phase, log=True
+    )
+
+
+def keeping_scale(before: Parameters, after: Parameters, spec: StockRecruitment) -> dict[str, float]:
+    """The settings, if any, with which a model whose steepness has changed estimates the same scale as before."""
+    free_to_choose = not any(map(spec.differs_from_default, ("height", "half_saturation")))
+    if free_to_choose and STEEPNESS in after and after[STEEPNESS].start < 1:
+        return {
+            f"{name}.lower": float(before[name].lower)
+            for name in (HALF_SATURATION, HEIGHT)
+            if name in before and name not in after
+        }
+    return {}
+
+
+def _add_autocorrelation(context: Context, setting: Estimate) -> Any:
+    name = "stock_recruitment.autocorrelation"
+    autocorrelation = context.parameters.add(name, setting, start=0, lower=-0.975, upper=0.975, phase=4)
+    if not -1 < (found := context.parameters[name].start) < 1:
+        raise InputError(f"{name}: found {found:g}, expected more than -1 and less than 1")
+    _require_bounds_within(context, name, -1, 1)
+    return autocorrelation
+
+
+def _require_bounds_within(context: Context, name: str, lowest: float, highest: float) -> None:
     parameter = context.parameters[name]
-    if not lowest < parameter.start < highest:
-        raise InputError(f"{name}: found {parameter.start:g}, expected more than {lowest:g} and less than {highest:g}")
     if parameter.lower < lowest or parameter.upper > highest:
         raise InputError(
             f"{name}: found bounds {parameter.lower:g} and {parameter.upper:g}, expected {lowest:g} to {highest:g}"
         )
+
+
+def _steepness_prior(spec: StockRecruitment) -> SteepnessPrior | None:
+    if spec.steepness_prior is None:
+        return None
+    a, b = spec.steepness_prior.a, spec.steepness_prior.b
+    if _fixed_steepness(spec) == 1 and b != 1:
+        raise InputError("stock_recruitment.steepness_prior: its density at a steepness of 1 is 0 or infinite")
+    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    return SteepnessPrior(*np.array([a, b, log_beta + (a + b - 1) * math.log(1 - LOWEST_STEEPNESS)]))
+
+
+def _last(context: Context) -> int | None:
+    """The last spawning period in the fit; None stands for the last with all its recruits."""
+    spec, periods = context.spec.stock_recruitment, context.timeline.n_periods
+    year = context.data.calendar.periods_per_year
+    if spec.last_period is None or spec.fitted_to == "periods" or spec.multifan.partial_last_year:
+        return spec.last_period
+    return None if (periods - spec.lag) // year * year < spec.last_period <= periods else spec.last_period
+
+
+def _hold_unpaired(context: Context, paired: Bool[np.ndarray, "pair period"]) -> None:
+    """A recruitment in no pair is drawn to the mean of all, and one that shares a pair to the mean of that pair.
+
+    The penalty on the size of deviations does the like, so only the rest of the curve's weight is added.
+    """
+    spec, periods = context.spec.recruitment, np.flatnonzero(recruiting(context).any(1))
+    weight = context.spec.stock_recruitment.penalty - (0 if spec.polynomials else spec.penalties.size)
+    paired = paired[:, periods]
+    unpaired = ~paired.any(0)
+    averaged = (paired.T @ paired) | unpaired[:, None]
+    # Polynomials state how a year's recruits are divided among its seasons.
+    held = unpaired if spec.polynomials else averaged.sum(1) > 1
+    held[: spec.fixed_first_periods] = held[len(periods) - spec.fixed_last_periods :] = False
+    if weight > 0 and held.any():
+        departures = np.eye(len(periods)) - averaged / averaged.sum(1, keepdims=True)
+        context.add_term("unpaired_recruits", UnpairedRecruits(periods, departures[held], np.float64(weight)))
 
 
 def pair_weights(context: Context, first: int, last: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

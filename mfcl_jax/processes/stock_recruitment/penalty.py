@@ -1,14 +1,18 @@
 """The penalty that fits a Beverton-Holt curve to the model's recruitments (Hampton and Fournier 2001, D.7)."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Literal, cast
 
 import equinox as eqx
 import jax.numpy as jnp
+from jax.scipy.special import xlog1py
 from jaxtyping import Array, Float, Int
 
+from mfcl_jax.processes.context import Term
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt, spawning_per_recruit
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
+TERM = "stock_recruitment"
 LOWEST_STEEPNESS = 0.2
 
 
@@ -23,42 +27,44 @@ class SteepnessPrior(eqx.Module):
         # An implied steepness can fall below 0.2. There the excess decays to 0, so the prior stays finite.
         edge, excess = 0.02, steepness - LOWEST_STEEPNESS
         excess = jnp.where(excess >= edge, excess, edge / (2 - jnp.minimum(excess, edge) / edge))
-        return self.log_normaliser - (self.a - 1) * jnp.log(excess) - (self.b - 1) * jnp.log1p(-steepness)
+        return self.log_normaliser - (self.a - 1) * jnp.log(excess) - xlog1py(self.b - 1, -steepness)
 
 
 class StockRecruitmentFit(eqx.Module):
     """Pairs of spawning biomass and recruitment, each of one period or one year, and the curve through them.
 
     `spawning_weights` averages the periods of each pair, and `recruit_weights` gives its recruits per period.
-    `half_saturation` is a multiple of the spawning biomass that `reference_weights` picks out.
+    `scale` is the curve's half-saturation or its height, as a multiple of the spawning biomass that
+    `reference_weights` picks out.
     """
 
-    half_saturation: Float[Array, ""]
+    scale: Float[Array, ""]
     steepness: Float[Array, ""] | None
     autocorrelation: Float[Array, ""] | None
     prior: SteepnessPrior | None
     weight: Float[Array, ""]
-    first_step: Int[Array, " period"]
     spawning_weights: Float[Array, "pair period"]
     recruit_weights: Float[Array, "pair period"]
     reference_weights: Float[Array, " period"]
     steepness_from: Literal["recruitment", "parameter", "life_history"] = eqx.field(static=True)
+    scale_is: Literal["half_saturation", "height"] = eqx.field(static=True)
     bias_correction: bool = eqx.field(static=True, default=False)
 
     def pairs(self, prediction: Prediction) -> tuple[Float[Array, " pair"], Float[Array, " pair"]]:
         """Spawning biomass in tonnes, and the recruits per period that it gave."""
-        recruits = prediction.before_movement[:, :, 0].sum(1)[self.first_step]
+        recruits = prediction.youngest.sum(1)
         return self.spawning_weights @ prediction.spawning_biomass.sum(1), self.recruit_weights @ recruits
 
     def median_curve(self, prediction: Prediction) -> BevertonHolt:
-        half_saturation = self.half_saturation * (self.reference_weights @ prediction.spawning_biomass.sum(1))
+        tonnes = self.scale * (self.reference_weights @ prediction.spawning_biomass.sum(1))
         if self.steepness_from == "recruitment":
             spawners, recruits = self.pairs(prediction)
-            maximum = jnp.exp(jnp.log(recruits * (half_saturation + spawners) / spawners).mean())
-            return BevertonHolt(maximum, half_saturation)
+            maximum = jnp.exp(jnp.log(recruits * (tonnes + spawners) / spawners).mean())
+            return BevertonHolt(maximum, half_saturation=tonnes)
         steepness = self.steepness if self.steepness_from == "parameter" else prediction.schedules.steepness
         assert steepness is not None
-        return BevertonHolt.from_steepness(steepness, half_saturation, unfished_per_recruit(prediction))
+        curve = BevertonHolt.from_height if self.scale_is == "height" else BevertonHolt.from_steepness
+        return curve(steepness, tonnes, unfished_per_recruit(prediction))
 
     def residuals(self, prediction: Prediction) -> Float[Array, " pair"]:
         spawners, recruits = self.pairs(prediction)
@@ -84,10 +90,30 @@ class StockRecruitmentFit(eqx.Module):
         return components
 
 
+class UnpairedRecruits(eqx.Module):
+    """Holds the recruitments that have no residual of their own, without letting them bear on the curve.
+
+    Each row of `departures` takes an average from the log recruitment of one of the `periods`.
+    """
+
+    periods: Int[Array, " recruiting"]
+    departures: Float[Array, "held recruiting"]
+    weight: Float[Array, ""]
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        log_recruits = jnp.log(prediction.recruits.sum(1)[self.periods])
+        return {"recruitment_deviations": self.weight * jnp.square(self.departures @ log_recruits).sum()}
+
+
+def fitted_curve(terms: Mapping[str, Term]) -> StockRecruitmentFit | None:
+    """The fit of the stock-recruitment curve among a model's terms, if it has one."""
+    return cast(StockRecruitmentFit | None, terms.get(TERM))
+
+
 def unfished_per_recruit(prediction: Prediction) -> Float[Array, ""]:
     """Tonnes of spawning biomass that one recruit a period supports without fishing."""
     schedules = prediction.schedules
-    return spawning_per_recruit(schedules.spawning_output, schedules.natural_mortality) / KG_PER_TONNE
+    return prediction.ages.per_recruit(schedules.spawning_output, schedules.natural_mortality) / KG_PER_TONNE
 
 
 def _autoregressive(residuals: Float[Array, " pair"], correlation: Array, weight: Array) -> Float[Array, ""]:

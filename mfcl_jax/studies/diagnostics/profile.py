@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.build import Builder
 from mfcl_jax.observations import kinds
 from mfcl_jax.results.fit import Fit
@@ -33,7 +34,8 @@ def profile(fit: Fit, refit: Refit, over: str, values: Sequence[float] | None) -
     wanted, measure = _checked(values, target, estimate), _Point(target if isinstance(target, Quantity) else None)
     lines: list[str]
     if isinstance(target, Element):
-        outcomes = refit([_job(fit, _name(value), target.builder(value), fit.values, measure) for value in wanted])
+        jobs = {x: _job(fit, _name(x), target.builder(x), fit.values, measure) for x in wanted}
+        outcomes = refit([replace(job, spec=with_settings(job.spec, target.settings(x))) for x, job in jobs.items()])
         reached, lines = list(wanted), []
     else:
         outcomes, lines = _pulled(fit, refit, target, wanted, measure)

@@ -16,6 +16,8 @@ from mfcl_jax.model.build import Builder
 from mfcl_jax.parameters.registry import Parameter
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
+from mfcl_jax.processes.stock_recruitment.build import STEEPNESS
+from mfcl_jax.processes.stock_recruitment.penalty import LOWEST_STEEPNESS
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.spec.base import suggest
 from mfcl_jax.studies.diagnostics.holding import Hold
@@ -47,6 +49,21 @@ class Element:
     def builder(self, value: float) -> Hold:
         source = self.parameter.source
         return Hold({self.parameter.name: np.where(source == source.flat[self.index], value, np.nan)})
+
+    def settings(self, value: float) -> dict[str, float]:
+        """What else changes when it is held at this value."""
+        return {}
+
+
+class Steepness(Element):
+    """A fixed steepness is changed in the settings, since they choose the curve's other parameter to suit it."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return np.nextafter(LOWEST_STEEPNESS, 1), 1.0
+
+    def settings(self, value: float) -> dict[str, float]:
+        return {STEEPNESS: value}
 
 
 @dataclass(frozen=True)
@@ -115,6 +132,8 @@ def find_target(model: Assembly, over: str) -> Element | Quantity:
     elements = [parameter.describe(index) for index in range(parameter.start.size)]
     if over not in elements and not (over == name and len(elements) == 1):
         raise InputError(f"over: found {over!r}, expected one of its {len(elements)} elements: {_some(elements)}")
+    if name == STEEPNESS and not parameter.phase.any():
+        return Steepness(parameter, 0)
     return Element(parameter, elements.index(over) if over in elements else 0)
 
 

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.results import run_folder
+from mfcl_jax.results.first_release import as_fitted
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.studies.jobs.job import Job
@@ -92,4 +93,5 @@ class Outcome:
 
 def saved_fit(job: Job, folder: Path) -> Fit:
     model, summary = job.model(), run_folder.read_summary(folder)
-    return Fit(model, run_folder.read_estimates(folder, model), summary, folder)
+    fitted = as_fitted(model, folder, summary)
+    return Fit(fitted, run_folder.read_estimates(folder, fitted), summary, folder)

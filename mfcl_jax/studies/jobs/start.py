@@ -36,7 +36,8 @@ def admissible(model: Assembly, start: Values) -> dict[str, np.ndarray]:
     """The values with fixed elements as the model has them, shared ones equal, and the rest within their bounds."""
     values = {}
     for name, given in start.items():
-        parameter = model.parameters[name]
+        if (parameter := model.parameters.get(name)) is None:  # Another steepness may estimate another parameter.
+            continue
         inside = np.where(parameter.phase > 0, np.clip(given, parameter.lower, parameter.upper), parameter.start)
         values[name] = np.where(parameter.phase > 0, inside.ravel()[parameter.source], parameter.start)
     return values
