@@ -132,11 +132,12 @@ def test_a_quarter_is_not_guessed_to_belong_to_one_of_its_months():
         read_tables(FRAMES | {"catch": catch, "lengths": quarterly(FRAMES["lengths"])})
 
 
-@pytest.mark.filterwarnings("ignore::mfcl_jax.errors.InputWarning")
 def test_one_year_of_data_is_refused_in_terms_of_the_data():
     frames = {name: FRAMES[name] for name in ("structure", "fisheries", "biology")}
+    for name in ("catch", "indices", "lengths"):
+        frames[name] = FRAMES[name].assign(year=1995).drop_duplicates("fishery")
     with pytest.raises(InputError, match=r"the data are all from 1995, .* Add catches from other years"):
-        mfcl_jax.from_tables(frames | {"catch": FRAMES["catch"].query("year == 1995")})
+        mfcl_jax.from_tables(frames)
 
 
 def test_a_year_must_agree_with_its_date():
