@@ -58,12 +58,13 @@ def from_tables(
     device: str | None = None,
     builders: "Mapping[str, Builder] | None" = None,
 ) -> "Model":
-    """A model of the data in a folder of CSV tables, or in data frames by name: `{"catch": frame, ...}`.
+    """A model of the data in a folder of tables, a workbook, or data frames by name: `{"catch": frame, ...}`.
 
     It has the settings of `model_file`, whose own data are not read. Without one it has those that `mfcl-jax init`
     would write, for which the table `biology` is needed. The other arguments are those of `load`.
     """
-    from mfcl_jax.formats.tables.layout import check_sources, find_tables
+    from mfcl_jax.formats.tables.finding import find_tables
+    from mfcl_jax.formats.tables.layout import check_sources
     from mfcl_jax.formats.tables.reading import read_tables
     from mfcl_jax.inputs.init_tables import first_model
 

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +51,6 @@ MOST_COUNTS = 50_000_000
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
-
-
-def find_tables(source: Path) -> dict[str, Path]:
-    from mfcl_jax.formats.tables import finding
-
-    return finding.find_tables(source)
 
 
 def check_sources(sources: Sources) -> Sources:
