@@ -18,12 +18,13 @@ from mfcl_jax.compute.devices import device
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.wording import listing
 from mfcl_jax.results.additions import check_fit_is_spared, entering
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.run_folder import DIAGNOSTICS, write_csv
 from mfcl_jax.studies import diagnostics as studies
-from mfcl_jax.studies.diagnostics.findings import Findings, Refit, refit_table
+from mfcl_jax.studies.diagnostics.findings import Findings, Refit, refit_table, usable
 from mfcl_jax.studies.jobs import Job, Outcome, Runner
 from mfcl_jax.studies.jobs.folder import holding_study, job_folders
 
@@ -56,7 +57,7 @@ class Diagnostic:
         details: The series or observations behind the table.
         refits: A row for each refit. Those that failed or did not converge are here, and in no other table.
         message: The result in words, with each refit that was left out.
-        converged: Whether the fit and all its refits converged.
+        converged: Whether the fit and all its refits converged, to results that can be used.
         folder: Where it was written, if anywhere.
     """
 
@@ -252,11 +253,14 @@ class _Study:
     def _finish(self, findings: Findings) -> Diagnostic:
         left_out = [f"  {one.name}: {one.problem}" for one in findings.refits if one.problem]
         lines = [] if self.fit.converged else ["The fit itself has not converged, so do not rely on this."]
+        lines += [f"The fit itself must not be used, and nor must this: {fault}." for fault in self.fit.faults]
         lines += findings.lines
         if left_out:
             lines += [f"Left out, {len(left_out)} of {len(findings.refits)} refits:", *left_out]
+        if doubted := [one.name for one in usable(findings.refits) if set(one.warnings) - set(self.fit.warnings)]:
+            lines += [f"These refits have warnings of their own, which the table of refits gives: {listing(doubted)}."]
         tables = findings.table, findings.details, refit_table(findings.refits)
-        converged = self.fit.converged and not left_out
+        converged = self.fit.converged and self.fit.usable and not left_out
         result = Diagnostic(self.name, *tables, "\n".join(lines), converged, self.folder, self.fit.model)
         if self.folder is not None:
             _write(result, self.folder)

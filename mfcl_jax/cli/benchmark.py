@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_CONVERGED, Data, Json, Processor, print_rows
+from mfcl_jax.cli.common import NOT_USABLE, Data, Json, Processor, print_rows
 from mfcl_jax.errors import InputError
 
 
@@ -70,7 +70,7 @@ def _run_suite(models: list[str], out: Path, options: dict[str, Any], as_json: b
     text = (out / (RESULTS if as_json else suite.TABLES)).read_text(encoding="utf-8")
     print(text if as_json else f"{text}\nResults are in {out}")
     if "error" in measured:
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(NOT_USABLE)
 
 
 def _compare(old: Path, new: Path, as_json: bool) -> None:

@@ -1,15 +1,19 @@
 """The arguments, options and output that several commands share."""
 
 import json
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+if TYPE_CHECKING:
+    from mfcl_jax.results.fit import Fit
+
 BAD_INPUT = 2
-NOT_CONVERGED = 3
+NOT_USABLE = 3
 INTERRUPTED = 130
 
 
@@ -42,6 +46,16 @@ def use_device(device: Processor) -> None:
     from mfcl_jax.compute import devices
 
     devices.use_device(device)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_doubts(fit: "Fit") -> None:
+    """A run's warnings, for a command that builds on it."""
+    print_warnings(f"{fit.folder} must not be used: {one}" if one in fit.faults else one for one in fit.warnings)
 
 
 def print_rows(rows: Mapping[str, Any], as_json: bool = False) -> None:

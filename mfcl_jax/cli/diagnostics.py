@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_CONVERGED, Device, Processor, RunFolder, Scheduler, Workers
+from mfcl_jax.cli.common import NOT_USABLE, Device, Processor, RunFolder, Scheduler, Workers
 from mfcl_jax.errors import InputError
 
 app = typer.Typer(
@@ -171,4 +171,4 @@ def _diagnose(function: str, run: Path, device: Processor, **options: Any) -> No
         )
     print(f"{result.message}\n\nResults are in {result.folder}")
     if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(NOT_USABLE)

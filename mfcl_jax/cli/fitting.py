@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_CONVERGED, Data, Device, Force, ModelFile, OutRun, Processor, print_rows
+from mfcl_jax.cli.common import NOT_USABLE, Data, Device, Force, ModelFile, OutRun, Processor, print_rows
 
 if TYPE_CHECKING:
     from mfcl_jax.results.fit import Fit
@@ -16,11 +16,16 @@ Resume = Annotated[bool, typer.Option("--resume", help="Go on after an interrupt
 def evaluate(
     model: ModelFile, out: OutRun, data: Data = None, device: Device = Processor.CPU, force: Force = False
 ) -> None:
-    """Write the results at the starting values.
+    """Write the results at the starting values. Exits 3 if they must not be used.
 
     Example: mfcl-jax evaluate m/model.toml --out start
     """
-    _print_results(mfcl_jax.load(model, data, device=device).at_start(out, force=force))
+    result = mfcl_jax.load(model, data, device=device).at_start(out, force=force)
+    _print_results(result)
+    if result.warnings:
+        print("", *result.summary.doubts(), sep="\n")
+    if not result.usable:
+        raise typer.Exit(NOT_USABLE)
 
 
 def fit(
@@ -31,15 +36,15 @@ def fit(
     resume: Resume = False,
     force: Force = False,
 ) -> None:
-    """Estimate the parameters. Exits 3 if the fit does not converge.
+    """Estimate the parameters. Exits 3 if the fit does not converge, or its results must not be used.
 
     Example: mfcl-jax fit m/model.toml --out run
     """
     result = mfcl_jax.load(model, data, device=device).fit(out, resume=resume, force=force)
     _print_results(result)
     print(f"\n{result.message}")
-    if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    if not result.usable:
+        raise typer.Exit(NOT_USABLE)
 
 
 def _print_results(result: "Fit") -> None:

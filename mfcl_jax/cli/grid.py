@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_CONVERGED, Data, Device, Force, OutFolder, Processor, Scheduler, Workers, print_rows
+from mfcl_jax.cli.common import NOT_USABLE, Data, Device, Force, OutFolder, Processor, Scheduler, Workers, print_rows
 from mfcl_jax.errors import InputError
 
 
@@ -36,4 +36,4 @@ def grid(
     print_rows({f"Probability: {name}": value for name, value in result.risks["probability"].items()})
     print(f"\n{result.message}\n\nResults are in {out}")
     if not result.complete:
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(NOT_USABLE)

@@ -1,14 +1,24 @@
 """The commands that turn a run into something to read or pass on."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 import mfcl_jax
-from mfcl_jax.cli.common import Device, Force, Json, OutFolder, Processor, RunFolder, print_rows
+from mfcl_jax.cli.common import (
+    NOT_USABLE,
+    Device,
+    Force,
+    Json,
+    OutFolder,
+    Processor,
+    RunFolder,
+    print_doubts,
+    print_rows,
+    print_warnings,
+)
 from mfcl_jax.cli.setup import Conditioning
 
 if TYPE_CHECKING:
@@ -62,6 +72,8 @@ def project(
 ) -> None:
     """Project the stock under constant effort or catch, and give the risk of falling below a limit.
 
+    Exits 3 if the run must not be used.
+
     Example: mfcl-jax project run --multiplier 1.2 --recruitment resampled --out future
     """
     from mfcl_jax.formats.overwriting import check_inputs_are_spared
@@ -71,9 +83,10 @@ def project(
     options: dict[str, Any] = {"years": years, "multiplier": multiplier, "simulations": simulations, "seed": seed}
     options |= {"limit": limit, "control": control and control.value, "recruitment": recruitment and recruitment.value}
     settings = {name: value for name, value in options.items() if value is not None}
-    fit = _open(run, device)
+    fit = mfcl_jax.open_run(run, device=device)
+    _warn_if_unfitted(fit)
     future = projection.project(fit, scenario, from_posterior=from_posterior, **settings)
-    paths = [out / name for name in projection.projection_tables(future)]
+    paths = [out / name for name in (*projection.projection_tables(future), projection.WARNINGS)]
     check_inputs_are_spared(paths, [scenario])
     with adding(fit, *paths):
         projection.save_projection(future, out, force)
@@ -87,14 +100,23 @@ def project(
         "risk": float(last["risk"]),
         "risk_ever": float(future["risk_ever"]),
     }
-    print_rows(rows, as_json)
+    print_rows(rows | {"warnings": future.attrs["warnings"]} if as_json else rows, as_json)
     if not as_json:
         print(f"\nBiomass and depletion are medians in the last period. Results are in {out}")
+    print_warnings(future.attrs["warnings"])
+    if not fit.usable:
+        raise Exit(NOT_USABLE)
 
 
 def _open(run: Path, device: Processor) -> "Fit":
     fit = mfcl_jax.open_run(run, device=device)
-    if not fit.converged:
-        state = "is at its starting values" if fit.summary.phase == 0 else "did not converge"
-        print(f"warning: {run} {state}", file=sys.stderr)
+    _warn_if_unfitted(fit)
+    print_doubts(fit)
     return fit
+
+
+def _warn_if_unfitted(fit: "Fit") -> None:
+    if not fit.converged:
+        print_warnings(
+            [f"{fit.folder} {'is at its starting values' if fit.summary.phase == 0 else 'did not converge'}"]
+        )

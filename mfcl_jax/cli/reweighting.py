@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_CONVERGED, Device, Force, Processor, RunFolder
+from mfcl_jax.cli.common import NOT_USABLE, Device, Force, Processor, RunFolder, print_doubts
 from mfcl_jax.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def reweight(
     _show(fit, result.status, out, reliable=result.reliable)
     print(f"\n{result.message}")
     if not result.reliable:
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(NOT_USABLE)
 
 
 def power_scaling(run: RunFolder, out: Table = None, device: Device = Processor.CPU, force: Force = False) -> None:
@@ -55,7 +55,8 @@ def power_scaling(run: RunFolder, out: Table = None, device: Device = Processor.
         print(f"\nNo quantity is sensitive to the priors and penalties: none is above {SENSITIVE}.")
     if not fit.posterior.converged:
         print("The chains had not converged, so do not rely on this.")
-        raise typer.Exit(NOT_CONVERGED)
+    if fit.faults or not fit.posterior.converged:
+        raise typer.Exit(NOT_USABLE)
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -76,6 +77,7 @@ def _open(run: Path, device: Processor, out: Path | None, force: bool) -> "Fit":
     from mfcl_jax.results.additions import check_fit_is_spared
 
     check_fit_is_spared(fit, [out] if out else [])
+    print_doubts(fit)
     return fit
 
 

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from mfcl_jax import lifehistory
-from mfcl_jax.cli.common import NOT_CONVERGED, Device, Json, Processor, print_rows, use_device
+from mfcl_jax.cli.common import NOT_USABLE, Device, Json, Processor, print_rows, use_device
 from mfcl_jax.cli.tables import Plot, as_text, for_json, records
 from mfcl_jax.cli.ypr import summary_as_text, summary_for_json
 from mfcl_jax.errors import InputError
@@ -81,4 +81,4 @@ def tag_attrition(
         if per_recruit is not None:
             print(f"\nYield per recruit (kg), by quarterly age class:\n\n{summary_as_text(per_recruit)}")
     if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(NOT_USABLE)

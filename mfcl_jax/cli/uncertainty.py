@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_CONVERGED, Device, Force, Processor, RunFolder
+from mfcl_jax.cli.common import NOT_USABLE, Device, Force, Processor, RunFolder, print_doubts
 from mfcl_jax.cli.fitting import Resume
 
 if TYPE_CHECKING:
@@ -19,10 +19,12 @@ def hessian(run: RunFolder, device: Device = Processor.CPU, force: Force = False
 
     Example: mfcl-jax hessian run
     """
-    uncertainty = mfcl_jax.open_run(run, device=device).uncertainty(force=force)
+    fit = mfcl_jax.open_run(run, device=device)
+    print_doubts(fit)
+    uncertainty = fit.uncertainty(force=force)
     _print(uncertainty.status, uncertainty.message, run)
     if not uncertainty.reliable:
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(NOT_USABLE)
 
 
 def sample(
@@ -41,7 +43,7 @@ def sample(
     resume: Resume = False,
     force: Force = False,
 ) -> None:
-    """Draw from the posterior by NUTS, and write RUN/posterior.nc. Exits 3 if the chains have not converged.
+    """Draw from the posterior by NUTS, and write RUN/posterior.nc. Exits 3 if the draws must not be used.
 
     Example: mfcl-jax sample run
     """
@@ -51,14 +53,16 @@ def sample(
     given |= {"max_minutes": max_minutes, "target_acceptance": target_acceptance, "metric": metric}  # type: ignore[dict-item]
     settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     fit = mfcl_jax.open_run(run, device=device)
+    print_doubts(fit)
     posterior = fit.sample(resume=resume, force=force, **settings)
     if log_likelihood:
         posterior_checks.add_log_likelihood(fit)
     if predictive:
         posterior_checks.add_predictive(fit, predictive, seed or 0)
-    _print(posterior.status.drop(columns="mean"), posterior.message, run)
-    if not posterior.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    unusable = ["The fit must not be used, and nor must these draws:", *fit.faults] if fit.faults else []
+    _print(posterior.status.drop(columns="mean"), "\n".join([*unusable, posterior.message]), run)
+    if fit.faults or not posterior.converged:
+        raise typer.Exit(NOT_USABLE)
 
 
 def _print(table: "pd.DataFrame", message: str, run: Path) -> None:

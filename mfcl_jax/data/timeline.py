@@ -31,6 +31,8 @@ class Timeline:
     first_step: Int[np.ndarray, " period"]
     period_year: Int[np.ndarray, " period"]
     period_month: Int[np.ndarray, " period"]
+    #: The year by which reports know the period: see `model_years`.
+    model_year: Int[np.ndarray, " period"]
     #: Counted from `Calendar.first_month`.
     season: Int[np.ndarray, " period"]
     incident_step: Int[np.ndarray, " incident"]
@@ -93,10 +95,23 @@ class Timeline:
             first_step=first_step,
             period_year=period_year,
             period_month=period_month + 1,
+            model_year=model_years(data, len(first_step)),
             season=seasons % calendar.periods_per_year,
             incident_step=incident_step,
             incident_region=incident_region,
         )
+
+
+def model_years(data: Dataset, periods: int) -> Int[np.ndarray, " period"]:
+    """The years by which reports know the first `periods`. As in MULTIFAN-CL, they start with that of the first data.
+
+    Each is the year in which its period starts. If the first starts in the year before the data, it is that in which
+    the period ends.
+    """
+    months = 12 // data.calendar.periods_per_year
+    into_period = (data.incidents.month[0] - data.calendar.first_month) % months
+    start = data.incidents.month[0] - 1 - into_period
+    return data.incidents.year[0] + (start + months * (np.arange(periods) + (start < 0))) // 12
 
 
 def _date(year: np.ndarray, month: np.ndarray, week: np.ndarray) -> Int[np.ndarray, " date"]:

@@ -5,26 +5,33 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mfcl_jax.data import Dataset
+from mfcl_jax.data.coarse_sizes import coarse_sizes
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.catch_record import holes_in_catches
+from mfcl_jax.model.life_history import starting_schedules, unlikely_life_history
+from mfcl_jax.model.wording import fishery_name, listing
+from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.prediction import KG_PER_TONNE
 
 MOST_TONNES_A_YEAR = 5e6
 SUDDEN_FACTOR = 300  # Between kg and tonnes, or hooks and thousands of hooks, the factor is 1000.
 STEADY_FACTOR = 10
+STEADY_YEARS = 5
 CONDITION_FACTORS = (0.05, 10)  # 100 g / cm^3, from an eel's to well above a sunfish's.
 PILED_SHARE = 0.1
 LONGEST_GAP_YEARS = 15
+STRAY_YEARS = 5  # From a lone first year to the rest of the data.
 
 
-def likely_mistakes(model: Assembly) -> list[str]:
-    checks = (_catch_units, _changed_units, _size_units, _piled_samples, _idle_fisheries, _gaps, _no_trend)
-    return [message for check in checks for message in check(model)]
-
-
-def _name(data: Dataset, fishery: int | np.integer) -> str:
-    name = data.fisheries.names[fishery]
-    return f"fishery {fishery + 1}" + f" ({name})" * (name != str(fishery + 1))
+def likely_mistakes(model: Assembly, schedules: Schedules | None = None) -> list[str]:
+    """Mortality and maturity are judged from `schedules`, which by default are those at the starting values."""
+    checks = _catch_units, _changed_units, _size_units, _shares, _piled_samples, _idle_fisheries, _gaps, _no_trend
+    return [
+        *(message for check in checks for message in check(model)),
+        *coarse_sizes(model.data),
+        *holes_in_catches(model, _rough_tonnes(model)),
+        *unlikely_life_history(model, starting_schedules(model) if schedules is None else schedules),
+    ]
 
 
 def _start(model: Assembly, name: str) -> float:
@@ -35,17 +42,19 @@ def _kg(model: Assembly, length: float) -> float:
     return _start(model, "weight_at_length.scale") * length ** _start(model, "weight_at_length.exponent")
 
 
-def _removes(model: Assembly) -> np.ndarray:
-    return (model.context.on_effort | model.context.on_catch) & (model.data.incidents.catch > 0)
+def _rough_tonnes(model: Assembly) -> np.ndarray:
+    """What each incident removes, if a catch in fish is of half-grown ones."""
+    data, incidents = model.data, model.data.incidents
+    typical_kg = _kg(model, (_start(model, "growth.first_length") + _start(model, "growth.last_length")) / 2)
+    per_unit = np.where(data.fisheries.catch_in_weight, 1, typical_kg / KG_PER_TONNE)[incidents.fishery]
+    removes = (model.context.on_effort | model.context.on_catch) & (incidents.catch > 0)
+    return np.where(removes, incidents.catch * per_unit, 0)
 
 
 def _catch_units(model: Assembly) -> Iterator[str]:
     data, incidents = model.data, model.data.incidents
-    typical_kg = _kg(model, (_start(model, "growth.first_length") + _start(model, "growth.last_length")) / 2)
-    per_unit = np.where(data.fisheries.catch_in_weight, 1, typical_kg / KG_PER_TONNE)[incidents.fishery]
     tonnes = np.zeros((len(data.fisheries), np.ptp(incidents.year) + 1))
-    removed = np.where(_removes(model), incidents.catch * per_unit, 0)
-    np.add.at(tonnes, (incidents.fishery, incidents.year - incidents.year[0]), removed)
+    np.add.at(tonnes, (incidents.fishery, incidents.year - incidents.year[0]), _rough_tonnes(model))
     most = tonnes.max(axis=1)
     for fishery in np.flatnonzero(most):
         others = np.delete(most, fishery)
@@ -53,7 +62,15 @@ def _catch_units(model: Assembly) -> Iterator[str]:
         if dwarfs or most[fishery] > MOST_TONNES_A_YEAR:
             unit = "tonnes, and not kg or fish" if data.fisheries.catch_in_weight[fishery] else "fish"
             amount = f"about {most[fishery]:,.0f} tonnes in one year" + ", over 100 times all the others" * bool(dwarfs)
-            yield f"{_name(data, fishery)} takes {amount}; is its catch in {unit}?"
+            yield f"{fishery_name(data, fishery)} takes {amount}; is its catch in {unit}?"
+    for fishery in np.flatnonzero(np.count_nonzero(tonnes, axis=1) >= STEADY_YEARS):
+        year, next_most = tonnes[fishery].argmax(), np.sort(tonnes[fishery])[-2]
+        if most[fishery] > max(STEADY_FACTOR * next_most, np.delete(tonnes.sum(axis=0), year).mean()):
+            yield (
+                f"{fishery_name(data, fishery)} takes {most[fishery] / next_most:,.0f} times as much in "
+                f"{incidents.year[0] + year} as in any other year, and so large a catch can set the size of the stock; "
+                "is it mistyped, or in another unit?"
+            )
 
 
 def _changed_units(model: Assembly) -> Iterator[str]:
@@ -70,8 +87,8 @@ def _changed_units(model: Assembly) -> Iterator[str]:
             if step.max() > np.log(SUDDEN_FACTOR):
                 what = "index" if model.data.fisheries.is_index[fishery] else "catch rate" if len(rated) else "catch"
                 yield (
-                    f"the {what} of {_name(model.data, fishery)} changes about {np.exp(step.max()):,.0f}-fold around "
-                    f"{incidents.year[rows[step.argmax() + run]]}; did a unit change?"
+                    f"the {what} of {fishery_name(model.data, fishery)} changes about {np.exp(step.max()):,.0f}"
+                    f"-fold around {incidents.year[rows[step.argmax() + run]]}; did a unit change?"
                 )
 
 
@@ -93,6 +110,25 @@ def _size_units(model: Assembly) -> Iterator[str]:
                 )
 
 
+def _shares(model: Assembly) -> Iterator[str]:
+    """A sample's weight in the fit comes from its number of fish, which proportions and percentages have lost."""
+    data = model.data
+    for kind, samples in (("length", data.lengths), ("weight", data.weights)):
+        if not samples:
+            continue
+        fishery, total = data.incidents.fishery[samples.incident], samples.counts.sum(1)
+        count, fractional = np.bincount(fishery), (samples.counts % 1 > 0).any(1)
+        # Samples that have been reweighted have any total by chance, and 100 if that is their limit.
+        for whole, slack, least, name in ((1, 0.05, 0.2, "proportions"), (100, 1, 1, "percentages")):
+            scaled = np.bincount(fishery, fractional & (np.abs(total - whole) < slack))
+            rows = np.flatnonzero((scaled > 0) & (scaled >= np.maximum(least * count, np.minimum(count, 3))))
+            if len(rows) and (whole == 1 or scaled[rows].sum() >= 3):
+                yield (
+                    f"{kind} samples of {listing([fishery_name(data, row) for row in rows])} each sum to {whole}, and "
+                    f"are weighted as that many fish; are they {name}? Give the numbers of fish measured"
+                )
+
+
 def _piled_samples(model: Assembly) -> Iterator[str]:
     """Fish beyond the bins are often put in the last, where the model does not expect them."""
     data = model.data
@@ -101,7 +137,8 @@ def _piled_samples(model: Assembly) -> Iterator[str]:
             fishery = data.incidents.fishery[samples.incident]
             share = np.bincount(fishery, samples.counts[:, -1]) / np.bincount(fishery, samples.counts.sum(1)).clip(1e-9)
             for row in np.flatnonzero(share > PILED_SHARE):
-                yield f"{_name(data, row)} has {share[row]:.0%} of its fish in the last {kind} bin; add larger bins"
+                name = fishery_name(data, row)
+                yield f"{name} has {share[row]:.0%} of its fish in the last {kind} bin; add larger bins"
 
 
 def _idle_fisheries(model: Assembly) -> Iterator[str]:
@@ -117,18 +154,19 @@ def _idle_fisheries(model: Assembly) -> Iterator[str]:
         for settings in listed
     ]
     for fishery in range(count):
-        own = incidents.fishery == fishery
+        own, name = incidents.fishery == fishery, fishery_name(data, fishery)
         if not (incidents.catch[own] > 0).any() and not (np.isnan(incidents.catch) & (incidents.effort > 0))[own].any():
-            yield f"{_name(data, fishery)} has no catch in any year"
+            yield f"{name} has no catch in any year"
         if not sampled[group == group[fishery]].any() and not (group[fishery] < len(fixed) and fixed[group[fishery]]):
-            yield f"{_name(data, fishery)} has no size samples to estimate its selectivity from; share or fix its curve"
+            yield f"{name} has no size samples to estimate its selectivity from; share or fix its curve"
 
 
 def _gaps(model: Assembly) -> Iterator[str]:
     for region in np.setdiff1d(range(len(model.data.regions)), model.data.fisheries.region):
         yield f"region {model.data.regions.names[region]} has no fishery, so little shows how many fish it holds"
     years = np.unique(model.data.incidents.year)
-    for gap in np.flatnonzero(np.diff(years) > LONGEST_GAP_YEARS):
+    gaps = np.diff(years)
+    for gap in np.flatnonzero(gaps > np.where(np.arange(len(gaps)) == 0, STRAY_YEARS, LONGEST_GAP_YEARS)):
         yield f"there are no data between {years[gap]} and {years[gap + 1]}; is a year mistyped?"
 
 

@@ -9,8 +9,13 @@ from mfcl_jax.observations.indices.build import index_fisheries
 def data_overview(model: Assembly) -> dict[str, str]:
     data, timeline, incidents = model.data, model.timeline, model.data.incidents
     missing = f"{np.isnan(incidents.catch).sum():,} without catch, {np.isnan(incidents.effort).sum():,} without effort"
+    periods = f"{timeline.n_periods}, from {timeline.model_year[0]} to {timeline.model_year[-1]}"
+    if timeline.model_year[0] != timeline.period_year[0]:
+        periods += (
+            f" (model years; the first period starts in month {timeline.period_month[0]} of {timeline.period_year[0]})"
+        )
     rows = {
-        "periods": f"{timeline.n_periods}, from {incidents.year[0]} to {incidents.year[-1]}",
+        "periods": periods,
         "age classes": str(model.spec.population.age_classes),
         "regions": str(len(data.regions)),
         "fisheries": str(len(data.fisheries)),

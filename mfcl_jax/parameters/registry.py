@@ -37,7 +37,8 @@ class Parameter:
     """One named array. `start`, `lower`, `upper`, `phase` and `source` all have its shape.
 
     `phase` is 0 where an element is fixed. `source` is the flat index of the element whose value each one takes: its
-    own, unless it shares. `priors` pairs each prior with the rows that it covers.
+    own, unless it shares. `priors` pairs each prior with the rows that it covers. `stated` marks the "lower" and
+    "upper" bounds that come from the settings or a prior, and are not defaults.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Parameter:
     constraint: Constraint | None
     local: bool
     priors: tuple[tuple[Prior, np.ndarray], ...]
+    stated: Mapping[str, np.ndarray]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -135,9 +137,11 @@ class Parameters(Mapping[str, Parameter]):
         shape = tuple(len(values) for values in labels.values())
         defaults = {"start": np.nan if start is None else start, "lower": lower, "upper": upper, "phase": phase}
         arrays = {key: np.array(np.broadcast_to(value, shape), dtype=float) for key, value in defaults.items()}
-        priors = []
+        priors, stated = [], {side: np.zeros(shape, bool) for side in ("lower", "upper")}
         for estimate, governed in _governed_rows(setting, rows, shape):
             _apply(estimate, arrays, governed, name)
+            for side, marked in stated.items():
+                marked[governed] = getattr(estimate, side) is not None
             if estimate.prior is not None:
                 covered = np.zeros(shape, bool)
                 covered[governed] = True
@@ -156,6 +160,7 @@ class Parameters(Mapping[str, Parameter]):
             constraint=constraint,
             local=local,
             priors=tuple(priors),
+            stated={side: marked | (arrays[side] != defaults[side]) for side, marked in stated.items()},
         )
         _check(parameter)
         self._by_name[name] = parameter

@@ -23,7 +23,7 @@ def population(model: Assembly, prediction: Prediction) -> xr.Dataset:
     timeline = model.timeline
     after = model.spec.population.biomass_timing == "after_movement"
     numbers = np.asarray(prediction.numbers if after else prediction.before_movement)[timeline.first_step]
-    recruits = np.asarray(prediction.before_movement)[timeline.first_step, :, 0]
+    recruits = np.asarray(prediction.youngest)
     series = (recruits, prediction.total_biomass, prediction.spawning_biomass)
     variables = {
         name: (("time", "region"), np.asarray(values), {"units": units})
@@ -43,12 +43,13 @@ def population(model: Assembly, prediction: Prediction) -> xr.Dataset:
 def times(model: Assembly) -> dict[str, Any]:
     """The coordinates of a series over the recruitment periods."""
     year, month = model.timeline.period_year, model.timeline.period_month
-    return {"time": year + (month - 1) / 12, "year": ("time", year), "month": ("time", month)}
+    labels = {"year": year, "month": month, "model_year": model.timeline.model_year}
+    return {"time": year + (month - 1) / 12, **{name: ("time", values) for name, values in labels.items()}}
 
 
 def population_table(stock: xr.Dataset) -> pd.DataFrame:
     table = stock[list(SERIES)].to_dataframe(dim_order=["time", "region"]).reset_index()
-    return table[["year", "month", "region", *SERIES, *stock.coords.keys() & {"region_name"}]]
+    return table[["year", "month", "region", *SERIES, *stock.coords.keys() & {"region_name"}, "model_year"]]
 
 
 def parameters(model: Assembly, values: Mapping[str, np.ndarray]) -> dict[str, xr.DataArray]:

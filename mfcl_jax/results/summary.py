@@ -51,10 +51,27 @@ class Summary(BaseModel):
     fingerprint: str
     builders: list[str]
 
+    @property
+    def largest_gradient(self) -> str:
+        return "not a number" if self.max_gradient is None else f"{self.max_gradient:.2g}"
+
     def verdict(self, settings: Fitting) -> str:
-        largest = "not a number" if self.max_gradient is None else f"{self.max_gradient:.2g}"
-        if self.converged:
-            lines = [f"Converged: the largest gradient is {largest}."]
+        return "\n".join([self.convergence(settings), *self.doubts()])
+
+    def doubts(self) -> list[str]:
+        """The warnings, as lines under headings."""
+        others = [warning for warning in self.warnings if warning not in self.faults]
+        groups = {"These results must not be used:": self.faults, "Warnings:": others}
+        return [line for head, items in groups.items() if items for line in (head, *(f"  - {item}" for item in items))]
+
+    def convergence(self, settings: Fitting) -> str:
+        largest = self.largest_gradient
+        if self.converged and self.faults:
+            lines = [f"Not usable, although the largest gradient is only {largest}."]
+        elif self.converged:
+            count = len(self.warnings)
+            doubts = f", with {count} warning{'s' * (count > 1)}" if count else ""
+            lines = [f"Converged{doubts}: the largest gradient is {largest}."]
         else:
             lines = [f"Not converged: the largest gradient is {largest}, and the tolerance {settings.tolerance:g}."]
             lines += ["Largest gradients:"]

@@ -1,5 +1,6 @@
 """Runs a projection, and labels and saves what it gives."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,14 +8,17 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Array
 
 from mfcl_jax.advice.projection import Future, Projection
 from mfcl_jax.advice.scenario import build_projection
-from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import make_folder
+from mfcl_jax.data.timeline import model_years
+from mfcl_jax.errors import InputError, ResultWarning
+from mfcl_jax.formats.atomic import make_folder, write_text
 from mfcl_jax.formats.model_file import read_toml, validate
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine, Values
@@ -22,8 +26,10 @@ from mfcl_jax.parameters.registry import bind
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.run_folder import write_csv
 from mfcl_jax.spec.status import Scenario
+from mfcl_jax.studies.shortfall import catch_asked, falls_short, shortfall_warnings
 
 QUANTILES = {"": 0.5, "_lower": 0.025, "_upper": 0.975}
+WARNINGS = "projection-warnings.txt"
 
 
 def project(
@@ -32,19 +38,29 @@ def project(
     """Project a fit under the settings in the TOML file `scenario`, or in `settings`, which take precedence.
 
     With `from_posterior`, each simulation has the parameters of one of the posterior's draws.
+
+    The attribute `warnings` lists any reasons to doubt it: those of the fit, and a catch that could not be taken.
     """
     given = ({} if scenario is None else read_toml(scenario)) | settings
     chosen = validate(given, str(scenario or "the scenario"), Scenario)
     if chosen.recruitment == "deterministic":
         for key in sorted(given.keys() & ({"seed"} if from_posterior else {"seed", "simulations"})):
             raise InputError(f'{key}: it has no effect unless recruitment is "resampled"')
-    if not from_posterior:
-        return run_projection(fit.model, fit.values, chosen)
+    future = _from_posterior(fit, chosen) if from_posterior else run_projection(fit.model, fit.values, chosen)
+    of_fit = [f"the fit must not be used, and nor must this projection: {fault}" for fault in fit.faults]
+    of_fit += [f"in the fit, {warning}" for warning in fit.warnings if warning not in fit.faults]
+    future.attrs["warnings"] = [*of_fit, *future.attrs["warnings"]]
+    for warning in future.attrs["warnings"]:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
+    return future
+
+
+def _from_posterior(fit: Fit, chosen: Scenario) -> xr.Dataset:
     projection, futures = on_device(build_projection(fit.model, chosen)), []
     for number, values in enumerate(_posterior_values(fit, chosen.simulations)):
         own = projection if projection.draws is None else replace(projection, draws=projection.draws[number, None])
         futures.append(_project(own, fit.model.engine, on_device(values)))
-    return _labelled(fit.model, jax.tree.map(lambda *parts: np.concatenate(parts), *futures), chosen)
+    return _labelled(fit.model, *jax.tree.map(lambda *parts: np.concatenate(parts), *futures), chosen)
 
 
 def _posterior_values(fit: Fit, count: int) -> Iterator[Mapping[str, np.ndarray]]:
@@ -60,10 +76,11 @@ def run_projection(model: Assembly, values: Values, scenario: Scenario) -> xr.Da
     """The future under a scenario, at one set of parameter values.
 
     `risk` is the share of simulations below the limit in each period, and `risk_ever` the share that are ever below it.
+    `shortfall_risk` is the share in which some fishery takes less than its `catch_asked`.
     """
     projection = on_device(build_projection(model, scenario))
     future = _project(projection, model.engine, on_device({**model.start, **values}))
-    return _labelled(model, jax.tree.map(np.asarray, future), scenario)
+    return _labelled(model, *jax.tree.map(np.asarray, future), scenario)
 
 
 def projection_tables(future: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -82,10 +99,13 @@ def projection_tables(future: xr.Dataset) -> dict[str, pd.DataFrame]:
 
     whole = future[["spawning_biomass", "total_biomass", "recruitment"]].sum("region", skipna=False)
     stock = spread(whole.assign(depletion=future["depletion"]))
-    return {
-        "projection.csv": stock.assign(risk=future["risk"]).to_dataframe(),
-        "projected_catch.csv": spread(future[["catch"]]).to_dataframe(["period", "fishery"]).reset_index("fishery"),
+    catch = spread(future[["catch"]]).assign(catch_asked=spread(future[["catch_asked"]])["catch_asked"])
+    tables = {
+        "projection.csv": stock.assign(future[["risk", "shortfall_risk"]]).to_dataframe(),
+        "projected_catch.csv": catch.to_dataframe(["period", "fishery"]).reset_index("fishery"),
     }
+    last = ["catch_asked", "shortfall_risk", "model_year"]
+    return {name: table[sorted(table, key=lambda column: column in last)] for name, table in tables.items()}
 
 
 def save_projection(future: xr.Dataset, folder: Path, force: bool = False) -> None:
@@ -96,19 +116,24 @@ def save_projection(future: xr.Dataset, folder: Path, force: bool = False) -> No
     make_folder(folder)
     for name, table in tables.items():
         write_csv(folder / name, table.set_index(["year", "month"]).reset_index())
+    if lines := future.attrs.get("warnings"):
+        write_text(folder / WARNINGS, "".join(f"{line}\n" for line in lines))
+    else:
+        (folder / WARNINGS).unlink(missing_ok=True)
 
 
-def _labelled(model: Assembly, future: Future, scenario: Scenario) -> xr.Dataset:
+def _labelled(model: Assembly, future: Future, asked: np.ndarray, scenario: Scenario) -> xr.Dataset:
     timeline, months = model.timeline, 12 // model.data.calendar.periods_per_year
     last = 12 * timeline.period_year[-1] + timeline.period_month[-1] - 1
     year, month = np.divmod(last + months * np.arange(1, future.depletion.shape[1] + 1), 12)
     by_region, fisheries = ("simulation", "period", "region"), model.data.fisheries
-    return xr.Dataset(
+    labelled = xr.Dataset(
         {
             "spawning_biomass": (by_region, future.spawning_biomass, {"units": "tonnes"}),
             "total_biomass": (by_region, future.total_biomass, {"units": "tonnes"}),
             "recruitment": (by_region, future.recruits, {"units": "fish"}),
             "catch": (("simulation", "period", "fishery"), future.catch),
+            "catch_asked": (("simulation", "period", "fishery"), asked),
             "depletion": (("simulation", "period"), future.depletion),
             "risk": ("period", future.risk(scenario.limit)),
             "risk_ever": (future.depletion < scenario.limit).any(1).mean(),
@@ -116,14 +141,20 @@ def _labelled(model: Assembly, future: Future, scenario: Scenario) -> xr.Dataset
         coords={
             "year": ("period", year),
             "month": ("period", month + 1),
+            "model_year": ("period", model_years(model.data, timeline.n_periods + len(year))[timeline.n_periods :]),
             "region": np.arange(1, len(model.data.regions) + 1),
             "fishery": np.arange(1, len(fisheries) + 1),
             "catch_unit": ("fishery", np.where(fisheries.catch_in_weight, "tonnes", "fish")),
         },
         attrs={"limit": scenario.limit},
     )
+    labelled["shortfall_risk"] = falls_short(labelled).any("fishery").mean("simulation")
+    return labelled.assign_attrs(warnings=shortfall_warnings(labelled, model.data))
 
 
 @eqx.filter_jit
-def _project(projection: Projection, engine: Engine, values: Values) -> Future:
-    return projection(bind(engine, values), engine.predict(values))
+def _project(projection: Projection, engine: Engine, values: Values) -> tuple[Future, Array]:
+    """The future, and the catches asked of it."""
+    bound, prediction = bind(engine, values), engine.predict(values)
+    future = projection(bound, prediction)
+    return future, jnp.broadcast_to(catch_asked(projection, bound, prediction), future.catch.shape)

@@ -73,7 +73,15 @@ def test_the_run_folder_has_the_promised_files(fitted):
     assert written["objective"] == pytest.approx(sum(written["components"].values()))
     assert set(written["checksums"]) == {"model", "frq", "labels"}
     population = pd.read_csv(fitted / "population.csv")
-    assert list(population) == ["year", "month", "region", "recruitment", "total_biomass", "spawning_biomass"]
+    assert list(population) == [
+        "year",
+        "month",
+        "region",
+        "recruitment",
+        "total_biomass",
+        "spawning_biomass",
+        "model_year",
+    ]
     assert population["year"].tolist() == list(range(2000, 2006))
     assert list(pd.read_csv(fitted / "status.csv")) == ["quantity", "estimate", "std_error", "lower", "upper"]
 

@@ -43,7 +43,8 @@ def refit_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
         for outcome in outcomes
     ]
     table = pd.DataFrame(rows, columns=["run", "used", *reported]).astype(dict.fromkeys(reported[:2], float))
-    return table.assign(problem=[outcome.problem or "" for outcome in outcomes])
+    problems = [outcome.problem or "" for outcome in outcomes]
+    return table.assign(problem=problems, warnings=[" | ".join(outcome.warnings) for outcome in outcomes])
 
 
 def stacked(tables: Sequence[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:

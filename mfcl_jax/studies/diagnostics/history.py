@@ -36,12 +36,13 @@ def yearly(model: Assembly, series: History, periods: int | None = None) -> pd.D
     seasons = min(model.data.calendar.periods_per_year, periods)
     whole = np.arange(periods % seasons, periods).reshape(-1, seasons)
     means = {name: np.asarray(series[name])[whole].mean(axis=1) for name in SERIES}
-    return pd.DataFrame({"year": model.timeline.period_year[whole[:, -1]], **means})
+    timeline, last = model.timeline, whole[:, -1]
+    return pd.DataFrame({"year": timeline.period_year[last], **means, "model_year": timeline.model_year[last]})
 
 
 def histories(model: Assembly, by_run: Mapping[str, History]) -> pd.DataFrame:
     tables = [yearly(model, series).assign(run=name) for name, series in by_run.items()]
-    return pd.concat(tables, ignore_index=True)[["run", "year", *SERIES]]
+    return pd.concat(tables, ignore_index=True)[["run", "year", *SERIES, "model_year"]]
 
 
 @eqx.filter_jit

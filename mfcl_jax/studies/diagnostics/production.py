@@ -55,7 +55,9 @@ def production_model(fit: Fit, refit: Refit) -> Findings:
         error = np.square(logs["observed"] - logs["predicted"]).mean()
         variance = np.square(logs["observed"] - logs["observed"].groupby(rates["fishery"]).transform("mean")).mean()
         rows.append([name, error**0.5, 1 - error / variance if variance else np.nan, *status["estimate"][HEADLINES]])
-        stock = yearly(fit.model, measured["history"]).melt("year", var_name="series", value_name="predicted")
+        stock = yearly(fit.model, measured["history"]).melt(
+            ["year", "model_year"], var_name="series", value_name="predicted"
+        )
         details += [stock.assign(run=name), rates.assign(run=name, series="index")]
     table = pd.DataFrame(rows, columns=["run", "index_rmse", "index_explained", *HEADLINES])
     columns = ["run", "series", "fishery", "year", "month", "week", "observed", "predicted"]

@@ -28,12 +28,14 @@ def retrospective(fit: Fit, refit: Refit, peels: int) -> Findings:
     rows = []
     for name, series in by_run.items():
         last, same_year = (yearly(model, each, len(series[SERIES[0]])).iloc[-1] for each in (series, full))
-        rows.append({"run": name, "last_year": last["year"], **(last / same_year - 1)[list(SERIES)]})
-    table = pd.DataFrame(rows, columns=["run", "last_year", *SERIES]).astype(dict.fromkeys(SERIES, float))
+        years = {"last_year": last["year"], "last_model_year": last["model_year"]}
+        rows.append({"run": name, **years, **(last / same_year - 1)[list(SERIES)]})
+    columns = ["run", "last_year", *SERIES, "last_model_year"]
+    table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(SERIES, float))
     table.loc[len(table)] = {"run": "mohns_rho", **table[list(SERIES)].mean()}
     lines = [_verdict(table["spawning_biomass"].iloc[-1], len(rows))] if rows else []
     details = histories(model, {BASE: full, **by_run})
-    return Findings(table.astype({"last_year": "Int64"}), details, lines, outcomes)
+    return Findings(table.astype({"last_year": "Int64", "last_model_year": "Int64"}), details, lines, outcomes)
 
 
 def peel_job(name: str, fit: Fit, data: Dataset, measure: Callable[[Fit], Any]) -> Job:

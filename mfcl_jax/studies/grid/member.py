@@ -54,7 +54,7 @@ class Member:
         status = self.outcome.status.loc[list(QUANTITIES)]
         if self.uncertainty == "hessian":
             return status
-        if self.uncertainty == "none" or not self.outcome.summary or not self.outcome.summary.converged:
+        if self.uncertainty == "none" or not self.outcome.summary or not self.outcome.summary.usable:
             return status[["estimate"]]
         draws = self._posterior()
         statistics = {"median": draws.median(), "std_error": draws.std()}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import together
+from mfcl_jax.model.wording import listing
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.run_folder import write_csv
@@ -68,6 +69,15 @@ class Grid:
         return {member.point.name: member.outcome.problem for member in self.members if member.outcome.problem}
 
     @property
+    def warnings(self) -> dict[str, list[str]]:
+        """Each warning of the members that are in the ensemble, with the names of those that have it."""
+        found: dict[str, list[str]] = {}
+        for member in self.members:
+            for warning in member.outcome.warnings if member.included else ():
+                found.setdefault(warning, []).append(member.point.name)
+        return found
+
+    @property
     def complete(self) -> bool:
         return not self.left_out
 
@@ -83,6 +93,9 @@ class Grid:
             lines += [f"  {name}: {problem}" for name, problem in self.left_out.items()]
         if self.base is not None and self.base.problem:
             lines += [f"Members began at their own starting values, because of the base model: {self.base.problem}."]
+        if self.warnings:
+            lines += ["Members of the ensemble have warnings:"]
+            lines += [f"  {listing(names)}: {warning}" for warning, names in self.warnings.items()]
         if len(self.draws) and (missing := self.ensemble["missing"]["msy"]) > 0:
             lines += [f"{100 * missing:.3g}% of the ensemble has no MSY, and is left out of whatever rests on it."]
         largest = self.effects.max()

@@ -23,6 +23,7 @@ def member_table(grid: GridSpec, members: Sequence[Member]) -> pd.DataFrame:
     """Indexed by the members' names. It holds no times, so that two runs of a grid give the same table."""
     total = sum(member.point.weight for member in members if member.included)
     keys = sorted({key for axis in grid.axes.values() if axis.levels is not None for key in axis.keys})
+    warnings = "run.warnings" if "warnings" in grid.axes else "warnings"  # An axis keeps its name.
     rows = {}
     for member in members:
         point, summary = member.point, member.outcome.summary
@@ -31,6 +32,7 @@ def member_table(grid: GridSpec, members: Sequence[Member]) -> pd.DataFrame:
         row |= {axis: choice.label for axis, choice in point.choices.items()}
         row |= {"weight": point.weight, "ensemble_weight": point.weight / total if member.included else 0.0}
         row |= {"problem": member.outcome.problem or "", "converged": False}
+        row[warnings] = " | ".join(member.outcome.warnings)
         if summary is not None:
             row |= {name: getattr(summary, name) for name in OF_THE_FIT}
             for statistic, values in member.status.items():
@@ -38,6 +40,7 @@ def member_table(grid: GridSpec, members: Sequence[Member]) -> pd.DataFrame:
         rows[point.name] = row
     columns = [*grid.axes, *keys, "weight", "ensemble_weight", "problem", *OF_THE_FIT, *QUANTITIES]
     columns += [f"{name}_{statistic}" for name in QUANTITIES for statistic in STATISTICS[grid.uncertainty]]
+    columns += [warnings]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="member"), list(dict.fromkeys(columns)))
     return table.astype({"n_parameters": "Int64", "max_gradient": np.float64})
 

@@ -13,6 +13,7 @@ from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.first_release import as_fitted
 from mfcl_jax.results.fit import Fit
+from mfcl_jax.results.review import reviewed
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.studies.jobs.job import Job
 
@@ -65,7 +66,15 @@ class Outcome:
     @property
     def problem(self) -> str | None:
         """In one line, why its numbers should not be used, if they should not."""
-        return self.record.problem if self.error is None else f"failed: {self.error.splitlines()[0]}"
+        if self.summary is None:
+            return f"failed: {str(self.error).splitlines()[0]}"
+        if self.summary.converged and self.summary.faults:
+            return f"must not be used: {self.summary.faults[0]}"
+        return self.record.problem
+
+    @property
+    def warnings(self) -> list[str]:
+        return [] if self.summary is None else self.summary.warnings
 
     @property
     def measured(self) -> Any:
@@ -77,7 +86,12 @@ class Outcome:
 
     @cached_property
     def summary(self) -> Summary | None:
-        return None if self.error else run_folder.read_summary(self.folder)
+        """One that was saved without a review is reviewed here, so that no fault is kept in a study."""
+        summary = None if self.error else run_folder.read_summary(self.folder)
+        if summary is None or summary.usable is not None:
+            return summary
+        fit = self.open()
+        return reviewed(summary, fit.model, fit.values, fit.prediction, lambda: self.status)
 
     @cached_property
     def status(self) -> pd.DataFrame:

@@ -35,4 +35,6 @@ class StudyProgress:
         self._bar.advance(self._task)
         (count,) = self._bar.tasks
         so_far = f"{count.completed:.0f} of {count.total:.0f} after {count.elapsed:.0f} s"
-        self.say(f"{so_far}  {outcome.name}: {outcome.problem or 'converged'}")
+        self.say(
+            f"{so_far}  {outcome.name}: {outcome.problem or 'converged' + ', with warnings' * bool(outcome.warnings)}"
+        )

@@ -63,8 +63,7 @@ def _fit(job: Job, folder: Path) -> Fit:
 
 
 def _fit_problem(fit: Fit) -> str | None:
-    if fit.faults:
-        return f"must not be used: {_line(fit.faults[0])}"
+    """A fault in its results is read from the run's summary."""
     return None if fit.converged else _line(fit.message)
 
 

@@ -1,0 +1,50 @@
+"""Mortality and maturity that no fish is likely to have, such as those given in the wrong unit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.engine import Values
+from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.biology.schedules import Schedules
+
+GROWN = 0.9
+FEWEST_GROWN = 1e-5
+"""A share of 0.1 ** (M / K) lives to 90% of its full length. This is an M / K of 5, where 1.5 is usual."""
+MOST_IN_LAST_CLASS = 2 / 3
+LEAST_MATURITY = 0.1
+
+
+def starting_schedules(model: Assembly) -> Schedules:
+    """Only the biology is compiled."""
+    return _schedules(model.context.biology, model.start)
+
+
+@eqx.filter_jit
+def _schedules(biology: Any, values: Values) -> Schedules:
+    return bind(biology, values)()
+
+
+def unlikely_life_history(model: Assembly, schedules: Schedules) -> Iterator[str]:
+    length, mortality = np.asarray(schedules.mean_length)[0], np.asarray(schedules.natural_mortality)
+    maturity, seasons = np.asarray(schedules.maturity), model.data.calendar.periods_per_year
+    unit = f"is it a rate for {'a year' if seasons == 1 else 'one recruitment period'}?"
+    growing = int(np.argmax(length >= GROWN * length[-1]))
+    if mortality[:growing].sum() > -np.log(FEWEST_GROWN):
+        yield (
+            f"natural_mortality averages {mortality[:growing].mean():.3g}, so even without fishing fewer than 1 "
+            f"recruit in {1 / FEWEST_GROWN:,.0f} lives to be {GROWN:.0%} as long as the oldest fish; {unit}"
+        )
+    if len(mortality) > 2 and (surviving := np.exp(-mortality[:-1].sum())) > MOST_IN_LAST_CLASS:
+        yield (
+            f"natural_mortality averages {mortality.mean():.3g}, so without fishing {surviving:.0%} of the stock would "
+            f"be in the last age class, where it does not grow; {unit} If so, add age classes"
+        )
+    lengths = f"is the maturity under reproduction for lengths in cm, from {length[0]:.0f} to {length[-1]:.0f}?"
+    if maturity.max() < LEAST_MATURITY:
+        yield f"no age class is over {100 * maturity.max():.2g}% mature, so there are almost no spawners; {lengths}"
+    elif model.spec.reproduction.maturity_curve is not None and maturity.min() > 0.99:
+        yield f"even the recruits are all mature, so spawning biomass is the whole biomass; {lengths}"
