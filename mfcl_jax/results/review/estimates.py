@@ -8,13 +8,12 @@ from mfcl_jax.inference.naming import name_elements
 from mfcl_jax.inference.optimise.diagnosis import touching
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.wording import listing
+from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT
 from mfcl_jax.results.review.doubt import Doubt
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.spec.fit import Fitting
 
-ZERO_AT_LOWER_BOUND = ("selectivity.spline.nodes", "stock_recruitment.half_saturation")
-"""Their default lower bounds stand for zero: no selectivity, and recruitment that does not depend on spawners."""
-SCALES_OF_MSY = ("stock_recruitment.half_saturation", "stock_recruitment.height")
+LOGS_OF_SELECTIVITY = "selectivity.spline.nodes"
 
 
 def unconverged(summary: Summary, settings: Fitting) -> Iterator[Doubt]:
@@ -28,16 +27,20 @@ def unconverged(summary: Summary, settings: Fitting) -> Iterator[Doubt]:
 
 
 def on_default_bounds(model: Assembly, values: Mapping[str, np.ndarray]) -> Iterator[Doubt]:
-    """A rate or a selectivity of zero is an ordinary result, and no wider bound would change it."""
+    """A rate or a selectivity of zero is an ordinary result, and no wider bound would change it.
+
+    So is a half-saturation of zero, which is constant recruitment, unless a steepness ties the curve's height to it.
+    """
+    stand_for_zero = [LOGS_OF_SELECTIVITY, *[HALF_SATURATION] * (model.spec.stock_recruitment.steepness is None)]
     for name, parameter in model.parameters.items():
         for side, bound in (("lower", parameter.lower), ("upper", parameter.upper)):
             held = parameter.estimated & touching(parameter, np.asarray(values[name]), side) & ~parameter.stated[side]
             if side == "lower":
-                held &= (bound != 0) & (name not in ZERO_AT_LOWER_BOUND)
-            if held.any() and name in SCALES_OF_MSY:
+                held &= (bound != 0) & (name not in stand_for_zero)
+            if held.any() and name in (HALF_SATURATION, HEIGHT):
                 yield Doubt(
-                    f"{name} is on its default {side} bound, {float(bound):g}: no stock-recruitment curve fits best, "
-                    "so MSY comes from the bound and not from the data; try another stock_recruitment.steepness",
+                    f"{name} is on its default {side} bound, {float(bound):g}, so MSY comes from the bound and not "
+                    "from the data; fit again, with another stock_recruitment.steepness if this recurs",
                     fault=True,
                 )
             elif held.any():
