@@ -37,7 +37,7 @@ def run_grid(
         out: The folder to write.
         data: The folder of the data files. By default each is found from the file that names it.
         scheduler: The address of a Dask scheduler. Without it, the fits run on this machine.
-        workers: How many fits run at once on this machine. By default one for each core; 1 runs them in this process.
+        workers: How many fits run at once on this machine. By default as cores and memory allow; 1 uses this process.
         device: "cpu" or "gpu": that of the scheduler's workers if there is one, and otherwise of this process.
         builders: Your own processes and terms, by name, for every member.
         force: Fit finished members again, and write in a folder that holds something else.

@@ -36,7 +36,9 @@ Scheduler = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    Option(metavar="N", min=1, help="How many fits run at once on this machine. By default, one for each core."),
+    Option(
+        metavar="N", min=1, help="How many fits run at once on this machine. By default, as cores and memory allow."
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 

@@ -30,7 +30,7 @@ def hessian(run: RunFolder, device: Device = Processor.CPU, force: Force = False
 def sample(
     run: RunFolder,
     chains: Annotated[int | None, Option(help="How many chains.  [default: 4]")] = None,
-    seed: Annotated[int | None, Option(help="The same seed gives the same draws.  [default: 0]")] = None,
+    seed: Annotated[int | None, Option(help="The same seed repeats a CPU's draws.  [default: 0]")] = None,
     warmup: Annotated[int | None, Option(help="Iterations that tune each chain.  [default: 250]")] = None,
     min_draws: Annotated[int | None, Option(help="The fewest draws in each chain.  [default: 100]")] = None,
     max_draws: Annotated[int | None, Option(help="The most draws in each chain.  [default: 3000]")] = None,

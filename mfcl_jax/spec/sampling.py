@@ -11,7 +11,7 @@ class Sampling(Section):
     """Counts of draws are for each chain, and are rounded up to tens."""
 
     chains: int = Field(4, ge=2, description="The number of chains")
-    seed: int = Field(0, ge=0, description="The same seed gives the same draws on the same machine")
+    seed: int = Field(0, ge=0, description="The same seed gives the same draws on the same CPU, but not on a GPU")
     warmup: int = Field(250, ge=50, description="Iterations that tune the sampler, and are not kept")
     target_acceptance: float = Field(0.75, gt=0.5, lt=1, description="Higher gives shorter steps and fewer divergences")
     metric: Literal["dense", "block", "low_rank"] | None = Field(None, description="Left out, it is chosen by size")
