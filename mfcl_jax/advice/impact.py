@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from mfcl_jax.advice.recruitment import TERM, recruitment_curve
+from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
@@ -16,6 +16,7 @@ from mfcl_jax.population.history import run_history
 from mfcl_jax.population.responsive import SpawningSpans, run_responsive
 from mfcl_jax.population.step import Forcing, History
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 from mfcl_jax.spec.base import Fishery
 
 
@@ -87,7 +88,7 @@ def build_impact(model: Assembly, without: list[Fishery] | None = None, adjusted
 
 def spawning_spans(model: Assembly) -> SpawningSpans:
     spec = model.spec.stock_recruitment
-    if TERM not in model.context.terms:
+    if fitted_curve(model.context.terms) is None:
         raise InputError(
             "status.unfished_recruitment: adjusting recruitment needs a stock-recruitment curve, but"
             " stock_recruitment.penalty is 0"

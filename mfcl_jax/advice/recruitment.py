@@ -5,13 +5,13 @@ import jax.numpy as jnp
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
+from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 
 TERM = "stock_recruitment"
 
 
 def recruitment_curve(engine: Engine, prediction: Prediction, median: bool = False) -> BevertonHolt:
     """The fitted curve, with any bias correction unless `median`. A model that fits none has its mean recruitment."""
-    if TERM not in engine.terms:
+    if (fit := fitted_curve(engine.terms)) is None:
         return BevertonHolt(prediction.recruits.sum(1).mean(), jnp.zeros(()))
-    fit = engine.terms[TERM]
-    return fit.median_curve(prediction) if median else fit.curve(prediction)  # type: ignore[attr-defined]
+    return fit.median_curve(prediction) if median else fit.curve(prediction)

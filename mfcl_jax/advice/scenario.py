@@ -8,12 +8,12 @@ from jaxtyping import Bool, Float, Int
 
 from mfcl_jax.advice.impact import build_impact
 from mfcl_jax.advice.projection import Projection
-from mfcl_jax.advice.recruitment import TERM
 from mfcl_jax.advice.typical_year import TypicalYear, build_typical_year
 from mfcl_jax.advice.windows import recent_fishing, window_weights
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.processes.fishing.mortality_cap import MortalityCap
+from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 from mfcl_jax.spec.status import Scenario, Window
 
 # Simulations times periods times the widest row that each keeps. At this size a projection takes about 2 GB.
@@ -27,7 +27,7 @@ def build_projection(model: Assembly, scenario: Scenario) -> Projection:
     multiplier = context.per_fishery(scenario.multiplier, "multiplier", 1).astype(float)
     has_quota, quota = _quotas(model, scenario, year)
     holds_catch = has_quota | (context.per_fishery(scenario.control, "control", "effort") == "catch")
-    lag = model.spec.stock_recruitment.lag if TERM in context.terms else 0
+    lag = model.spec.stock_recruitment.lag if fitted_curve(context.terms) is not None else 0
     past_years, draws = _past_years(model, scenario.recruitment_from, lag), None
     if scenario.recruitment == "resampled":
         if scenario.simulations * periods * (fisheries + 3 * len(model.data.regions)) > MOST_VALUES:
@@ -79,8 +79,8 @@ def _past_years(model: Assembly, window: Window | None, lag: int) -> Int[np.ndar
     usable = np.arange(periods) >= lag
     if window is not None:
         usable &= window_weights(window, periods, "recruitment_from") > 0
-    elif TERM in model.context.terms:
-        fitted = np.flatnonzero(model.context.terms[TERM].recruit_weights.any(0))  # type: ignore[attr-defined]
+    elif (fit := fitted_curve(model.context.terms)) is not None:
+        fitted = np.flatnonzero(fit.recruit_weights.any(0))
         usable &= (np.arange(periods) >= fitted[0]) & (np.arange(periods) <= fitted[-1])
     years = np.arange(periods % seasons, periods).reshape(-1, seasons)
     years = years[usable[years].all(1)]

@@ -9,12 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mfcl_jax.advice.fishing_mortality import pooled_mortality
-from mfcl_jax.advice.recruitment import TERM, recruitment_curve
+from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.advice.status import StockStatus
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
-from mfcl_jax.processes.stock_recruitment.penalty import unfished_per_recruit
+from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve, unfished_per_recruit
 
 
 def year_weights(model: Assembly) -> Float[np.ndarray, "year period"]:
@@ -69,7 +69,7 @@ class Productivity(eqx.Module):
             "yield_per_recruit": KG_PER_TONNE * equilibria.yield_per_recruit,
             "yearly_recruits": seasons * self.years @ recruits,
         }
-        if TERM in engine.terms:
+        if fitted_curve(engine.terms) is not None:
             curve = recruitment_curve(engine, prediction, median=True)
             curves["expected_recruits"] = seasons * curve(self.spawning_biomass)
             curves["steepness"] = curve.steepness(unfished_per_recruit(prediction))

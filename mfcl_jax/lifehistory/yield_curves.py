@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 from mfcl_jax.advice.equilibrium import SEARCH_POINTS, SEARCHED_MORTALITY
 from mfcl_jax.advice.per_recruit import AtAge, biomass_per_recruit, yield_per_recruit
 from mfcl_jax.numerics.maximum import maximise
-from mfcl_jax.processes.stock_recruitment.beverton_holt import spawning_per_recruit
+from mfcl_jax.processes.age_axis import AgeAxis
 
 Formula = Literal["baranov", "start_of_class", "own_survival"]
 Scalar = Float[Array, ""]
@@ -38,7 +38,7 @@ class Cohort(eqx.Module):
             return biomass_per_recruit(fishing, natural, fishing * weight)
         # The same, but fish survive into a class at that class's own Z, which is how the paper's figures arise.
         total = fishing + natural
-        return spawning_per_recruit(fishing * weight, jnp.append(total[1:], total[-1]))
+        return AgeAxis.of(total).per_recruit(fishing * weight, jnp.append(total[1:], total[-1]))
 
     def spawning_ratio(self, fishing: AtAge) -> Scalar:
         """The spawning potential ratio: a recruit's lifetime spawning, as a share of that without fishing."""

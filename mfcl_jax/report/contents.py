@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from mfcl_jax.advice.dispersal import Dispersal, build_dispersal
-from mfcl_jax.advice.recruitment import TERM
 from mfcl_jax.advice.status import build_status
 from mfcl_jax.advice.trends import Productivity, YearlyStatus, year_weights
 from mfcl_jax.errors import InputError
@@ -20,6 +19,7 @@ from mfcl_jax.observations import kinds
 from mfcl_jax.observations.contract import Observations
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.prediction import Prediction
+from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, with_intervals
 
@@ -149,8 +149,8 @@ def _history(yearly: YearlyStatus, dispersal: Dispersal | None, engine: Any, pre
     history = yearly(engine, prediction) | {"unfished_spawning_biomass": unfished.spawning_biomass}
     if dispersal is not None:
         history |= {"cohorts": dispersal.cohorts(prediction), "composition": dispersal.composition(prediction)}
-    if TERM in engine.terms:
-        history["spawners"], history["recruits"] = engine.terms[TERM].pairs(prediction)
+    if (fitted := fitted_curve(engine.terms)) is not None:
+        history["spawners"], history["recruits"] = fitted.pairs(prediction)
     if engine.effort is not None:
         history["log_catchability"] = engine.effort.log_catchability()
         if engine.effort.season is not None:

@@ -15,10 +15,12 @@ def as_fitted(model: Assembly, folder: Path, summary: Summary) -> Assembly:
 
     The bound is implied and not stated, so the run keeps its fingerprint, and a fresh fit is free of it.
     """
-    if summary.usable is not None or HALF_SATURATION not in read_entries(folder / ESTIMATES):
+    if HALF_SATURATION not in read_entries(folder / ESTIMATES):
         return model
-    if HALF_SATURATION in model.parameters and model.parameters[HALF_SATURATION].lower != LEAST_HALF_SATURATION:
-        return model
+    if HALF_SATURATION in model.parameters:
+        reviewed, widened = summary.usable is not None, model.parameters[HALF_SATURATION].lower == LEAST_HALF_SATURATION
+        if reviewed or not widened:
+            return model
     fitted = type(model)(imply(model.spec, f"{HALF_SATURATION}.lower", SCALE_BOUNDS[0]), model.data, model.builders)
     fitted.checksums, fitted.data_warnings = model.checksums, model.data_warnings
     fitted.input_files = model.input_files

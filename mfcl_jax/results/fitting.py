@@ -16,6 +16,7 @@ from mfcl_jax.model.engine import Values
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.checkpoint import Checkpoint
 from mfcl_jax.results.fingerprint import fingerprint
+from mfcl_jax.results.first_release import as_fitted
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.labelled import status_table
 
@@ -111,7 +112,8 @@ def _saved_fit(model: Assembly, folder: Path) -> Fit:
     summary = run_folder.read_summary(folder)
     if summary.fingerprint != fingerprint(model):
         raise InputError(f"{folder}: its results are from another model or other data; start afresh with --force")
-    return Fit(model, run_folder.read_estimates(folder, model), summary, folder)
+    fitted = as_fitted(model, folder, summary)
+    return Fit(fitted, run_folder.read_estimates(folder, fitted), summary, folder)
 
 
 def _state_of(saved: Fit) -> FitState | None:

@@ -19,7 +19,7 @@ from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.parameters.registry import Placeholder
 from mfcl_jax.processes.prediction import Prediction
-from mfcl_jax.processes.selectivity.penalties import SplineNodes
+from mfcl_jax.processes.selectivity.penalties import spline_nodes
 
 WEAK_SD = 5.0
 PROBE, LEAST_RISE = 30.0, 10.0
@@ -99,7 +99,7 @@ def node_precision(model: Assembly, sd: Float[np.ndarray, " free"]) -> np.ndarra
     Such a node has a plateau that reaches to its bound of -20. Nearly all of the posterior would lie there, among
     very narrow curves, in a share that only the bound decides.
     """
-    splines = {term.nodes.name for term in model.context.terms.values() if isinstance(term, SplineNodes)}  # type: ignore[attr-defined]
+    splines = spline_nodes(model.context.terms)
     nodes = model.per_free(lambda p: (p.name in splines) & ~has_prior(p)).astype(bool)
     return (nodes & (sd > LOOSE_NODE)) / NODE_SD**2
 

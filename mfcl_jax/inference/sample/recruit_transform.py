@@ -17,6 +17,7 @@ from scipy.special import log_softmax
 
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.parameters.constraints import SumToZero
+from mfcl_jax.processes.recruitment.penalties import regional_penalty
 
 MEAN, TOTAL, SHARES, REGIONAL = NAMES = tuple(
     f"recruitment.{name}" for name in ("log_mean", "deviations", "shares", "regional_deviations")
@@ -43,7 +44,9 @@ class RecruitTransform(eqx.Module):
         mean, total, shares, regional = (model.parameters[name] for name in NAMES)
         whole = all(parameter.estimated.all() for parameter in (mean, total, shares, regional))
         centred = total.constraint is not None and regional.constraint is not None
-        weight = np.asarray(model.context.terms["regional_recruitment"].size)  # type: ignore[attr-defined]
+        if (penalty := regional_penalty(model.context.terms)) is None:
+            return None
+        weight = np.asarray(penalty.size)
         unbounded = np.isinf([mean.lower, mean.upper]).all() and not mean.log
         if not (whole and centred and unbounded and total.shape == regional.shape[:1] and weight.max() < WEAK_PENALTY):
             return None

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 from mfcl_jax.inference.sample.density import Density
 from mfcl_jax.inference.sample.transform import SoftplusBounds, SplineLevels
 from mfcl_jax.parameters.registry import bind
-from mfcl_jax.processes.selectivity.penalties import Decline
+from mfcl_jax.processes.selectivity.penalties import declines
 
 
 class StiffPenalties(eqx.Module):
@@ -31,7 +31,7 @@ class StiffPenalties(eqx.Module):
     @classmethod
     def of(cls, density: Density, centre: np.ndarray) -> "StiffPenalties | None":
         """Exact for splines with known growth. Elsewhere sampling is slower, and no less right."""
-        if not any(isinstance(term, Decline) for term in density.engine.terms.values()):
+        if not declines(density.engine.terms):
             return None
         violations, slopes = jax.device_get(_linearised(density, centre))
         moves, (levels, bounds) = np.abs(slopes) > 1e-9, density.transform.nonlinear_parts()
@@ -73,7 +73,7 @@ def _slopes_of_nodes(levels: SplineLevels, bounds: SoftplusBounds, values: Array
 def _linearised(density: Density, centre: np.ndarray) -> tuple[Array, Array]:
     def violations(position: Array) -> tuple[Array, Array]:
         prediction = density.objective.predict(position)
-        terms = [term for term in bind(density.engine.terms, prediction.parameters).values() if type(term) is Decline]
+        terms = declines(bind(density.engine.terms, prediction.parameters))
         values = jnp.concatenate([(jnp.cbrt(x.weight)[:, None] * x.falls(prediction)).ravel() for x in terms])
         return values, values
 

@@ -21,7 +21,7 @@ from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.parameters.parameter_map import Block, ParameterMap
 from mfcl_jax.parameters.registry import Parameter
-from mfcl_jax.processes.selectivity.penalties import SplineNodes
+from mfcl_jax.processes.selectivity.penalties import spline_nodes
 
 WIDTH_PER_SD = 0.25
 """A narrower softplus would need shorter steps, and a wider one would bend the bulk of the posterior."""
@@ -195,13 +195,12 @@ def _bounds(parameter: Parameter, block: Block, sd: np.ndarray) -> Any:
 
 
 def _levels(model: Assembly, parameter: Parameter) -> SplineLevels | None:
-    for term in model.context.terms.values():
-        if isinstance(term, SplineNodes) and term.nodes.name == parameter.name:  # type: ignore[attr-defined]
-            source = np.asarray(term.source)
-            whole = parameter.estimated[source].all(1)
-            if whole.any():
-                is_node = source[whole][..., None] == parameter.free
-                return SplineLevels((np.asarray(term.node_weight)[whole][..., None] * is_node).sum(1))
+    if (term := spline_nodes(model.context.terms).get(parameter.name)) is not None:
+        source = np.asarray(term.source)
+        whole = parameter.estimated[source].all(1)
+        if whole.any():
+            is_node = source[whole][..., None] == parameter.free
+            return SplineLevels((np.asarray(term.node_weight)[whole][..., None] * is_node).sum(1))
     return None
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from mfcl_jax.advice.fishing_mortality import catch_weight
 from mfcl_jax.advice.impact import Counterfactual
-from mfcl_jax.advice.recruitment import TERM
 from mfcl_jax.advice.status import StockStatus, build_status
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
@@ -18,7 +17,7 @@ from mfcl_jax.multifan.export.plot_rep import PER_RECRUIT_MULTIPLIERS, YIELD_MUL
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.stock_recruitment.build import pair_weights
-from mfcl_jax.processes.stock_recruitment.penalty import StockRecruitmentFit, unfished_per_recruit
+from mfcl_jax.processes.stock_recruitment.penalty import StockRecruitmentFit, fitted_curve, unfished_per_recruit
 
 # Where the stock-recruitment curve is tabulated, as multiples of the largest spawning biomass.
 CURVE_GRID = 0.012 * np.arange(100)
@@ -28,12 +27,12 @@ def advice_sections(model: Assembly, prediction: Prediction) -> tuple[CurveRepor
     """The stock-recruitment curve, the yield analysis, and the stock without fishing."""
     engine: Any = bind(model.engine, prediction.parameters)
     curve = None
-    if TERM in engine.terms:
+    if (fitted := fitted_curve(engine.terms)) is not None:
         spec = model.spec.stock_recruitment
         span = model.data.calendar.periods_per_year if spec.fitted_to == "years" else 1
         # Readers date the pairs by counting them, so those that the curve is not fitted to are written too.
         spawning, recruit, _ = pair_weights(model.context, 1, model.timeline.n_periods - spec.lag)
-        curve = _curve(engine.terms[TERM], spawning, recruit, span, prediction)
+        curve = _curve(fitted, spawning, recruit, span, prediction)
     return jax.tree.map(np.asarray, (curve, *_yields(on_device(build_status(model)), engine, prediction)))
 
 

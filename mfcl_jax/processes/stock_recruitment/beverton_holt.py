@@ -37,9 +37,3 @@ class BevertonHolt(eqx.Module):
     def equilibrium_recruits(self, spawning_per_recruit: ArrayLike) -> Array:
         """The recruitment that just replaces itself. It is negative where the stock cannot persist."""
         return self.maximum - self.half_saturation / spawning_per_recruit
-
-
-def spawning_per_recruit(spawning_output: Float[Array, " age"], mortality: Float[Array, " age"]) -> Float[Array, ""]:
-    """Lifetime spawning biomass of one recruit, in the unit of `spawning_output`. The last age is a plus group."""
-    alive = jnp.exp(mortality - jnp.cumsum(mortality))
-    return alive[:-1] @ spawning_output[:-1] - alive[-1] * spawning_output[-1] / jnp.expm1(-mortality[-1])
