@@ -38,10 +38,10 @@ def as_long(table: Table, column: str, bins: Bins) -> Table:
     kept[~kept.any(axis=1), 0] = True  # So that a sample with no fish is still seen.
     row, place = np.nonzero(kept)
     long = replace(table, cells={name: cells for name, cells in table.cells.items() if name not in sizes}).take(row)
-    size = np.array([StoredNumber(size) for size in sizes.values()], object)[place]
+    of_each = np.array([StoredNumber(size) for size in sizes.values()], object)[place]
     return replace(
         long,
-        cells=long.cells | {column: size, "count": cells[kept]},
+        cells=long.cells | {column: of_each, "count": cells[kept]},
         headings=long.headings | {column: column, "count": "a count of fish"},
     )
 
