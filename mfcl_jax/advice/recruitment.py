@@ -7,8 +7,6 @@ from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 
-TERM = "stock_recruitment"
-
 
 def recruitment_curve(engine: Engine, prediction: Prediction, median: bool = False) -> BevertonHolt:
     """The fitted curve, with any bias correction unless `median`. A model that fits none has its mean recruitment."""

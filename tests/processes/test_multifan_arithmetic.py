@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mfcl_jax.formats.model_file import validate
+from mfcl_jax.formats.model_file import read_model_file, validate
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.spec.versions import migrated
 from tests.selecting import Selecting
@@ -79,3 +79,11 @@ def test_unselected_ages_leave_the_gradient_finite(conditioned_on):
     model = Assembly(validate(settings, "model.toml"), weekly_data())
     value, gradient = jax.jit(jax.value_and_grad(model.objective.__call__))(model.stated_vector())
     assert np.isfinite([value, *gradient]).all()
+
+
+def test_an_import_has_every_option(on_effort, tmp_path):
+    spec = read_model_file(on_effort.imported(tmp_path))
+    tables = spec.growth.multifan, spec.selectivity.multifan, spec.stock_recruitment.multifan
+    assert spec.format_version == 2
+    assert all(value for table in tables for _, value in table)
+    assert not spec.stock_recruitment.hold_every_recruitment

@@ -1,13 +1,25 @@
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT, STEEPNESS, build_stock_recruitment
-from tests.small import AGES
+from mfcl_jax.formats.model_file import with_settings
+from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
+from mfcl_jax.processes.stock_recruitment.build import (
+    HALF_SATURATION,
+    HEIGHT,
+    STEEPNESS,
+    build_stock_recruitment,
+    keeping_scale,
+)
+from mfcl_jax.studies.diagnostics.profile_targets import find_target
+from mfcl_jax.studies.jobs.start import admissible
+from tests.small import AGES, small_data
 from tests.stocks import at_start, components, recruiting_in, stock
 
 rng = np.random.default_rng(3)
@@ -163,3 +175,29 @@ def test_only_multifans_annual_fit_counts_recruits_beyond_the_model_as_none():
     last = residuals(S[20:23].mean(), R[21:].sum() / 4, S[:4].mean()) ** 2
     for context in (built(1, **settings), built(multifan={"partial_last_year": True}, **settings)):
         assert_allclose(terms_of(context)["stock_recruitment"], whole + last)
+
+
+def test_at_a_steepness_of_1_recruitment_is_constant_and_its_derivatives_are_finite():
+    def recruits(steepness_and_height):
+        return BevertonHolt.from_height(*steepness_and_height, 0.5)(np.array([0, 1e-6, 1, 1e6]))
+
+    assert_allclose(recruits(np.array([1.0, 100])), [0, 200, 200, 200])
+    assert np.isfinite(jax.hessian(recruits)(np.array([1.0, 100]))).all()
+
+
+def test_a_profile_over_a_fixed_steepness_reaches_1_and_estimates_the_height_there():
+    model = Assembly(stock(stock_recruitment={"steepness": 0.75}).spec, small_data())
+    target = find_target(model, STEEPNESS)
+    assert target.bounds[1] == 1
+    point = Assembly(with_settings(model.spec, target.settings(1.0)), model.data, {"held": target.builder(1.0)})
+    start = admissible(point, model.start)
+    assert (start[STEEPNESS], HALF_SATURATION in start, point.parameters[HEIGHT].estimated) == (1, False, True)
+
+
+@pytest.mark.parametrize(("sampled", "changed"), [(0.9, 0.97), (0.97, 0.9)])
+def test_a_posterior_keeps_its_parameter_when_reweighted_to_a_steepness_that_would_choose_the_other(sampled, changed):
+    before, after = built(steepness=sampled), built(steepness=changed)
+    kept = keeping_scale(before.parameters, after.parameters, after.spec.stock_recruitment)
+    assert list(
+        Assembly(with_settings(after.spec, kept), after.data).parameters.keys() & {HEIGHT, HALF_SATURATION}
+    ) == [HEIGHT if sampled > 0.95 else HALF_SATURATION]

@@ -1,14 +1,14 @@
 """What a fish of each age is like, at the current parameters."""
 
-from collections.abc import Callable
-
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.processes.growth.curves import Growth
 from mfcl_jax.processes.growth.weight import WeightAtLength
+from mfcl_jax.processes.mortality.forms import NaturalMortality
 from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
+from mfcl_jax.processes.reproduction.maturity import Maturity
 from mfcl_jax.processes.reproduction.potential import Reproduction
 from mfcl_jax.processes.reproduction.steepness import StockSteepness
 
@@ -41,8 +41,8 @@ class Biology(eqx.Module):
 
     growth: Growth
     weight_at_length: WeightAtLength
-    maturity: Callable[[Growth], Array]
-    mortality: Callable[[Growth, Array], Array]
+    maturity: Maturity
+    mortality: NaturalMortality
     elapsed: Float[ArrayLike, " stage"]
     reproduction: Reproduction = eqx.field(default_factory=Reproduction)
     mortality_departures: Float[Array, " age"] | None = None

@@ -8,7 +8,13 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.numerics.smooth import flat_ended_spline
 from mfcl_jax.parameters.constraints import SumToZero
 from mfcl_jax.processes.context import Context
-from mfcl_jax.processes.mortality.forms import LorenzenMortality, MeanMortality, MortalityAtAge, SplineMortality
+from mfcl_jax.processes.mortality.forms import (
+    LorenzenMortality,
+    MeanMortality,
+    MortalityAtAge,
+    NaturalMortality,
+    SplineMortality,
+)
 from mfcl_jax.processes.mortality.penalties import MortalitySmoothing, MortalityTarget, SexRatios
 from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
 from mfcl_jax.spec import biology as spec
@@ -18,7 +24,7 @@ from mfcl_jax.spec.base import Estimate
 MORTALITY_PHASE = 4
 
 
-def build_natural_mortality(context: Context) -> Any:
+def build_natural_mortality(context: Context) -> NaturalMortality:
     settings = context.spec.natural_mortality
     distinct = context.n_ages - settings.equal_oldest + 1
     if distinct < 2:
@@ -45,7 +51,7 @@ def add_positive(context: Context, name: str, setting: Estimate, **options: Any)
     return placeholder
 
 
-def _build_form(context: Context, distinct: int) -> Any:
+def _build_form(context: Context, distinct: int) -> NaturalMortality:
     settings, key = context.spec.natural_mortality, "natural_mortality"
     if settings.at_age is not None:
         same = np.minimum(context.ages, distinct)

@@ -1,4 +1,6 @@
-"""Natural mortality at age, per recruitment period. Every form is called with growth and maturity at age."""
+"""Natural mortality at age, per recruitment period."""
+
+from typing import Protocol
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,6 +10,12 @@ from jaxtyping import Array, Float
 from mfcl_jax.numerics.smooth import bend_above_zero
 from mfcl_jax.processes.growth.curves import Growth, VonBertalanffy
 from mfcl_jax.processes.growth.weight import SHORTEST
+
+
+class NaturalMortality(Protocol):
+    """A positive rate for each age class, at the current growth and maturity."""
+
+    def __call__(self, growth: Growth, maturity: Float[Array, " age"]) -> Float[Array, " age"]: ...
 
 
 class MortalityAtAge(eqx.Module):

@@ -13,6 +13,7 @@ from mfcl_jax.processes.mortality.build import MORTALITY_PHASE, add_positive
 from mfcl_jax.processes.reproduction.larvae import Larvae
 from mfcl_jax.processes.reproduction.maturity import (
     AveragedMaturity,
+    Maturity,
     MaturityAtAge,
     MaturityCurve,
     MaturityTable,
@@ -29,7 +30,7 @@ MOST_MATURE = 1.01  # Published schedules run slightly above 1.
 SCORES = {"nine_lengths": tuple(np.linspace(-2, 2, 9).tolist()), "mean_length": (0.0,)}
 
 
-def build_maturity(context: Context) -> Any:
+def build_maturity(context: Context) -> Maturity:
     settings = context.spec.reproduction
     if settings.maturity_at_age is not None:
         name, axes = "reproduction.maturity_at_age", {"age": context.ages}

@@ -1,6 +1,7 @@
 """The proportion of each age class that is mature."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import equinox as eqx
 import jax
@@ -13,6 +14,12 @@ from mfcl_jax.processes.growth.curves import Growth, Spread
 from mfcl_jax.processes.growth.length_at_age import average_over_lengths
 
 AtLength = Callable[[Array], Array]
+
+
+class Maturity(Protocol):
+    """The proportion of each age class that is mature, at the current growth."""
+
+    def __call__(self, growth: Growth) -> Float[Array, " age"]: ...
 
 
 class MaturityCurve(eqx.Module):

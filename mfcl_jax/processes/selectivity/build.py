@@ -13,7 +13,7 @@ from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.selectivity.build_forms import BUILDERS, Stack
 from mfcl_jax.processes.selectivity.curves import LengthToAge, Selectivity
 from mfcl_jax.processes.selectivity.custom import build_custom
-from mfcl_jax.processes.selectivity.forms import FreeSelectivity
+from mfcl_jax.processes.selectivity.forms import Form, FreeSelectivity
 from mfcl_jax.processes.selectivity.layout import Curve, Group, curves_of, incident_curves, selectivity_groups
 from mfcl_jax.processes.selectivity.penalties import CoefficientSteps, Decline, Dome, Smoothness
 from mfcl_jax.spec.selectivity import DIFFERENCE_PENALTY
@@ -98,7 +98,7 @@ def _add_shape_penalties(context: Context, rows: Rows) -> None:
         context.add_term("selectivity.dome", Dome(dome))
 
 
-def _add_step_penalty(context: Context, forms: tuple[Any, ...]) -> None:
+def _add_step_penalty(context: Context, forms: tuple[Form, ...]) -> None:
     if weight := context.spec.selectivity.penalties.coefficient_steps:
         free = [form for form in forms if isinstance(form, FreeSelectivity)]
         if not free:

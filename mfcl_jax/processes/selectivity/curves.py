@@ -1,7 +1,5 @@
 """Every selectivity curve of a model, at age and, where it is a function of length, at length."""
 
-from collections.abc import Callable
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +7,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.growth.length_at_age import normal_curve
+from mfcl_jax.processes.selectivity.forms import Form
 
 #: The selectivity of ages that are never caught. It is not quite 0, so that every predicted catch has a logarithm.
 UNSELECTED = 1e-100
@@ -58,7 +57,7 @@ class LengthToAge(eqx.Module):
 class Selectivity(eqx.Module):
     """The curves of each form, one form after another. `row` is the one that each fishing incident uses."""
 
-    forms: tuple[Callable[[Schedules], Float[Array, "_ point"]], ...]
+    forms: tuple[Form, ...]
     selected: Bool[ArrayLike, "row age"]
     length_to_age: LengthToAge | None
     row: Int[np.ndarray, " incident"]

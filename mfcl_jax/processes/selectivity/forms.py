@@ -5,6 +5,7 @@ share it may still differ in the ages that they cover.
 """
 
 import math
+from typing import Protocol
 
 import equinox as eqx
 import jax
@@ -16,6 +17,12 @@ from mfcl_jax.processes.selectivity.length_overlap import length_overlap
 
 #: The power of the norm that stands in for a curve's highest value, which has no derivative at a tie.
 PEAK_POWER = 64
+
+
+class Form(Protocol):
+    """The log selectivities of all the curves that are computed together."""
+
+    def __call__(self, schedules: Schedules) -> Float[Array, "curve point"]: ...
 
 
 class Logistic(eqx.Module):

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from mfcl_jax.advice.impact import spawning_spans
-from mfcl_jax.advice.recruitment import TERM, recruitment_curve
+from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.observations import kinds
@@ -18,7 +18,7 @@ from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
-from mfcl_jax.processes.stock_recruitment.penalty import unfished_per_recruit
+from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve, unfished_per_recruit
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.catch_rates import catch_rates, require_catch_rates
 from mfcl_jax.studies.diagnostics.findings import BASE, HEADLINES, Findings, Refit, usable
@@ -33,6 +33,7 @@ ESTIMATED = (
     "effort.",
     "catch.effort_regression.",
     "stock_recruitment.half_saturation",
+    "stock_recruitment.height",
     "initial_population.level",
     "initial_population.spline.levels",
 )
@@ -86,7 +87,7 @@ def _jobs(fit: Fit) -> list[Job]:
         data, own = term.for_production_model(data)
         changes |= own
     steepness, parents = 1.0, np.zeros((len(recruits),) * 2)
-    if TERM in model.context.terms:
+    if fitted_curve(model.context.terms) is not None:
         steepness = float(_steepness(model.engine, fit.prediction))
         parents = _parents(model)
         if model.spec.stock_recruitment.steepness is None:

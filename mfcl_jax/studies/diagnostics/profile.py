@@ -13,7 +13,6 @@ from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.build import Builder
 from mfcl_jax.observations import kinds
 from mfcl_jax.results.fit import Fit
-from mfcl_jax.results.run_folder import read_estimates
 from mfcl_jax.studies.diagnostics.findings import BASE, SAME_OPTIMUM, Findings, Refit
 from mfcl_jax.studies.diagnostics.holding import one_descent
 from mfcl_jax.studies.diagnostics.profile_targets import PULL, Element, Pull, Quantity, find_target
@@ -81,7 +80,7 @@ def _pulled(
     pulls = {x: Pull(target.name, np.log(x), PULL_WIDTH * abs(way[x]), fit.model.builders) for x in wanted}
     for attempt in range(1, MOST_PULLS + 1):
         jobs = [
-            _job(fit, f"{_name(x)}-pull-{attempt}", pull, read_estimates(last[x].folder, fit.model), measure)
+            _job(fit, f"{_name(x)}-pull-{attempt}", pull, last[x].open().values, measure)
             if x in last
             else _job(fit, _name(x), pull, fit.values, measure)
             for x, pull in pulls.items()
