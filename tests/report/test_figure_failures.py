@@ -23,17 +23,17 @@ def broken(*_):
 def test_a_grid_with_a_drawn_axis_has_its_tables_and_all_but_a_failed_figure(tmp_path, monkeypatch):
     folder = shutil.copytree(RELEASE / "stock", tmp_path / "stock")
     (folder / "grid.toml").write_text(
-        'model = "model.toml"\ndesign = "random"\nmembers = 2\n[axes.steepness]\n'
-        'setting = "stock_recruitment.steepness"\n'
-        'drawn_from = { distribution = "TruncatedNormal", loc = 0.8, scale = 0.1, low = 0.5, high = 0.99 }\n'
+        'model = "model.toml"\ndesign = "random"\nmembers = 2\n[axes.mortality]\n'
+        'setting = "natural_mortality.mean"\n'
+        'drawn_from = { distribution = "TruncatedNormal", loc = 0.3, scale = 0.1, low = 0.2, high = 0.4 }\n'
     )
     monkeypatch.setattr(grid_figures, "kobe", broken)
     with pytest.warns(InputWarning, match="Kobe plot: This figure could not be drawn"):
         mfcl_jax.run_grid(folder / "grid.toml", tmp_path / "grid", workers=1, progress=False)
-    assert pd.read_csv(tmp_path / "grid" / "grid.csv")["steepness"].between(0.5, 0.99).sum() == 2
+    assert pd.read_csv(tmp_path / "grid" / "grid.csv")["mortality"].between(0.2, 0.4).sum() == 2
     page = (tmp_path / "grid" / "report.html").read_text()
     assert page.count("could not be drawn") == 1 and "TypeError: &lt;not a number&gt;" in page
-    for title in ("The members side by side", "Status by steepness", "Trends by steepness"):
+    for title in ("The members side by side", "Status by mortality", "Trends by mortality"):
         assert f'<img alt="{title}"' in page
 
 
