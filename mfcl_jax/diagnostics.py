@@ -268,11 +268,12 @@ class _Study:
 
 
 def _write(result: Diagnostic, folder: Path) -> None:
-    from mfcl_jax.report.figure_file import save_if_drawn
+    from mfcl_jax.report.figure_file import save_figure
 
     write_csv(folder / f"{result.name}.csv", result.table)
     write_csv(folder / f"{result.name}-details.csv", result.details)
     if len(result.refits):
         write_csv(folder / f"{result.name}-refits.csv", result.refits)
     write_text(folder / f"{result.name}.txt", result.message + "\n")
-    save_if_drawn(result.figure, folder / f"{result.name}.png")
+    (folder / f"{result.name}.png").unlink(missing_ok=True)  # It would outlast a new figure that fails.
+    save_figure(result.figure, folder / f"{result.name}.png")

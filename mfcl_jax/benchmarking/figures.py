@@ -27,7 +27,7 @@ PANELS = {
 def save_figures(results: Results, folder: Path) -> None:
     for name, draw in {"times": times_figure, "batches": batches_figure, "scaling": scaling_figure}.items():
         if (figure := draw(results)) is not None:
-            save_figure(figure, folder / f"{name}.png")
+            save_figure(lambda: figure, folder / f"{name}.png")
 
 
 def times_figure(results: Results) -> Figure | None:

@@ -52,7 +52,7 @@ def lengths(
         from mfcl_jax.report.figure_file import save_figure
         from mfcl_jax.report.length_methods import lengths_figure
 
-        save_figure(lengths_figure(result), plot)
+        save_figure(lambda: lengths_figure(result), plot)
     ages = None if result.ages is None else result.ages.xs(POOLED).drop(columns="fitted")
     if as_json:
         samples = {str(name): for_json(row) for name, row in result.estimates.iterrows()}

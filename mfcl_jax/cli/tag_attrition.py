@@ -66,7 +66,7 @@ def tag_attrition(
         from mfcl_jax.report.figure_file import save_figure
         from mfcl_jax.report.per_recruit import attrition_figure
 
-        save_figure(attrition_figure(result, per_recruit), plot)
+        save_figure(lambda: attrition_figure(result, per_recruit), plot)
     if as_json:
         output: dict[str, Any] = {
             "converged": result.converged,

@@ -81,7 +81,7 @@ def ypr(
         from mfcl_jax.report.figure_file import save_figure
         from mfcl_jax.report.per_recruit import per_recruit_figure
 
-        save_figure(per_recruit_figure(result), plot)
+        save_figure(lambda: per_recruit_figure(result), plot)
     if as_json:
         print_rows(summary_for_json(result), as_json)
         return

@@ -13,20 +13,14 @@ from mfcl_jax.formats.atomic import replacing
 FILE_TYPES = (".png", ".svg", ".pdf")
 
 
-def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
+def save_figure(draw: Callable[[], Figure], path: Path, dpi: int = 130) -> None:
+    """If the figure cannot be drawn, a warning says so, and the results that it comes with are not lost."""
     if path.suffix.lower() not in FILE_TYPES:
         raise InputError(f"{path}: expected a name that ends in one of {', '.join(FILE_TYPES)}")
-    with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=dpi)
-
-
-def save_if_drawn(draw: Callable[[], Figure], path: Path, dpi: int = 130) -> None:
-    """For a figure that comes with other results. If it cannot be drawn, that costs only the figure."""
     image = io.BytesIO()
     try:
-        draw().savefig(image, format=path.suffix[1:], dpi=dpi)
+        draw().savefig(image, format=path.suffix[1:].lower(), dpi=dpi)
     except Exception as error:
-        path.unlink(missing_ok=True)  # An earlier one would show other results.
         warn_of_failure(str(path), error)
         return
     with replacing(path) as temporary:

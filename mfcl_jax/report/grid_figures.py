@@ -123,7 +123,7 @@ def trends_by_level(grid: Grid, axis: str) -> Figure:
     depletion.axhline(grid.spec.limit, color=RED, linestyle="--", linewidth=1)
     finish(figure, whole_x=True)
     if scale:
-        colour_bar(figure, scale, as_text(axis)).axes[-1].locator_params(integer=False)
+        colour_bar(figure, scale, as_text(axis)).axes[-1].locator_params(axis="x", integer=False)
     return figure
 
 

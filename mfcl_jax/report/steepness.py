@@ -27,4 +27,4 @@ def steepness_figure(result: SteepnessDistribution) -> Figure:
 
 
 def save_steepness_figure(result: SteepnessDistribution, path: Path) -> None:
-    save_figure(steepness_figure(result), path)
+    save_figure(lambda: steepness_figure(result), path)
