@@ -16,9 +16,9 @@ import mfcl_jax
 from mfcl_jax import grids
 from mfcl_jax.cli import main
 from mfcl_jax.studies.jobs import steps
-from mfcl_jax.studies.jobs.folder import StudyFolder
 from tests.conftest import ROOT
 from tests.grids import gate, wait_until, write_grid
+from tests.results.test_writers import held_by_another_process
 
 
 @pytest.fixture(autouse=True)
@@ -72,7 +72,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(tmp_path):
 
 
 def test_a_study_that_is_being_run_is_refused(tmp_path):
-    with StudyFolder(tmp_path / "out", force=False).claimed(), pytest.raises(mfcl_jax.InputError, match="another proc"):
+    with held_by_another_process(tmp_path / "out"), pytest.raises(mfcl_jax.InputError, match="another proc"):
         run(write_grid(tmp_path), tmp_path / "out")
 
 
