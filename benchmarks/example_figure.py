@@ -11,8 +11,8 @@ import pandas as pd
 from PIL import Image
 
 import mfcl_jax
+from mfcl_jax.plotting.drawing import line, over_time, panels
 from mfcl_jax.report.contents import Contents
-from mfcl_jax.report.drawing import line, over_time, panels
 
 ROOT = Path(__file__).parent.parent
 TRUTH = ROOT / "data" / "yellowfin-2001" / "true-population.csv"

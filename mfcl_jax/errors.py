@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A file or setting that cannot be used. The message names the file, the line or key, and the cause."""
 
 
+class NothingToShow(InputError):
+    """The run lacks what a figure is about. The report leaves that figure out."""
+
+
 class InputWarning(UserWarning):
     """Input that was used, but perhaps not as the user expects."""
 

@@ -1,7 +1,16 @@
 """The report's figures, one by one. Each takes the `Contents` of a fit, and returns a Matplotlib figure."""
 
+from mfcl_jax.observations.ages.figures import age_length_residuals, ages_at_length
+from mfcl_jax.observations.catches.figures import catch_residuals, catches
+from mfcl_jax.observations.indices.figures import index_residuals, indices
+from mfcl_jax.observations.sizes.figures import (
+    mean_sizes,
+    size_compositions,
+    size_residuals,
+    size_samples,
+)
+from mfcl_jax.observations.tags.figures import reporting_rates, tag_residuals, tag_returns, tag_returns_by_fishery
 from mfcl_jax.report.biology import growth, natural_mortality, reproduction
-from mfcl_jax.report.catches import catch_residuals, catches, index_residuals, indices
 from mfcl_jax.report.contents import Contents
 from mfcl_jax.report.fisheries import (
     catch_rates,
@@ -20,17 +29,8 @@ from mfcl_jax.report.population import (
     stock_composition,
 )
 from mfcl_jax.report.posterior import kobe_cloud, posterior_series, posterior_status, probability_overfished, traces
-from mfcl_jax.report.priors import priors, reporting_rates
-from mfcl_jax.report.sizes import (
-    age_length_residuals,
-    ages_at_length,
-    mean_sizes,
-    size_compositions,
-    size_residuals,
-    size_samples,
-)
+from mfcl_jax.report.priors import priors
 from mfcl_jax.report.status import kobe, majuro, stock_recruitment, stock_trends, yield_curve
-from mfcl_jax.report.tags import tag_residuals, tag_returns, tag_returns_by_fishery
 
 __all__ = [
     "Contents",

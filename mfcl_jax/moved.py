@@ -12,6 +12,9 @@ MOVED = {
     "mfcl_jax.biology": "mfcl_jax.processes",
     "mfcl_jax.biology.maturity": "mfcl_jax.processes.reproduction.maturity",
     "mfcl_jax.biology.sexes": "mfcl_jax.processes.mortality.sexes",
+    "mfcl_jax.report.catches": "mfcl_jax.figures",
+    "mfcl_jax.report.sizes": "mfcl_jax.figures",
+    "mfcl_jax.report.tags": "mfcl_jax.figures",
 }
 """Each old module, and the one that has its names. tests/release/program.py has every import that was taught."""
 

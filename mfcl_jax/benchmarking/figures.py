@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from mfcl_jax.benchmarking.results import MULTIFAN, Results
 from mfcl_jax.benchmarking.scaling import FACTORS, REQUIRED_POWER, Size, name_of
 from mfcl_jax.benchmarking.tables import batch_size, rows_of
-from mfcl_jax.report.drawing import BLUE, GREEN, GREY, ORANGE, as_text, colours
+from mfcl_jax.plotting.drawing import BLUE, GREEN, GREY, ORANGE, as_text, colours
 from mfcl_jax.report.figure_file import save_figure
 
 DEVICE_COLOURS = {"cpu": BLUE, "gpu": GREEN, MULTIFAN: GREY}

@@ -1,7 +1,7 @@
 """What every kind of data can do. Studies and reports ask for these things, and know no kind by name."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -16,6 +16,8 @@ from mfcl_jax.processes.prediction import Prediction
 
 Changes = dict[str, Any]
 """Settings by dotted key, as `Model.with_settings` takes them."""
+Figures = dict[str, dict[str, Callable[[Any], Any]]]
+"""By the report's section and then by title, functions that take its `Contents` and return a Matplotlib figure."""
 WHEN = ["fishery", "year", "month", "week"]
 """The columns that identify a fishing incident in a table."""
 
@@ -83,6 +85,10 @@ class Observations(eqx.Module):
     def stream(self) -> int:
         """Each kind draws from its own stream of random numbers, so that leaving one out changes no other."""
         return zlib.crc32(self.name.encode())
+
+    def figures(self) -> Figures:
+        """Without any, the report shows the rows of the `table`, and draws them by year."""
+        return {}
 
     def points(self, data: Dataset) -> Points | None:
         """None if every entry of `pointwise` is an observation, and none belongs to a fishery."""

@@ -69,7 +69,7 @@ def scored_at(terms: Terms, prediction: Prediction) -> dict[str, Observations]:
 def require(context: Context, study: str, *methods: str) -> None:
     """Refuse a study that changes the data, if a user's term would be left as it is or cannot do what is needed."""
     for key, term in context.terms.items():
-        ours = getattr(term, "__module__", "").startswith("mfcl_jax.")
+        ours = str(getattr(term, "__module__", "")).startswith("mfcl_jax.")
         if not (ours or isinstance(term, Observations) or key in context.penalties):
             raise InputError(
                 f"{study} cannot change the data of the term {key!r}, which is a plain callable. If it holds data, "

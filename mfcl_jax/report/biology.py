@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from mfcl_jax.plotting.drawing import BLUE, GREY, ORANGE, finish, line, panels, points
 from mfcl_jax.report.contents import Band, Contents
-from mfcl_jax.report.drawing import BLUE, GREY, ORANGE, finish, line, panels, points
 
 SCHEDULES = {
     "maturity": "Maturity",

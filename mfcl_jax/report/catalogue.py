@@ -1,24 +1,13 @@
 """The report's figures, in order. A figure's caption is its function's docstring."""
 
 from collections.abc import Callable
-from functools import partial
 
 from matplotlib.figure import Figure
 
-from mfcl_jax.report import biology, catches, fisheries, population, posterior, priors, sizes, status, tags
+from mfcl_jax.report import biology, fisheries, population, posterior, priors, status
 from mfcl_jax.report.contents import Contents
 
 Drawer = Callable[[Contents], Figure]
-
-
-def _sizes(measure: sizes.Measure) -> dict[str, Drawer]:
-    drawers: dict[str, Callable[..., Figure]] = {
-        f"{measure.capitalize()} compositions": sizes.size_compositions,
-        f"Successive {measure} samples": sizes.size_samples,
-        f"Mean {measure}": sizes.mean_sizes,
-        f"{measure.capitalize()} residuals": sizes.size_residuals,
-    }
-    return {title: partial(drawer, measure=measure) for title, drawer in drawers.items()}
 
 
 SECTIONS: dict[str, dict[str, Drawer]] = {
@@ -57,23 +46,16 @@ SECTIONS: dict[str, dict[str, Drawer]] = {
         "Effort deviations": fisheries.effort_deviations,
     },
     "Catches and catch rates": {
-        "Catches": catches.catches,
-        "Catch residuals": catches.catch_residuals,
         "Catch rates and the exploitable stock": fisheries.catch_rates,
-        "Indices of abundance": catches.indices,
-        "Index residuals": catches.index_residuals,
         "Catch rates among regions": fisheries.regional_catch_rates,
     },
-    "Sizes and ages": {
-        **_sizes("length"),
-        **_sizes("weight"),
-        "Age at length": sizes.ages_at_length,
-        "Age-at-length residuals": sizes.age_length_residuals,
-    },
-    "Tags": {
-        "Tag returns": tags.tag_returns,
-        "Tag returns by fishery": tags.tag_returns_by_fishery,
-        "Tag residuals": tags.tag_residuals,
-        "Tag reporting rates": priors.reporting_rates,
-    },
 }
+"""Those of the model itself. Each kind of data adds its own."""
+
+
+def sections(contents: Contents) -> dict[str, dict[str, Drawer]]:
+    of_data: dict[str, dict[str, Drawer]] = {}
+    for term in contents.observations.values():
+        for name, drawers in term.figures().items():
+            of_data.setdefault(name, {}).update(drawers)
+    return {name: of_data.get(name, {}) | SECTIONS.get(name, {}) for name in SECTIONS | of_data}

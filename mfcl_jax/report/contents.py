@@ -12,7 +12,7 @@ import xarray as xr
 from mfcl_jax.advice.dispersal import Dispersal, build_dispersal
 from mfcl_jax.advice.status import build_status
 from mfcl_jax.advice.trends import Productivity, YearlyStatus, year_weights
-from mfcl_jax.errors import InputError
+from mfcl_jax.errors import InputError, NothingToShow
 from mfcl_jax.model.assembly import on_device
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.observations import kinds
@@ -22,10 +22,6 @@ from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.uncertainty import LEVEL, Uncertainty, with_intervals
-
-
-class NothingToShow(InputError):
-    """The run lacks what a figure is about. The report leaves that figure out."""
 
 
 class Band(NamedTuple):

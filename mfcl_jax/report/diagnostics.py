@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.report import drawing
-from mfcl_jax.report.drawing import BLUE, DOTS, GREEN, GREY, ORANGE, PALE, RED, as_text, finish, fishery_label, panels
+from mfcl_jax.plotting import drawing
+from mfcl_jax.plotting.drawing import BLUE, DOTS, GREEN, GREY, ORANGE, PALE, RED, as_text, finish, fishery_label, panels
 from mfcl_jax.studies.diagnostics.findings import BASE, SAME_OPTIMUM
 from mfcl_jax.studies.diagnostics.production import ON_CURVE, VARYING
 from mfcl_jax.studies.diagnostics.profile import RISE_AT_95

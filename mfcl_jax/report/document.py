@@ -4,7 +4,7 @@ import base64
 import inspect
 import io
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import jinja2
@@ -24,6 +24,8 @@ class Picture(NamedTuple):
     caption: str
     width: int
     png: str
+    rows: Sequence[Sequence[str]] = ()
+    """A table to go under it, with the heading first."""
 
 
 def fill(template: str, **values: Any) -> str:

@@ -6,11 +6,7 @@ from matplotlib.figure import Figure
 
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.observations import kinds
-from mfcl_jax.population.conditioning import DEVIATIONS
-from mfcl_jax.processes.fishing.build_catchability import sharing
-from mfcl_jax.processes.prediction import KG_PER_TONNE
-from mfcl_jax.report.contents import Contents, NothingToShow
-from mfcl_jax.report.drawing import (
+from mfcl_jax.plotting.drawing import (
     BLUE,
     GREEN,
     GREY,
@@ -26,6 +22,10 @@ from mfcl_jax.report.drawing import (
     panels,
     residuals,
 )
+from mfcl_jax.population.conditioning import DEVIATIONS
+from mfcl_jax.processes.fishing.build_catchability import sharing
+from mfcl_jax.processes.prediction import KG_PER_TONNE
+from mfcl_jax.report.contents import Contents, NothingToShow
 
 QUARTERS = (
     (GREEN, "January to March"),

@@ -12,8 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from mfcl_jax.report.contents import NothingToShow
-from mfcl_jax.report.drawing import (
+from mfcl_jax.plotting.drawing import (
     BLUE,
     GREY,
     LONGEST_LABEL,
@@ -26,6 +25,7 @@ from mfcl_jax.report.drawing import (
     panels,
     short_number,
 )
+from mfcl_jax.report.contents import NothingToShow
 from mfcl_jax.report.posterior import HEADLINES, cloud
 from mfcl_jax.studies.grid.result import Grid
 

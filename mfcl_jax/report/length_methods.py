@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mfcl_jax.lifehistory.lengths import POOLED, LengthAnalysis
-from mfcl_jax.report.drawing import BLUE, GREEN, GREY, PALE, RED
-from mfcl_jax.report.fonts import LabelledFigure
+from mfcl_jax.plotting.drawing import BLUE, GREEN, GREY, PALE, RED
+from mfcl_jax.plotting.fonts import LabelledFigure
 
 REFERENCES = {"l50": ("$L_{50}$", RED), "lopt": ("$L_{opt}$", GREEN), "linf": (r"$L_\infty$", BLUE)}
 

@@ -8,8 +8,9 @@ from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.model.overview import data_overview
-from mfcl_jax.report.catalogue import SECTIONS
+from mfcl_jax.report import catalogue
 from mfcl_jax.report.contents import Contents
+from mfcl_jax.report.custom import custom_pictures
 from mfcl_jax.report.document import fill, pictures
 from mfcl_jax.report.posterior import share_of_draws
 from mfcl_jax.report.status import LIMIT
@@ -35,7 +36,8 @@ def write_report(fit: Fit, out: str | Path | None = None, *, progress: bool = Tr
 def render(contents: Contents, show: Callable[[str], None] = lambda _: None) -> str:
     fit, fisheries = contents.fit, contents.data.fisheries
     regions = [contents.data.regions.names[region] for region in fisheries.region]
-    sections = {name: list(pictures(contents, drawers, show)) for name, drawers in SECTIONS.items()}
+    sections = {name: list(pictures(contents, drawers, show)) for name, drawers in catalogue.sections(contents).items()}
+    sections["Other data"] = list(custom_pictures(contents, show))
     return fill(
         "page.html",
         title=fit.model.spec.title or "Stock assessment",

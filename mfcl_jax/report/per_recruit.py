@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from mfcl_jax.lifehistory.attrition import TagAttrition
 from mfcl_jax.lifehistory.per_recruit import YieldPerRecruit
-from mfcl_jax.report.drawing import BLUE, GREY, ORANGE, RED
-from mfcl_jax.report.fonts import LabelledFigure
+from mfcl_jax.plotting.drawing import BLUE, GREY, ORANGE, RED
+from mfcl_jax.plotting.fonts import LabelledFigure
 
 
 def per_recruit_figure(result: YieldPerRecruit) -> Figure:

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from mfcl_jax.plotting.drawing import BLUE, DOTS, ORANGE, colours, finish, over_time, panels, region_labels
 from mfcl_jax.report.contents import Contents, NothingToShow
-from mfcl_jax.report.drawing import BLUE, DOTS, ORANGE, colours, finish, over_time, panels, region_labels
 
 MOST_AGE_GROUPS = 6
 

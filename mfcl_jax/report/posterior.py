@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mfcl_jax.plotting.drawing import BLUE, GREEN, RED, colours, finish, over_time, panels
 from mfcl_jax.report.contents import Band, Contents, NothingToShow
-from mfcl_jax.report.drawing import BLUE, GREEN, RED, colours, finish, over_time, panels
 from mfcl_jax.report.status import KOBE_SHADES, KOBE_X, KOBE_Y, LIMIT, shade
 
 HEADLINES = {

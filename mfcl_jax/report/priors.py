@@ -7,18 +7,17 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Bool
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy import stats
 
-from mfcl_jax.observations.tags.reporting import OTHER, POOLED
+from mfcl_jax.observations.tags.figures import reporting_rates as reporting_rates  # Its home in release 0.1.
 from mfcl_jax.parameters.prior_terms import ParameterPrior, distribution
 from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.plotting.drawing import BLUE, GREEN, ORANGE, as_text, finish, panels, points, short_number
 from mfcl_jax.processes.stock_recruitment.penalty import LOWEST_STEEPNESS
 from mfcl_jax.report.contents import Band, Contents, NothingToShow
-from mfcl_jax.report.drawing import BLUE, GREEN, ORANGE, as_text, finish, fishery_label, panels, points, short_number
 
 PRIOR_DRAWS = 4000
 
@@ -89,40 +88,3 @@ def _density(grid: np.ndarray, density: np.ndarray, estimate: Band, sampled: Any
     axes.xaxis.set_major_formatter(FuncFormatter(short_number))
     axes.locator_params(axis="x", nbins=4)
     axes.set(yticks=[], ylim=(0, None))
-
-
-def reporting_rates(contents: Contents) -> Figure:
-    """The share of recaptured tags that are reported, in the order of the model file. Bars hold 95% of each prior.
-
-    A rate is labelled with its first fishery and the number of others that share it, and likewise its programmes.
-    """
-    rates, name = contents.term("tags").reporting, "tags.reporting.rate"
-    estimate, free = contents.parameter(name), contents.model.parameters[name].phase > 0
-    mean, weight, rate_of = map(np.asarray, (rates.prior_mean, rates.prior_weight, rates.rate_of))
-    position, has_prior = np.arange(len(mean)), free & (weight > 0)
-    figure, (axes,) = panels([""], "Reporting rate", height=0.3 + 0.2 * len(mean))
-    if has_prior.any():
-        reach = stats.norm.ppf(0.975) / np.sqrt(2 * weight[has_prior])
-        low, high = np.clip(mean[has_prior] + [-reach, reach], 0, 1)
-        axes.barh(position[has_prior], high - low, 0.7, low, color=ORANGE, alpha=0.35, label="Prior")
-    axes.hlines(position, estimate.lower, estimate.upper, color=BLUE, linewidth=1)
-    for chosen, colour, label in ((free, BLUE, "Estimate"), (~free, "black", "Fixed")):
-        if chosen.any():
-            axes.plot(estimate.estimate[chosen], position[chosen], "o", color=colour, markersize=4, label=label)
-    axes.set_yticks(position, [_users(contents, rate_of == rate) for rate in position])
-    axes.set(xlim=(-0.02, 1.03), ylim=(len(mean) - 0.4, -0.6))
-    axes.set_position(axes.get_position().shrunk(0.64, 1).anchored("E", axes.get_position()))
-    figure.texts[0].set_x(axes.get_position().intervalx.mean())
-    return finish(figure, from_zero=False)
-
-
-def _users(contents: Contents, uses: Bool[np.ndarray, "programme fishery"]) -> str:
-    fisheries, programmes = np.flatnonzero(uses.any(axis=0)) + 1, np.flatnonzero(uses[:-1].any(axis=1))
-    if not len(fisheries):
-        return "Unused"
-    label = fishery_label(contents, fisheries[0]) + (f" +{len(fisheries) - 1}" if len(fisheries) > 1 else "")
-    names = [*contents.model.spec.tags.programmes, OTHER]
-    if len(programmes) == len(uses) - 1:
-        return label
-    first = as_text(names[programmes[0]][:14]) if len(programmes) else POOLED
-    return f"{label} ({first}{f' +{len(programmes) - 1}' if len(programmes) > 1 else ''})"

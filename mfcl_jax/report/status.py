@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from mfcl_jax.report.contents import Band, Contents, NothingToShow
-from mfcl_jax.report.drawing import (
+from mfcl_jax.plotting.drawing import (
     BLUE,
     GREEN,
     GREY,
@@ -22,6 +21,7 @@ from mfcl_jax.report.drawing import (
     panels,
     short_number,
 )
+from mfcl_jax.report.contents import Band, Contents, NothingToShow
 from mfcl_jax.spec.status import Scenario
 
 LIMIT = Scenario.model_fields["limit"].default

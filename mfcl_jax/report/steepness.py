@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mfcl_jax.lifehistory.steepness import SteepnessDistribution
-from mfcl_jax.report.drawing import as_text
+from mfcl_jax.plotting.drawing import as_text
 from mfcl_jax.report.figure_file import save_figure
 
 

@@ -40,8 +40,8 @@ def add_predictive(fit: Fit, draws: int = 25, seed: int = 0) -> xr.Dataset:
     """The groups `posterior_predictive` and `observed_data`, from that many evenly spaced draws of each chain."""
     if draws < 1:
         raise InputError(f"draws: found {draws}, expected 1 or more")
+    kinds.require(fit.model.context, "a posterior predictive check", "simulate", "observed")
     model, sizes = fit.model, fit.posterior.draws.sizes
-    kinds.require(model.context, "a posterior predictive check", "simulate", "observed")
     terms, chosen = kinds.scored(model.context.terms), np.unique(np.arange(draws) * sizes["draw"] // draws)
     observed = {kind: term.observed(model.context.data) for kind, term in terms.items()}
     shape = (sizes["chain"], len(chosen))

@@ -74,7 +74,10 @@ def test_a_user_written_curve_and_term_are_fitted():
     rows = fit.model.context.selectivity_row[data.incidents.fishery == data.fisheries.names.index("South troll")]
     np.testing.assert_allclose(fit.prediction.selectivity.at_length[rows[0]], curve / curve.mean())
 
-    biomass = fit.population.total_biomass[-1].sum().item()
-    assert fit.components["survey"] == pytest.approx(np.log(120_000 / bias / biomass) ** 2 / 0.08)
-    # At the optimum the bias takes the share of the discrepancy that its variance is of the two together.
-    assert np.log(bias) == pytest.approx(np.log(120_000 / biomass) * 0.01 / 0.05, abs=1e-4)
+    years = np.array(names["SURVEYS"]["year"])
+    biomass = fit.population.total_biomass.sum("region").to_numpy()[years - 1995]
+    discrepancy = np.log(names["SURVEYS"]["observed"] / biomass)
+    assert fit.components["survey"] == pytest.approx(((discrepancy - np.log(bias)) ** 2).sum() / 0.08)
+    # At the optimum the bias is the mean of the discrepancies and of its prior's zero, weighted by their precisions.
+    assert np.log(bias) == pytest.approx(discrepancy.sum() / 0.04 / (4 / 0.04 + 1 / 0.01), abs=1e-4)
+    assert "131000" in Path("run/report.html").read_text(encoding="utf-8")

@@ -10,8 +10,9 @@ import pytest
 import mfcl_jax
 from mfcl_jax import diagnostics
 from mfcl_jax.errors import InputWarning
-from mfcl_jax.report import fonts, grid_figures
-from mfcl_jax.report.drawing import panels
+from mfcl_jax.plotting import fonts
+from mfcl_jax.plotting.drawing import panels
+from mfcl_jax.report import grid_figures
 from tests.release.make import HERE as RELEASE
 
 

@@ -11,11 +11,12 @@ import pytest
 from matplotlib.text import Text
 
 import mfcl_jax
+from mfcl_jax import figures
 from mfcl_jax.cli import main
 from mfcl_jax.formats.model_file import validate
-from mfcl_jax.report import catches, fisheries, population, priors, sizes, status, tags
+from mfcl_jax.plotting.drawing import finish, panels
+from mfcl_jax.report import fisheries, population, priors, status
 from mfcl_jax.report.contents import Contents, NothingToShow
-from mfcl_jax.report.drawing import finish, panels
 from tests.small import small_data, small_settings
 
 pytestmark = pytest.mark.xdist_group("report")
@@ -123,7 +124,7 @@ def test_panels_keep_a_readable_size_and_do_not_overlap(count):
 
 def test_the_figures_draw_the_data_and_the_runs_own_numbers(contents, fit):
     data, saved = fit.model.data, pd.read_csv(fit.folder / "population.csv")
-    observed = catches.catches(contents).axes[2].lines[0].get_ydata()
+    observed = figures.catches(contents).axes[2].lines[0].get_ydata()
     np.testing.assert_array_equal(observed, data.incidents.catch[data.incidents.fishery == 2])
     spawning, depletion, _, recruits = (axes.lines[0].get_ydata() for axes in status.stock_trends(contents).axes)
     np.testing.assert_allclose(spawning, saved.groupby(["year", "month"])["spawning_biomass"].sum())
@@ -160,12 +161,14 @@ def test_tag_returns_leave_out_the_mixing_period(contents, fit):
     later = (recaptures.year != releases.year[recaptures.group]) | (
         recaptures.month != releases.month[recaptures.group]
     )
-    assert tags.tag_returns(contents).axes[0].lines[0].get_ydata().sum() == pytest.approx(recaptures.count[later].sum())
+    assert figures.tag_returns(contents).axes[0].lines[0].get_ydata().sum() == pytest.approx(
+        recaptures.count[later].sum()
+    )
 
 
 def test_a_figure_of_what_the_run_lacks_says_so(contents):
     with pytest.raises(NothingToShow, match="no 'weight' term"):
-        sizes.size_compositions(contents, "weight")
+        figures.size_compositions(contents, "weight")
 
 
 def test_export_keeps_an_earlier_file_unless_forced(fit, tmp_path, capsys):

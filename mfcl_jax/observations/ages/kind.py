@@ -11,7 +11,7 @@ from mfcl_jax.data import Dataset
 from mfcl_jax.observations.ages.likelihood import AgeLengthFit
 from mfcl_jax.observations.ages.simulate import simulate_age_length
 from mfcl_jax.observations.ages.table import age_length_table
-from mfcl_jax.observations.contract import Changes, Observations, Points
+from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
 from mfcl_jax.observations.multinomial import TRIFLE
 from mfcl_jax.observations.rows import dated_until, select_rows
 from mfcl_jax.processes.context import Context
@@ -34,6 +34,16 @@ class AgeLengthObservations(AgeLengthFit, Observations):
             return data
         kept = dated_until(samples, year, month)
         return replace(data, age_lengths=select_rows(samples, kept) if kept.any() else None)
+
+    def figures(self) -> Figures:
+        from mfcl_jax.observations.ages import figures  # Matplotlib is slow to import.
+
+        return {
+            "Sizes and ages": {
+                "Age at length": figures.ages_at_length,
+                "Age-at-length residuals": figures.age_length_residuals,
+            }
+        }
 
     def points(self, data: Dataset) -> Points:
         return Points.every(len(self.sample))

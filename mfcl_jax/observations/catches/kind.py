@@ -13,7 +13,7 @@ from mfcl_jax.data.effort import filled_effort
 from mfcl_jax.observations.catches.likelihood import CatchLikelihood
 from mfcl_jax.observations.catches.simulate import simulate_catch
 from mfcl_jax.observations.catches.table import catch_table
-from mfcl_jax.observations.contract import WHEN, Observations, Points
+from mfcl_jax.observations.contract import WHEN, Figures, Observations, Points
 from mfcl_jax.observations.rows import dated_until
 from mfcl_jax.population.conditioning import DEVIATIONS
 from mfcl_jax.processes.context import Context
@@ -41,6 +41,11 @@ class CatchObservations(CatchLikelihood, Observations):
     def until(cls, data: Dataset, year: int, month: int) -> Dataset:
         """Catches go when their incidents do."""
         return data
+
+    def figures(self) -> Figures:
+        from mfcl_jax.observations.catches import figures  # Matplotlib is slow to import.
+
+        return {"Catches and catch rates": {"Catches": figures.catches, "Catch residuals": figures.catch_residuals}}
 
     def points(self, data: Dataset) -> Points:
         entry = np.flatnonzero(self.weight)

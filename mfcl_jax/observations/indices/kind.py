@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.data import Dataset, Incidents
-from mfcl_jax.observations.contract import WHEN, Changes, Observations, Points
+from mfcl_jax.observations.contract import WHEN, Changes, Figures, Observations, Points
 from mfcl_jax.observations.indices.layout import FEWEST_TO_CONCENTRATE, lay_out_indices
 from mfcl_jax.observations.indices.likelihood import IndexLikelihood
 from mfcl_jax.observations.indices.simulate import simulate_index
@@ -27,6 +27,16 @@ class IndexObservations(IndexLikelihood, Observations):
     def until(cls, data: Dataset, year: int, month: int) -> Dataset:
         """Indices go when their incidents do."""
         return data
+
+    def figures(self) -> Figures:
+        from mfcl_jax.observations.indices import figures  # Matplotlib is slow to import.
+
+        return {
+            "Catches and catch rates": {
+                "Indices of abundance": figures.indices,
+                "Index residuals": figures.index_residuals,
+            }
+        }
 
     def points(self, data: Dataset) -> Points:
         return Points.every(len(self.incident), data.incidents.fishery[np.asarray(self.incident)])

@@ -1,14 +1,15 @@
 """Length samples and weight samples as kinds of data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from mfcl_jax.data import Dataset, SizeSamples
-from mfcl_jax.observations.contract import Changes, Observations, Points
+from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
 from mfcl_jax.observations.multinomial import TRIFLE
 from mfcl_jax.observations.rows import dated_until, select_rows
 from mfcl_jax.observations.sizes.likelihood import SizeFit
@@ -34,6 +35,17 @@ class SizeObservations(SizeFit, Observations):
         return replace(
             data, **{cls.key: select_rows(samples, dated_until(data.incidents, year, month)[samples.incident])}
         )
+
+    def figures(self) -> Figures:
+        from mfcl_jax.observations.sizes import figures  # Matplotlib is slow to import.
+
+        drawers: dict[str, Callable[..., Any]] = {
+            f"{self.name.capitalize()} compositions": figures.size_compositions,
+            f"Successive {self.name} samples": figures.size_samples,
+            f"Mean {self.name}": figures.mean_sizes,
+            f"{self.name.capitalize()} residuals": figures.size_residuals,
+        }
+        return {"Sizes and ages": {title: partial(drawer, measure=self.name) for title, drawer in drawers.items()}}
 
     def points(self, data: Dataset) -> Points:
         sample = np.asarray(self.sample)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from mfcl_jax.data import Dataset, TagRecaptures
-from mfcl_jax.observations.contract import Changes, Observations, Points
+from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
 from mfcl_jax.observations.multinomial import TRIFLE
 from mfcl_jax.observations.tags.likelihood import TagTerm
 from mfcl_jax.observations.tags.peel import settings_for, tags_until
@@ -24,6 +24,18 @@ class TagObservations(TagTerm, Observations):
     @classmethod
     def until(cls, data: Dataset, year: int, month: int) -> Dataset:
         return data if data.tags is None else replace(data, tags=tags_until(data.tags, year, month))
+
+    def figures(self) -> Figures:
+        from mfcl_jax.observations.tags import figures  # Matplotlib is slow to import.
+
+        return {
+            "Tags": {
+                "Tag returns": figures.tag_returns,
+                "Tag returns by fishery": figures.tag_returns_by_fishery,
+                "Tag residuals": figures.tag_residuals,
+                "Tag reporting rates": figures.reporting_rates,
+            }
+        }
 
     def points(self, data: Dataset) -> Points:
         return Points.every(len(self.every.row))

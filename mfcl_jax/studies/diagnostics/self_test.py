@@ -12,8 +12,8 @@ from mfcl_jax.studies.simulation import simulate
 
 
 def self_test(fit: Fit, refit: Refit, replicates: int, seed: int) -> Findings:
+    kinds.require(fit.model.context, "a self-test", "simulate")
     model, seeds = fit.model, np.random.SeedSequence(seed).generate_state(replicates).tolist()
-    kinds.require(model.context, "a self-test", "simulate")
     drawn = [simulate(model, fit.values, own) for own in seeds]
     for term in kinds.scored(model.context.terms).values():
         drawn = term.in_one_shape(model.context, drawn)

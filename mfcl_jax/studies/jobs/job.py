@@ -99,7 +99,7 @@ def _describe(value: Any) -> Any:
         released, later = stored_fields(value)
         return [kind.__qualname__, released, later] if later else [kind.__qualname__, released]
     source = ""
-    if not kind.__module__.startswith(("mfcl_jax.", "__main__")):
+    if kind.__module__ and not kind.__module__.startswith(("mfcl_jax.", "__main__")):
         with suppress(OSError, TypeError):
             source = inspect.getsource(inspect.getmodule(kind))  # type: ignore[arg-type]
     return hashlib.sha256(source.encode() + cloudpickle.dumps(value)).hexdigest()

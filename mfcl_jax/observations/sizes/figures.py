@@ -1,19 +1,20 @@
-"""Figures of the fit to samples of length, weight and age."""
+"""Figures of the fit to samples of length and weight."""
 
-from typing import Any, Literal
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mfcl_jax.report.contents import Contents, NothingToShow
-from mfcl_jax.report.drawing import (
+from mfcl_jax.errors import NothingToShow
+from mfcl_jax.observations.figures import draw_means, effective_counts, residual_map
+from mfcl_jax.plotting.drawing import (
     BLUE,
-    LARGE_DOTS,
     PALE,
     RED,
-    broken,
     by_fishery,
     colour_bar,
     finish,
@@ -23,17 +24,12 @@ from mfcl_jax.report.drawing import (
 )
 from mfcl_jax.spec.base import Fishery
 
+if TYPE_CHECKING:
+    from mfcl_jax.report.contents import Contents
+
 Measure = Literal["length", "weight"]
 UNITS = {"length": "Length (cm)", "weight": "Weight (kg)"}
 SAMPLES_SHOWN = 16
-STRONGEST_RESIDUAL = 4
-
-
-def _counts(contents: Contents, kind: str) -> pd.DataFrame:
-    """Proportions as effective numbers of fish, which can be added over samples."""
-    table = contents.table(kind)
-    size, share = table["effective_size"], table["predicted"]
-    return table.assign(observed=size * table["observed"], predicted=size * share, variance=size * share * (1 - share))
 
 
 def _occupied(table: pd.DataFrame, measure: str) -> np.ndarray:
@@ -52,7 +48,7 @@ def _histogram(axes: Axes, contents: Contents, rows: pd.DataFrame, measure: Meas
 
 def size_compositions(contents: Contents, measure: Measure = "length") -> Figure:
     """All of a fishery's samples, each counted by its effective size. Pooled tails are in a sample's end bins."""
-    table = _counts(contents, measure)
+    table = effective_counts(contents, measure)
     figure, fisheries = by_fishery(contents, table, UNITS[measure], "Share of fish")
     for axes, rows in fisheries:
         _histogram(axes, contents, rows, measure)
@@ -61,7 +57,7 @@ def size_compositions(contents: Contents, measure: Measure = "length") -> Figure
 
 def size_samples(contents: Contents, measure: Measure = "length", fishery: Fishery | None = None) -> Figure:
     """The last samples of one fishery: by default, of the best sampled. Red ticks are the age classes' means."""
-    table, timeline = _counts(contents, measure), contents.model.timeline
+    table, timeline = effective_counts(contents, measure), contents.model.timeline
     number: Any = table.groupby("fishery")["observed"].sum().idxmax()
     if fishery is not None:
         number = contents.model.context.fishery(fishery, "size_samples") + 1
@@ -81,9 +77,11 @@ def size_samples(contents: Contents, measure: Measure = "length", fishery: Fishe
 
 def mean_sizes(contents: Contents, measure: Measure = "length") -> Figure:
     """The mean of each year's samples."""
-    figure, fisheries = by_fishery(contents, _counts(contents, measure), "Year", f"Mean {UNITS[measure].lower()}")
+    figure, fisheries = by_fishery(
+        contents, effective_counts(contents, measure), "Year", f"Mean {UNITS[measure].lower()}"
+    )
     for axes, rows in fisheries:
-        _means(axes, rows, of=measure, by="year")
+        draw_means(axes, rows, of=measure, by="year")
         low, high = axes.get_ylim()
         axes.set_ylim(
             min(low, 0.95 * high), max(high, 1.05 * low)
@@ -91,60 +89,16 @@ def mean_sizes(contents: Contents, measure: Measure = "length") -> Figure:
     return over_time(figure, contents, from_zero=False)
 
 
-def _means(axes: Axes, rows: pd.DataFrame, of: str, by: str) -> None:
-    fish = rows[["observed", "predicted"]]
-    means = fish.mul(rows[of], axis=0).groupby(rows[by]).sum() / fish.groupby(rows[by]).sum()
-    axes.plot(means.index, means["observed"], **LARGE_DOTS, label="Observed")
-    predicted = broken(means.index, means["predicted"]) if by == "year" else (means.index, means["predicted"])
-    axes.plot(*predicted, ".-", color=BLUE, linewidth=1.1, markersize=2, label="Predicted")
-
-
 def size_residuals(contents: Contents, measure: Measure = "length") -> Figure:
     """Pearson residuals of each year's samples together. Red is more fish than predicted; grey is not fitted.
 
     At sizes where almost none are predicted, a few fish are enough to make a cell dark.
     """
-    table, bins = _counts(contents, measure), getattr(contents.data, f"{measure}s").bins
+    table, bins = effective_counts(contents, measure), getattr(contents.data, f"{measure}s").bins
     years = np.arange(table["year"].min(), table["year"].max() + 1)
     figure, fisheries = by_fishery(contents, table, "Year", UNITS[measure])
     for axes, rows in fisheries:
-        image = _residual_map(axes, rows, {"year": years, measure: bins.midpoints}, bins.width)
+        image = residual_map(axes, rows, {"year": years, measure: bins.midpoints}, bins.width)
         low, high = _occupied(rows, measure)
         axes.set_ylim(low - bins.width / 2, high + bins.width / 2)
-    return colour_bar(finish(figure, from_zero=False, whole_x=True), image, "Pearson residual", extend="both")
-
-
-def _residual_map(axes: Axes, rows: pd.DataFrame, grids: dict[str, np.ndarray], width: float) -> Any:
-    (across, x), (up, y) = grids.items()
-    sums = rows.groupby([up, across])[["observed", "predicted", "variance"]].sum()
-    residual = (sums["observed"] - sums["predicted"]) / np.sqrt(sums["variance"].clip(lower=1e-12))
-    axes.set_facecolor("#dddddd")
-    return axes.imshow(
-        residual.unstack().reindex(index=y, columns=x),
-        extent=(x[0] - 0.5, x[-1] + 0.5, y[0] - width / 2, y[-1] + width / 2),
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-        cmap="RdBu_r",
-        clim=(-STRONGEST_RESIDUAL, STRONGEST_RESIDUAL),
-    )
-
-
-def ages_at_length(contents: Contents) -> Figure:
-    """The mean age class of the aged fish in each length bin."""
-    table = _counts(contents, "age_length")
-    figure, fisheries = by_fishery(contents, table, UNITS["length"], "Mean age class")
-    for axes, rows in fisheries:
-        _means(axes, rows, of="age", by="length")
-    return finish(figure, x=table["length"])
-
-
-def age_length_residuals(contents: Contents) -> Figure:
-    """Pearson residuals of all a fishery's aged fish together. Red is more fish of that age than predicted."""
-    table, bins = _counts(contents, "age_length"), contents.data.lengths.bins
-    figure, fisheries = by_fishery(contents, table, "Age class", UNITS["length"])
-    for axes, rows in fisheries:
-        grids = {"age": np.array(contents.model.context.ages), "length": bins.midpoints}
-        image = _residual_map(axes, rows, grids, bins.width)
-        axes.set_ylim(table["length"].min() - bins.width, table["length"].max() + bins.width)
     return colour_bar(finish(figure, from_zero=False, whole_x=True), image, "Pearson residual", extend="both")

@@ -1,8 +1,10 @@
 """What the figures share: their layout, colours, and the handling of the user's labels."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.report.contents import Band, Contents
-from mfcl_jax.report.fonts import LabelledFigure
+from mfcl_jax.plotting.fonts import LabelledFigure
+
+if TYPE_CHECKING:
+    from mfcl_jax.model.assembly import Assembly
+    from mfcl_jax.report.contents import Band, Contents
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 BLUE = "#0072b2"

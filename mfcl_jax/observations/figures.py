@@ -1,0 +1,68 @@
+"""The parts of figures that several kinds of data share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mfcl_jax.errors import NothingToShow
+from mfcl_jax.plotting.drawing import (
+    BLUE,
+    LARGE_DOTS,
+    broken,
+    by_fishery,
+    over_time,
+    residuals,
+)
+
+if TYPE_CHECKING:
+    from mfcl_jax.report.contents import Contents
+
+
+STRONGEST_RESIDUAL = 4
+
+
+def residual_series(contents: Contents, kind: str) -> Figure:
+    """Each fishery's standardised residuals over time."""
+    table = contents.table(kind).dropna(subset="residual")
+    if table.empty:
+        raise NothingToShow(f"no {kind} is fitted")
+    figure, fisheries = by_fishery(contents, table, "Year", "Standardised residual")
+    for axes, rows in fisheries:
+        residuals(axes, rows, least_range=2)
+    return over_time(figure, contents, from_zero=False)
+
+
+def effective_counts(contents: Contents, kind: str) -> pd.DataFrame:
+    """Proportions as effective numbers of fish, which can be added over samples."""
+    table = contents.table(kind)
+    size, share = table["effective_size"], table["predicted"]
+    return table.assign(observed=size * table["observed"], predicted=size * share, variance=size * share * (1 - share))
+
+
+def draw_means(axes: Axes, rows: pd.DataFrame, of: str, by: str) -> None:
+    fish = rows[["observed", "predicted"]]
+    means = fish.mul(rows[of], axis=0).groupby(rows[by]).sum() / fish.groupby(rows[by]).sum()
+    axes.plot(means.index, means["observed"], **LARGE_DOTS, label="Observed")
+    predicted = broken(means.index, means["predicted"]) if by == "year" else (means.index, means["predicted"])
+    axes.plot(*predicted, ".-", color=BLUE, linewidth=1.1, markersize=2, label="Predicted")
+
+
+def residual_map(axes: Axes, rows: pd.DataFrame, grids: dict[str, np.ndarray], width: float) -> Any:
+    (across, x), (up, y) = grids.items()
+    sums = rows.groupby([up, across])[["observed", "predicted", "variance"]].sum()
+    residual = (sums["observed"] - sums["predicted"]) / np.sqrt(sums["variance"].clip(lower=1e-12))
+    axes.set_facecolor("#dddddd")
+    return axes.imshow(
+        residual.unstack().reindex(index=y, columns=x),
+        extent=(x[0] - 0.5, x[-1] + 0.5, y[0] - width / 2, y[-1] + width / 2),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        cmap="RdBu_r",
+        clim=(-STRONGEST_RESIDUAL, STRONGEST_RESIDUAL),
+    )

@@ -1,0 +1,1 @@
+"""What every figure shares: its layout, colours and fonts."""
