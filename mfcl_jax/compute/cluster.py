@@ -5,9 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
-import cloudpickle
-
 from mfcl_jax import __version__
+from mfcl_jax.compute import pickling
 from mfcl_jax.compute.pool import Pool
 from mfcl_jax.compute.processes import attempt_in, one_thread
 from mfcl_jax.compute.task import Ending, Task
@@ -47,7 +46,7 @@ class Cluster:
             self._say("Waiting for a worker to join the scheduler")
         pending = {}
         for task in tasks:
-            arguments = (cloudpickle.dumps(task.work), _read(task.folder), __version__)
+            arguments = (pickling.dumps(task.work), _read(task.folder), __version__)
             pending[self._client.submit(_do_remotely, *arguments, key=f"mfcljax-{uuid4().hex}")] = task
         for future in as_completed(list(pending), loop=self._client.loop):
             task = pending.pop(future)

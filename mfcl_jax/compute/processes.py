@@ -7,8 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 
-import cloudpickle
-
+from mfcl_jax.compute import pickling
 from mfcl_jax.compute.pool import Pool, WorkerDied
 from mfcl_jax.compute.task import Ending, Task, attempt
 
@@ -37,7 +36,7 @@ class LocalProcesses:
         self._pool.close()
 
     def _do(self, task: Task, cores: int) -> str | None:
-        return attempt_in(self._pool, cloudpickle.dumps(task.work), task.folder, cores)
+        return attempt_in(self._pool, pickling.dumps(task.work), task.folder, cores)
 
 
 def one_thread() -> dict[str, str]:

@@ -18,7 +18,7 @@ from mfcl_jax.studies.simulation import simulate
 from tests.known import CATCH, tiny_model
 from tests.manual.pages import blocks, run_blocks
 
-YEARS, TONNES = np.array([2001, 2003, 2005]), np.array([900.0, 700.0, 1300.0])
+YEARS, TONNES = np.array([2001, 2003, 2005]), np.array([900.0, 700.0, 2600.0])
 
 
 def manuals_builders():
