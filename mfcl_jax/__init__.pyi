@@ -10,6 +10,8 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import ResultWarning as ResultWarning
 from .grids import run_grid as run_grid
+from .importing import export_assessment as export_assessment
+from .importing import import_assessment as import_assessment
 from .loading import from_tables as from_tables
 from .loading import load as load
 from .loading import open_run as open_run

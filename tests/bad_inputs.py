@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from mfcl_jax.multifan.importer.assessment import import_assessment
+from mfcl_jax.importing import import_assessment
 from tests.formats.samples import FRQ, INI, TAG, par_text, write_all
 
 ROOT = Path(__file__).parent.parent

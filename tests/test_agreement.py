@@ -10,7 +10,7 @@ import pytest
 
 import mfcl_jax
 from mfcl_jax.errors import InputWarning
-from mfcl_jax.multifan.importer.assessment import import_assessment
+from mfcl_jax.importing import import_assessment
 from tests.flag_changes import evaluate_change, read_changes
 
 # The tags of yellowfin-2017 are not public, so it has no total or count of parameters to compare.

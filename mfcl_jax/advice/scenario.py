@@ -78,7 +78,7 @@ def _past_years(model: Assembly, window: Window | None, lag: int) -> Int[np.ndar
     periods, seasons = model.timeline.n_periods, model.data.calendar.periods_per_year
     usable = np.arange(periods) >= lag
     if window is not None:
-        usable &= window_weights(window, periods, "recruitment_from") > 0
+        usable &= window_weights(window, model.timeline, "recruitment_from") > 0
     elif (fit := fitted_curve(model.context.terms)) is not None:
         fitted = np.flatnonzero(fit.recruit_weights.any(0))
         usable &= (np.arange(periods) >= fitted[0]) & (np.arange(periods) <= fitted[-1])
@@ -93,6 +93,6 @@ def _past_years(model: Assembly, window: Window | None, lag: int) -> Int[np.ndar
 
 def _moving_window(model: Assembly, future: int) -> Float[np.ndarray, "period past_and_future"]:
     """Each future period's depletion is defined as the latest is: the window of unfished biomass moves on with it."""
-    past = model.timeline.n_periods
-    weights = window_weights(model.spec.status.unfished_biomass or Window(periods=1), past, "status.unfished_biomass")
+    window = model.spec.status.unfished_biomass or Window(periods=1)
+    weights = window_weights(window, model.timeline, "status.unfished_biomass")
     return np.array([np.pad(weights, (ahead, future - ahead)) for ahead in range(1, future + 1)])

@@ -128,12 +128,12 @@ class StockStatus(eqx.Module):
 
 
 def build_status(model: Assembly) -> StockStatus:
-    spec, periods = model.spec.status, model.timeline.n_periods
-    unfished = spec.unfished_biomass and window_weights(spec.unfished_biomass, periods, "status.unfished_biomass")
+    spec, timeline = model.spec.status, model.timeline
+    unfished = spec.unfished_biomass and window_weights(spec.unfished_biomass, timeline, "status.unfished_biomass")
     multiplier = model.context.per_fishery(spec.fishery_multiplier, "status.fishery_multiplier", 1)
     return StockStatus(
-        recent_fishing=window_weights(recent_fishing(model), periods, "status.recent_fishing"),
-        recent_biomass=window_weights(recent_biomass(model), periods, "status.recent_biomass"),
+        recent_fishing=window_weights(recent_fishing(model), timeline, "status.recent_fishing"),
+        recent_biomass=window_weights(recent_biomass(model), timeline, "status.recent_biomass"),
         unfished_biomass=unfished,
         multiplier=multiplier.astype(float)[model.data.incidents.fishery],
         half_saturation_divisor=np.array(spec.half_saturation_divisor, float),

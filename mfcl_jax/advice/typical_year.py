@@ -52,9 +52,9 @@ class TypicalYear(eqx.Module):
 
 def build_typical_year(model: Assembly, window: Window, key: str) -> TypicalYear:
     timeline, fisheries, seasons = model.timeline, model.data.fisheries, model.data.calendar.periods_per_year
-    in_window = window_weights(window, timeline.n_periods, key) > 0
-    if window.periods < seasons:
-        raise InputError(f"{key}: found {window.periods} periods, expected at least the {seasons} of a year")
+    in_window = window_weights(window, timeline, key) > 0
+    if in_window.sum() < seasons:
+        raise InputError(f"{key}: found {in_window.sum()} periods, expected at least the {seasons} of a year")
     season = (np.arange(timeline.n_periods) - timeline.n_periods) % seasons
     share = (in_window / np.bincount(season, in_window)[season])[timeline.period]
 

@@ -9,9 +9,9 @@ from typing import Any
 from mfcl_jax.benchmarking.scaling import SIZES
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import read_model_file, with_settings, write_model_file
+from mfcl_jax.importing import import_assessment
 from mfcl_jax.inputs.example import shipped
 from mfcl_jax.multifan.files.folder import RunFiles
-from mfcl_jax.multifan.importer.assessment import import_assessment
 
 SIMULATED = {"example": "yellowfin-2001", "two-regions": "two-regions"}
 """The names of the shipped models. The first is conditioned on effort, and the second on catch."""

@@ -44,12 +44,8 @@ def export(run: RunFolder, out: OutFolder, device: Device = Processor.CPU, force
 
     Example: mfcl-jax export run --out exported
     """
-    from mfcl_jax.multifan.export.report import export_plot_rep
-    from mfcl_jax.results.additions import adding
-
-    fit = _open(run, device)
-    with adding(fit, out / "plot.rep"):
-        print(f"Wrote {export_plot_rep(fit.model, fit.prediction, out, force)}")
+    for path in mfcl_jax.export_assessment(_open(run, device), out, force=force):
+        print(f"Wrote {path}")
 
 
 def project(

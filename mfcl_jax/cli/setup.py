@@ -111,16 +111,22 @@ def import_(
     tag: Tag = None,
     age_length: AgeLength = None,
     doitall: Annotated[Path | None, Option(metavar="FILE", help="A run script. It is read, never run.")] = None,
+    ini: Annotated[
+        Path | None, Option(metavar="FILE", help="Start the par file's model afresh, from this ini file and in phases.")
+    ] = None,
+    without: Annotated[
+        list[str] | None, Option(metavar="FLAG", help='Leave out a flag, such as "parest 397". It may be repeated.')
+    ] = None,
     force: Force = False,
 ) -> None:
     """Turn a MULTIFAN-CL run into a model file.
 
     Example: mfcl-jax import skj.frq 07.par --tag skj.tag --out m
     """
-    from mfcl_jax.multifan.importer.assessment import import_assessment
-
-    import_assessment(frq, par, out, tag=tag, age_length=age_length, doitall=doitall, force=force)
-    print(f"Wrote {out / 'model.toml'}")
+    path = mfcl_jax.import_assessment(
+        frq, par, out, tag=tag, age_length=age_length, doitall=doitall, ini=ini, without=without or (), force=force
+    )
+    print(f"Wrote {path}")
 
 
 def check(model: ModelFile, data: Data = None, device: Device = Processor.CPU) -> None:

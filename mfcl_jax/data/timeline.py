@@ -7,6 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from mfcl_jax.data.dataset import Dataset
 from mfcl_jax.data.structure import WEEKS_PER_MONTH, WEEKS_PER_YEAR, Calendar
+from mfcl_jax.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,12 @@ class Timeline:
     def begins_interval(self) -> Bool[np.ndarray, " step"]:
         """The steps in which fish move or recruit."""
         return (self.movement >= 0) | np.isin(np.arange(self.n_steps), self.first_step)
+
+    def periods_of_year(self, year: int, key: str) -> list[int]:
+        """The periods of a model year, which the setting `key` names."""
+        if year not in self.model_year:
+            raise InputError(f"{key}: found {year}, expected a year from {self.model_year[0]} to {self.model_year[-1]}")
+        return np.flatnonzero(self.model_year == year).tolist()
 
     @classmethod
     def of(cls, data: Dataset, move_in_first_step: bool = True) -> "Timeline":

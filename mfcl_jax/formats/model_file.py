@@ -1,18 +1,17 @@
 """The model file: TOML to and from validated settings."""
 
 import json
-import textwrap
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomlkit
 from pydantic import ValidationError
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import together, write_json, write_text
+from mfcl_jax.formats.atomic import make_folder, together, write_json, write_text
+from mfcl_jax.formats.described_toml import described_toml
 from mfcl_jax.formats.text import FilePath, read_text
 from mfcl_jax.formats.versions import FORMAT_VERSION, check_version
 from mfcl_jax.formats.windows_paths import check_paths
@@ -21,7 +20,7 @@ from mfcl_jax.spec.model import ModelSpec
 from mfcl_jax.spec.versions import MODEL_VERSION
 
 START_FILE = "start.json"
-LONGEST_INLINE_START = 60
+LONGEST_INLINE_START, LONGEST_IN_COMPACT_FILE = 60, 24
 
 
 def read_model_file(path: FilePath) -> ModelSpec:
@@ -80,26 +79,37 @@ def tables(node: Any, key: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
             yield from tables(child, f"{key}.{name}" if key else str(name))
 
 
+def side_entries(settings: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Each setting whose value is the name of a .json file: its key in that file, and its table and name here."""
+    for key, table in tables(settings):
+        for name, value in table.items() if key not in ("", "data", "imported") else ():
+            if isinstance(value, str) and value.endswith(".json"):
+                yield _side_key(key, name), table, name
+
+
+def _side_key(table: str, name: str) -> str:
+    return table if name == "start" else f"{table}.{name}"
+
+
 def start_files(path: FilePath) -> list[Path]:
-    """The files of starting values that a model file names."""
-    names = (table.get("start") for _, table in tables(read_toml(path, MODEL_VERSION)))
-    return list(dict.fromkeys(Path(path).parent / name for name in names if isinstance(name, str)))
+    """The files of starting values and other long arrays that a model file names."""
+    entries = side_entries(read_toml(path, MODEL_VERSION))
+    return list(dict.fromkeys(Path(path).parent / table[name] for _, table, name in entries))
 
 
 def _fetch_starts(settings: dict[str, Any], path: Path) -> None:
-    """Replace `start = "file.json"` by the entry that the file has under the setting's key."""
+    """Replace `start = "file.json"`, or any setting so written, by the entry that the file has under its key."""
     files: dict[str, Any] = {}
-    for key, table in tables(settings):
-        name = table.get("start")
-        if isinstance(name, str) and name.endswith(".json"):
-            if name not in files:
-                try:
-                    files[name] = json.loads(read_text(path.parent / name))
-                except (ValueError, RecursionError) as error:
-                    raise InputError(f"{path}: {key}.start: cannot read {name}: {error}") from None
-            if not isinstance(files[name], dict) or key not in files[name]:
-                raise InputError(f"{path}: {key}.start: {name} has no entry {key!r}")
-            table["start"] = files[name][key]
+    for key, table, name in list(side_entries(settings)):
+        file, where = table[name], f"{path}: {key}{'.start' if name == 'start' else ''}"
+        if file not in files:
+            try:
+                files[file] = json.loads(read_text(path.parent / file))
+            except (ValueError, RecursionError) as error:
+                raise InputError(f"{where}: cannot read {file}: {error}") from None
+        if not isinstance(files[file], dict) or key not in files[file]:
+            raise InputError(f"{where}: {file} has no entry {key!r}")
+        table[name] = files[file][key]
 
 
 def plain(value: Any) -> Any:
@@ -142,55 +152,28 @@ def _position(number: str) -> int:
     return int(number) - 1
 
 
-def write_model_file(path: FilePath, spec: ModelSpec, header: str = "") -> None:
-    """Write the settings that were given, each under its description. Long starts go to a file beside it."""
+def write_model_file(path: FilePath, spec: ModelSpec, header: str = "", compact: bool = False) -> None:
+    """Write the settings that were given, each under its description. Long arrays go to a file beside it.
+
+    A `compact` file takes fewer lines, for a model with many fisheries.
+    """
     path = Path(path)
     settings = {"format_version": spec.format_version, **plain(spec)}
-    starts = {}
+    arrays, longest = {}, LONGEST_IN_COMPACT_FILE if compact else LONGEST_INLINE_START
     for key, table in tables(settings):
-        if isinstance(table.get("start"), list) and np.size(table["start"]) > LONGEST_INLINE_START:
-            starts[key], table["start"] = table["start"], START_FILE
-    lines = [*_comment(header), *_table_lines(spec, settings, "", described=True)]
+        for name, value in table.items():
+            if isinstance(value, list) and _count_numbers(value) > longest and "fisheries" not in f"{key}.{name}":
+                arrays[_side_key(key, name)], table[name] = value, START_FILE
     with together():
-        if starts:
-            write_json(path.parent / START_FILE, starts)
-        write_text(path, "\n".join(lines).lstrip("\n") + "\n")
+        if arrays:
+            write_json(path.parent / START_FILE, arrays)
+        write_text(path, described_toml(spec, settings, header, compact))
 
 
-def _comment(text: str) -> list[str]:
-    return [f"# {line}" for paragraph in text.splitlines() for line in textwrap.wrap(paragraph, 116)]
+def _count_numbers(value: Any) -> int:
+    return sum(map(_count_numbers, value)) if isinstance(value, list) else isinstance(value, int | float)
 
 
-def _is_table(value: Any) -> bool:
-    return isinstance(value, Section) and not isinstance(value, Estimate | PerFishery)
-
-
-def _table_lines(section: Section, settings: dict[str, Any], key: str, described: bool) -> list[str]:
-    lines, nested = [], []
-    for name, written in settings.items():
-        value, field = getattr(section, name), type(section).model_fields.get(name)
-        comment = _comment(field.description or "") if field and described else []
-        if _is_table(value):
-            nested += ["", *comment, f"[{key}{name}]", *_table_lines(value, written, f"{key}{name}.", described)]
-        elif isinstance(value, list | tuple) and value and all(map(_is_table, value)):
-            for number, (entry, table) in enumerate(zip(value, written, strict=True)):
-                first = described and number == 0
-                nested += ["", *(comment if first else []), f"[[{key}{name}]]"]
-                nested += _table_lines(entry, table, f"{key}{name}.", first)
-        else:
-            lines += [*comment, f"{tomlkit.key(name).as_string()} = {_inline(written)}"]
-    return lines + nested
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = ", ".join(f"{tomlkit.key(name).as_string()} = {_inline(item)}" for name, item in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
-    if isinstance(value, list):
-        items = [_inline(item) for item in value]
-        if sum(map(len, items)) + 2 * len(items) < 90:
-            return f"[{', '.join(items)}]"
-        flat = not any(isinstance(item, dict | list | str) for item in value)
-        rows = textwrap.wrap(", ".join(items) + ",", 114, break_on_hyphens=False) if flat else [f"{i}," for i in items]
-        return "[\n" + "".join(f"    {row}\n" for row in rows) + "]"
-    return tomlkit.item(value).as_string()
+def write_scenario_file(path: Path, scenario: Section, header: str) -> None:
+    make_folder(path.parent)
+    write_text(path, described_toml(scenario, plain(scenario), header))

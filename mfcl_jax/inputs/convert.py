@@ -1,14 +1,17 @@
 """Turns MULTIFAN-CL's data files into tables, and tables into those files."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import tomlkit
 
+from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import together, write_text
-from mfcl_jax.formats.model_file import read_model_file, tables
+from mfcl_jax.formats.model_file import read_model_file, side_entries
 from mfcl_jax.formats.model_folder import MODEL_FILE
 from mfcl_jax.formats.tables.biology import Biology
 from mfcl_jax.formats.tables.finding import find_tables, holds_tables
@@ -17,7 +20,10 @@ from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.formats.text import read_text
 from mfcl_jax.inputs.copies import copy_files
 from mfcl_jax.inputs.dataset import data_files, read_dataset
+from mfcl_jax.inputs.defaults import USUAL_INDEX_SD
 from mfcl_jax.multifan.files.dataset import for_multifan, multifan_files, write_multifan
+from mfcl_jax.spec.base import fishery_index
+from mfcl_jax.spec.catch import Indices
 
 
 def convert(
@@ -53,7 +59,7 @@ def convert(
     # The files are made elsewhere first, since their names say whether anything would be replaced.
     with TemporaryDirectory() as scratch:
         if "frq" in files:
-            made = write_tables(Path(scratch), dataset)
+            made = write_tables(Path(scratch), _with_indices(dataset, spec.indices) if is_model else dataset)
             for path in (out / f"{name}.csv" for name in LAYOUTS if name not in (*made, "biology")):
                 if path.exists():
                     raise InputError(f"{path} would be taken for part of these data; move it, or choose another folder")
@@ -65,6 +71,22 @@ def convert(
     return [out / path.name for path in paths]
 
 
+def _with_indices(data: Dataset, indices: Indices) -> Dataset:
+    """The model's index fisheries as indices, each with the CVs that the model gives it, if they vary."""
+    names, incidents = data.fisheries.names, data.incidents
+    is_index, precision = data.fisheries.is_index.copy(), incidents.precision.copy()
+    varies = indices.variance_by_precision.resolve(names, "indices.variance_by_precision", False)
+    sd = indices.sd.resolve(names, "indices.sd", USUAL_INDEX_SD)
+    for fishery in (fishery_index(listed, names, "indices.fisheries") for listed in indices.fisheries):
+        rows, is_index[fishery] = incidents.fishery == fishery, True
+        observed = rows & ~np.isnan(incidents.catch + incidents.effort)
+        # The model scales an index's variances to a mean of 1, so any unit gives the same fit.
+        unit = sd[fishery] ** 2 / precision[observed].mean() if varies[fishery] and observed.any() else np.nan
+        precision[rows] = np.where(observed, unit * precision, np.nan)[rows]
+    fisheries = replace(data.fisheries, is_index=is_index)
+    return replace(data, fisheries=fisheries, incidents=replace(incidents, precision=precision))
+
+
 def _repoint(model_file: Path, made: dict[str, Path], folder: Path) -> list[Path]:
     """Copy the model file into `folder`, comments and all, to name the new files. Returns all that it needs."""
     document = tomlkit.parse(read_text(model_file))
@@ -73,11 +95,10 @@ def _repoint(model_file: Path, made: dict[str, Path], folder: Path) -> list[Path
         del files[kind]
     files.update({kind: path.name for kind, path in made.items()})
     starts: dict[str, Path] = {}
-    for _, table in tables(document):
-        if isinstance(name := table.get("start"), str):
-            path = model_file.parent / name
-            if starts.setdefault(path.name, path) != path:
-                raise InputError(f"{model_file}: found two files of starts named {path.name}; rename one of them")
-            table["start"] = path.name
+    for _, table, name in list(side_entries(document)):
+        path = model_file.parent / table[name]
+        if starts.setdefault(path.name, path) != path:
+            raise InputError(f"{model_file}: found two files of starts named {path.name}; rename one of them")
+        table[name] = path.name
     write_text(folder / MODEL_FILE, tomlkit.dumps(document))
     return [*starts.values(), folder / MODEL_FILE]

@@ -8,7 +8,8 @@ import numpy as np
 
 from mfcl_jax.errors import InputWarning
 from mfcl_jax.formats.atomic import together
-from mfcl_jax.formats.model_folder import check_free, write_model_folder
+from mfcl_jax.formats.model_file import validate
+from mfcl_jax.formats.model_folder import check_free, folder_settings, write_model_folder
 from mfcl_jax.formats.text import FilePath
 from mfcl_jax.inputs.defaults import catch_sources, looks_like_index
 from mfcl_jax.multifan.files.dataset import complete_dataset, labels_beside, multifan_files
@@ -49,4 +50,5 @@ def init_model(
         "before relying on a fit."
     )
     with together(sparing=[ini]):
-        return write_model_folder(out, settings, notes, multifan_files(frq, tag, age_length))
+        files = multifan_files(frq, tag, age_length)
+    return write_model_folder(out, validate(folder_settings(settings, files), f"the model for {frq}"), notes, files)

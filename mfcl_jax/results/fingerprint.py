@@ -33,7 +33,16 @@ RELEASED_FIELDS = {
 
 def fingerprint(model: "Assembly") -> str:
     """Equal for models with the same data and settings, apart from titles, paths and when the fit stops."""
-    settings = {key: value for key, value in plain(model.spec).items() if key not in ("title", "data", "fit")}
+    return _key(model, ("title", "data", "fit", "imported"))
+
+
+def objective_key(model: "Assembly") -> str:
+    """The same, apart too from how status is measured, which leaves the objective as it is."""
+    return _key(model, ("title", "data", "fit", "imported", "status"))
+
+
+def _key(model: "Assembly", ignored: tuple[str, ...]) -> str:
+    settings = {key: value for key, value in plain(model.spec).items() if key not in ignored}
     if model.spec.format_version == 1:  # In a later version the same words can mean another model.
         settings.pop("format_version", None)
     digest = hashlib.sha256(json.dumps([settings, sorted(model.builders)], sort_keys=True).encode())

@@ -9,6 +9,7 @@ from mfcl_jax.spec.biology import Growth, NaturalMortality, Reproduction, Weight
 from mfcl_jax.spec.catch import Catch, Indices
 from mfcl_jax.spec.effort import Catchability, Effort
 from mfcl_jax.spec.fit import Fitting
+from mfcl_jax.spec.imported import Imported
 from mfcl_jax.spec.movement import Movement
 from mfcl_jax.spec.recruitment import InitialPopulation, Recruitment, StockRecruitment
 from mfcl_jax.spec.selectivity import Selectivity
@@ -45,6 +46,7 @@ class ModelSpec(Section):
     tags: Tags = Field(default_factory=Tags)
     status: Status = Field(default_factory=Status)
     fit: Fitting = Field(default_factory=Fitting)
+    imported: Imported | None = None
 
     @model_validator(mode="after")
     def _keep_the_meaning_of_version_1(self) -> Self:

@@ -151,6 +151,8 @@ class StockRecruitment(Section):
     )
     first_period: PositiveInt = Field(1, description="The first spawning period in the fit, counted from 1")
     last_period: PositiveInt | None = Field(None, description="The last; left out, the last with all its recruits")
+    first_year: int | None = Field(None, description="In place of first_period: the first year of spawning in the fit")
+    last_year: int | None = Field(None, description="In place of last_period: the last year of spawning in the fit")
     autocorrelation: Estimate | None = Field(None, description="Correlation of successive residuals")
     bias_correction: bool = Field(False, description="Advice uses the curve's mean recruitment, and not its median")
     hold_every_recruitment: bool = Field(
@@ -164,6 +166,9 @@ class StockRecruitment(Section):
             always = ("penalty", "hold_every_recruitment", "multifan")  # Imports set them, with a curve or without.
             others = tuple(name for name in StockRecruitment.model_fields if name not in always)
             refuse_unused(self, others, "when penalty is 0")
+        for end in ("first", "last"):
+            if getattr(self, f"{end}_year") is not None:
+                refuse_unused(self, (f"{end}_period",), f"with {end}_year")
         if self.steepness is None:
             refuse_unused(self, ("height",), "without steepness")
         if self.height is not None and self.differs_from_default("half_saturation"):

@@ -1,8 +1,8 @@
 """Settings of the reference points, and of projections."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from mfcl_jax.spec.base import PerFishery, Section
 
@@ -10,10 +10,21 @@ Control = Literal["effort", "catch"]
 
 
 class Window(Section):
-    """Consecutive recruitment periods, counted back from the model's last."""
+    """Consecutive recruitment periods: calendar years, or periods counted back from the model's last."""
 
-    periods: int = Field(ge=1, description="How many periods are averaged")
+    periods: int | None = Field(None, ge=1, description="How many periods are averaged")
     omit_last: int = Field(0, ge=0, description="How many periods at the end of the model come after them")
+    first_year: int | None = Field(None, description="In place of periods: the first year")
+    last_year: int | None = Field(None, description="With first_year: the last year")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        years = [year for year in (self.first_year, self.last_year) if year is not None]
+        if len(years) != (2 if self.periods is None else 0) or (years and self.omit_last):
+            raise ValueError("expected periods, with omit_last if need be; or else first_year and last_year")
+        if years != sorted(years):
+            raise ValueError(f"found the years {years[0]} to {years[1]}, expected the earlier first")
+        return self
 
 
 class Status(Section):

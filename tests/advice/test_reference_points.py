@@ -10,8 +10,8 @@ import pytest
 import mfcl_jax
 from mfcl_jax.advice.status import build_status
 from mfcl_jax.errors import InputWarning
+from mfcl_jax.importing import import_assessment
 from mfcl_jax.model.assembly import on_device
-from mfcl_jax.multifan.importer.assessment import import_assessment
 from mfcl_jax.parameters.registry import bind
 from tests.test_agreement import ALL
 

@@ -12,7 +12,6 @@ from mfcl_jax.formats.tables.reading import read_tables
 from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.inputs.convert import convert
 from mfcl_jax.inputs.dataset import read_dataset, write_dataset
-from mfcl_jax.multifan.importer.assessment import import_assessment
 from tests.formats.samples import write_all
 from tests.formats.tables.typed import WITH_INDEX, european, write
 from tests.multifan.test_data_files import datasets
@@ -75,9 +74,8 @@ def test_converting_neither_replaces_nor_joins_other_tables(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::mfcl_jax.errors.InputWarning")
-def test_swordfish_has_the_same_objective_from_a_european_spreadsheet(reference, tmp_path):
-    folder = reference / "swordfish-2021"
-    import_assessment(folder / "swo.frq", folder / "16.par", tmp_path / "frq")
+def test_an_import_has_the_same_objective_from_a_european_spreadsheet(on_effort, tmp_path):
+    on_effort.imported(tmp_path / "frq")
     for path in convert(tmp_path / "frq" / "model.toml", tmp_path / "tables"):
         if path.suffix == ".csv":
             path.write_bytes(european(path.read_text("utf-8")))

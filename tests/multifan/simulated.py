@@ -25,11 +25,11 @@ from mfcl_jax.data import (
     Tags,
 )
 from mfcl_jax.formats.text import format_block, write_lines
+from mfcl_jax.importing import import_assessment
 from mfcl_jax.multifan.files.dataset import write_multifan
 from mfcl_jax.multifan.files.frq import Frq
 from mfcl_jax.multifan.files.ini import Ini, Reporting, write_ini
 from mfcl_jax.multifan.files.shape import Shape
-from mfcl_jax.multifan.importer.assessment import import_assessment
 from mfcl_jax.multifan.importer.sources import open_runs
 from mfcl_jax.multifan.importer.switches import after_phase, starting_flags
 from mfcl_jax.multifan.scripts.doitall import read_doitall
@@ -96,14 +96,18 @@ class Simulated:
         return import_assessment(self.file("frq"), self.file(start), out, **companions | options)
 
 
-def simulate(folder, conditioned_on="effort", years=6, switches="", objective=0.0, polynomials=None):
-    """`switches` make a last phase, `objective` is what the .par file records, and `polynomials` its coefficients."""
-    random, periods = np.random.default_rng(1), 4 * years
+def simulate(folder, conditioned_on="effort", years=6, switches="", objective=0.0, polynomials=None, steady_years=0):
+    """`switches` make a last phase, `objective` is what the .par file records, and `polynomials` its coefficients.
+
+    The last `steady_years` are as projected ones are: recruitment has no deviations, and each effort is constant.
+    """
+    random, periods, steady = np.random.default_rng(1), 4 * years, 4 * steady_years
     fisheries = 4 if conditioned_on == "effort" else 6
     month = 2 + 3 * (np.arange(periods) % 4)
-    deviations = np.append(0, _centred(random.normal(0, 0.3, periods - 1)))
+    deviations = np.pad(_centred(random.normal(0, 0.3, periods - steady - 1)), (1, steady))
     initial = _centred(np.log(SHARES)[:, None] - 0.35 * np.arange(1, AGES))
     effort, effort_deviations = random.uniform(50, 150, (periods, 4)), random.normal(0, 0.1, (periods, 4))
+    effort[periods - steady :] = effort[periods - steady - 1, 0], 300, 300, 300
     steps = np.zeros((periods, 4))
     steps[4::4, 2] = random.normal(0, 0.1, years - 1)
     catchability = CATCHABILITY * np.exp(steps.cumsum(axis=0))

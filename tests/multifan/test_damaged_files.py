@@ -13,6 +13,7 @@ from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats import text as text_module
 from mfcl_jax.formats.model_file import read_model_file, validate
 from mfcl_jax.formats.table import read_table
+from mfcl_jax.importing import import_assessment
 from mfcl_jax.lifehistory.steepness import read_steepness_file
 from mfcl_jax.multifan.files import numbers
 from mfcl_jax.multifan.files.age_length import read_age_length
@@ -24,7 +25,6 @@ from mfcl_jax.multifan.files.par import read_par
 from mfcl_jax.multifan.files.selblocks import read_selblocks
 from mfcl_jax.multifan.files.shape import Shape
 from mfcl_jax.multifan.files.tag import read_tag
-from mfcl_jax.multifan.importer.assessment import import_assessment
 from mfcl_jax.multifan.scripts.doitall import read_doitall
 from tests.bad_inputs import STREAMS, write_good_files
 from tests.formats.samples import INI, par_text

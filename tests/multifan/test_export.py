@@ -6,8 +6,8 @@ import pytest
 
 import mfcl_jax
 from mfcl_jax.errors import InputWarning
+from mfcl_jax.importing import import_assessment
 from mfcl_jax.multifan.export.report import export_plot_rep
-from mfcl_jax.multifan.importer.assessment import import_assessment
 from tests.multifan import simulated
 
 # What FLR4MFCL's read.MFCLRep searches for. It takes the first line that matches, and counts lines from there.

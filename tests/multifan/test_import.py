@@ -7,8 +7,8 @@ import pytest
 
 import mfcl_jax
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.importing import import_assessment
 from mfcl_jax.inputs.init import init_model
-from mfcl_jax.multifan.importer.assessment import import_assessment
 from mfcl_jax.multifan.importer.migration import renewed
 from mfcl_jax.multifan.importer.run import groups, per_fishery
 from mfcl_jax.multifan.importer.sources import open_runs

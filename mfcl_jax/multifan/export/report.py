@@ -22,12 +22,13 @@ from mfcl_jax.processes.fishing.effort import Effort
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.processes.selectivity.build import Rows, selectivity_rows
 
+PLOT_REP = "plot.rep"
 COHORT = 1000.0
 
 
 def export_plot_rep(model: Assembly, prediction: Prediction, folder: FilePath, force: bool = False) -> Path:
     """Write `plot.rep` into a folder, and return its path."""
-    path = Path(folder) / "plot.rep"
+    path = Path(folder) / PLOT_REP
     if path.exists() and not force:
         raise InputError(f"{path}: it exists already; give --force to replace it")
     make_folder(Path(folder))

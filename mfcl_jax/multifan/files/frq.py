@@ -1,7 +1,8 @@
 """The .frq file: the model's regions and calendar, then catch, effort and size samples by fishing incident."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +19,21 @@ ROUNDING = 1e-9  # Reweighted samples in published files hold counts such as -2e
 
 @dataclass(frozen=True)
 class Frq:
-    """A .frq file's data, and the number of tag groups that it announces, which shapes the .ini and .par files."""
+    """A .frq file's data, and the number of tag groups that it announces, which shapes the .ini and .par files.
+
+    If the file declares projection years, `data` end before them, and `projected` has the incidents of every year.
+    """
 
     data: Dataset
     tag_groups: int = 0
+    projected: Dataset | None = None
+
+    @property
+    def future(self) -> Incidents | None:
+        """The incidents of the projection years."""
+        return (
+            None if self.projected is None else _rows(self.projected.incidents, slice(len(self.data.incidents), None))
+        )
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,7 @@ def read_frq(path: FilePath) -> Frq:
     version = file.integer("the version of the .frq format", 4, 9)
 
     regions, fisheries = _read_regions_and_fisheries(file, n_regions, n_fisheries)
+    flags_start, projected_from = file.position, _read_projection_start(file, n_fisheries)
     recruits = np.ones((seasons or 1, n_regions))
     if version >= 5 and seasons:
         recruits = file.integers("the season-region flags", seasons, n_regions, low=0, high=1)
@@ -79,7 +92,37 @@ def read_frq(path: FilePath) -> Frq:
         raise file.error(cause, int(starts[0, 0]))
     calendar = Calendar(int(incidents.year[0]), first_month, calendar.periods_per_year, weeks, recruits)
     with file.locating(rows):
-        return Frq(Dataset(calendar, regions, fisheries, incidents, lengths, weights), tag_groups)
+        data = Dataset(calendar, regions, fisheries, incidents, lengths, weights)
+    fitted = int(np.searchsorted(12 * incidents.year + incidents.month, projected_from or np.inf))
+    if fitted == len(incidents):
+        return Frq(data, tag_groups)
+    for fishery in np.setdiff1d(range(n_fisheries), incidents.fishery[:fitted]):
+        raise file.error(f"fishery {fishery + 1} has no incident before the first year of projection", flags_start)
+    past = {"lengths": _samples_before(lengths, fitted), "weights": _samples_before(weights, fitted)}
+    return Frq(replace(data, incidents=_rows(incidents, slice(fitted)), **past), tag_groups, data)
+
+
+def _rows(incidents: Incidents, rows: slice) -> Incidents:
+    return Incidents(**{field.name: getattr(incidents, field.name)[rows] for field in fields(incidents)})
+
+
+def _samples_before(samples: SizeSamples | None, incident: int) -> Any:
+    if samples is None:
+        return None
+    kept = samples.incident < incident
+    return replace(samples, incident=samples.incident[kept], counts=samples.counts[kept])
+
+
+def _read_projection_start(file: Numbers, n_fisheries: int) -> int:
+    """In months, as 12 x year + month, or 0 if there is no projection."""
+    start = file.position
+    years = file.integers("the first years of projection", n_fisheries, low=0, high=limits.YEAR)
+    months = file.array("the data flags", 3, n_fisheries)[0]
+    if not years.any():
+        return 0
+    if np.ptp(years) or np.ptp(months) or months[0] not in range(13):
+        raise file.error("expected one first year of projection for all the fisheries, and one month", start)
+    return int(12 * years[0] + max(months[0], 1))
 
 
 def _read_regions_and_fisheries(file: Numbers, n_regions: int, n_fisheries: int) -> tuple[Regions, Fisheries]:
@@ -90,9 +133,6 @@ def _read_regions_and_fisheries(file: Numbers, n_regions: int, n_fisheries: int)
     upper = np.triu_indices(n_regions, 1)
     adjacent[upper] = file.integers("the incidence matrix", len(upper[0]), low=0, high=1)
     in_weight = file.integers("the catch units (0 fish, 1 tonnes)", n_fisheries, low=0, high=1)
-    if file.integers("the first years of projection", n_fisheries).any():
-        raise file.error("the data flags declare projection years, which cannot be fitted; remove them and their rows")
-    file.array("the data flags", 3, n_fisheries)
     with file.locating(rows):
         regions = Regions(tuple(str(r + 1) for r in range(n_regions)), area, adjacent + adjacent.T)
     return regions, Fisheries(tuple(str(f + 1) for f in range(n_fisheries)), region, in_weight)

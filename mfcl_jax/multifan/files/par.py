@@ -110,7 +110,10 @@ class _Reader:
         par["catchability"] = take("average catchability coefficients", fisheries)
         par["catchability_trend"] = take("initial trend in catchability coefficients", fisheries)
         par["missing_effort_catchability"] = take("q0_miss", fisheries)
-        par["missing_catch_levels"] = take("fm_level_devs", self.shape.missing_catch_levels)
+        levels, stop = self.shape.missing_catch_levels, self.file.after_comment("movement map", self.file.position)
+        if self.shape.fitted_periods and stop is not None:  # Missing catches of projection years may not count.
+            levels = stop - self.file.position
+        par["missing_catch_levels"] = take("fm_level_devs", levels)
 
     def read_movement(self) -> None:
         shape, par, take = self.shape, self.par, self.take
@@ -156,8 +159,11 @@ class _Reader:
         ini["richards"] = float(take("Extra par for Richards"))
         par["length_bias"] = take("First Length bias parameters", shape.fisheries)
         take("Common first Length bias flags", 2 * shape.fisheries + 1)
-        take("Recruitment standard", 2 + shape.regions * shape.periods, since=1064)
-        par["polynomial_recruitment"] = take("Recruitment orthogonal", shape.regions, shape.periods, since=1064)
+        periods = shape.periods
+        if take("Recruitment standard", 2, since=1064)[1] == shape.fitted_periods:
+            periods = shape.fitted_periods or periods
+        self.file.skip("the block 'Recruitment standard'", shape.regions * periods * (self.version >= 1064))
+        par["polynomial_recruitment"] = take("Recruitment orthogonal", shape.regions, periods, since=1064)
         sv = par["sv"] = take("Seasonal growth parameters", 30)
         ini["length_weight"] = float(sv[26]), float(sv[27]) or 3.0
         ini["steepness"] = float(sv[28]) or DEFAULT_STEEPNESS

@@ -17,7 +17,7 @@ class Shape:
 
     `incidents` counts each fishery's incidents, and `missing_catch_levels` all but each fishery's first missing catch.
     `first_year_intervals` counts the spans into which movement and recruitment cut the first year. `dates` are those
-    of each fishery's incidents, if the .frq file is at hand.
+    of each fishery's incidents, if the .frq file is at hand. `fitted_periods` is given if the rest are projected.
     """
 
     regions: int
@@ -31,6 +31,7 @@ class Shape:
     missing_catch_levels: int
     first_year_intervals: int
     dates: tuple[frozenset[float], ...] | None
+    fitted_periods: int | None = None
 
     @property
     def fisheries(self) -> int:
@@ -40,8 +41,11 @@ class Shape:
         """How many steps catchability can take, if the fisheries of each `group` take theirs together."""
         if self.dates is None:
             return None
-        members = (np.flatnonzero(group == label) for label in np.unique(group))
-        return sum(len(frozenset().union(*(self.dates[f] for f in own))) - 1 for own in members)
+        return sum(self.steps_of(np.flatnonzero(group == label)) for label in np.unique(group))
+
+    def steps_of(self, fisheries: np.ndarray) -> int:
+        assert self.dates is not None
+        return len(frozenset().union(*(self.dates[fishery] for fishery in fisheries))) - 1
 
     def zero_flags(self) -> Flags:
         return Flags.zeros(self.fisheries, self.tag_groups, self.regions, self.periods, self.seasons)

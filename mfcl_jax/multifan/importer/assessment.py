@@ -1,61 +1,100 @@
-"""Import a MULTIFAN-CL assessment as a model file."""
+"""A MULTIFAN-CL assessment, as the settings of a model."""
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError, InputWarning
-from mfcl_jax.formats.atomic import together
-from mfcl_jax.formats.model_folder import check_free, write_model_folder
 from mfcl_jax.formats.text import FilePath
 from mfcl_jax.multifan.files.dataset import multifan_files
-from mfcl_jax.multifan.importer.phases import add_phases
+from mfcl_jax.multifan.files.ini import read_ini
+from mfcl_jax.multifan.files.par import is_par
+from mfcl_jax.multifan.importer import projection, versions
+from mfcl_jax.multifan.importer.editable import editable
+from mfcl_jax.multifan.importer.phases import add_phases, add_smooth_phases
 from mfcl_jax.multifan.importer.run import Run, Settings, plain
 from mfcl_jax.multifan.importer.sources import open_runs
+from mfcl_jax.multifan.importer.starts import at_ini, take_starts
 from mfcl_jax.multifan.importer.table import processes, refused_flags
-from mfcl_jax.multifan.importer.versions import doubts
+from mfcl_jax.multifan.importer.without import leave_out
 from mfcl_jax.spec.versions import migrated
 
 
-def import_assessment(
+@dataclass(frozen=True)
+class Translation:
+    """`files` hold the `data`, and are by their keys in `[data]`. `scenario` stands for any projection years.
+
+    `refusal` starts the message if the settings prove not to suit the data.
+    """
+
+    settings: Settings
+    header: str
+    data: Dataset
+    files: dict[str, Path]
+    scenario: Settings | None
+    refusal: str
+
+
+def translate_assessment(
     frq: FilePath,
     par_or_ini: FilePath,
-    out: FilePath,
-    *,
     tag: FilePath | None = None,
     age_length: FilePath | None = None,
     doitall: FilePath | None = None,
-    force: bool = False,
-) -> Path:
-    """Write `out/model.toml` and copies of the data files. Returns the model file's path.
-
-    The model starts at a .par file's estimates, or at an .ini file's values with the phases of the script `doitall`.
-    """
-    check_free(out, force)
-    runs = open_runs(frq, par_or_ini, tag, age_length, doitall)
-    settings, par = translate_runs(runs, doitall or par_or_ini), runs[-1].par
-    sources = " and ".join(Path(path).name for path in (par_or_ini, doitall) if path is not None)
-    header = f"Imported from MULTIFAN-CL's {sources}."
-    if par is not None and par.objective and doitall is None:
+    ini: FilePath | None = None,
+    without: Sequence[str] = (),
+) -> Translation:
+    """The arguments are those of `import_assessment`."""
+    if ini is not None and doitall is not None:
+        raise InputError("give --ini, for a .par file's settings, or --doitall, for a script's; but not both")
+    if ini is not None and not is_par(par_or_ini):
+        raise InputError(f"{par_or_ini}: --ini goes with a .par file, which gives the settings")
+    runs, left_out = leave_out(open_runs(frq, par_or_ini, tag, age_length, doitall), without)
+    run, source = runs[-1], doitall or par_or_ini
+    settings = translate_runs([projection.historical(each) for each in runs], source)
+    names = " and ".join(Path(path).name for path in (par_or_ini, doitall, ini) if path is not None)
+    header, record = f"Imported from MULTIFAN-CL's {names}.", Settings(source=names)
+    if left_out:
+        record["without"] = left_out
+    if ini is not None:
+        start = versions.modernise_ini(read_ini(ini, run.shape), run.program)
+        take_starts(settings, translate_run(at_ini(projection.historical(run), start)))
+        add_smooth_phases(settings)
+    elif run.par is not None and run.par.objective and doitall is None:
         settings["fit"] = {**settings.get("fit", {}), "phased": False}
-        header += (
-            f" That file records {par.n_parameters} parameters and an objective of {par.objective:.3f}, which "
-            "`mfcl-jax evaluate` should give again (programs before 2.1.0.0 wrote it with the opposite sign)."
-        )
-    with together(sparing=[par_or_ini, doitall]):
-        return write_model_folder(out, migrated(settings), header, multifan_files(frq, tag, age_length))
+        header += f" That file records {run.par.n_parameters} parameters."
+        record["objective"] = versions.recorded_objective(run.par)
+        record["likeliest_cause"] = _likeliest_cause(run, left_out)
+    scenario = projection.scenario(run, settings, source)
+    refusal = f"{source}: its settings do not make a valid model, so nothing was imported"
+    settings = editable(migrated(settings), run.data, refusal) | {"imported": record}
+    return Translation(settings, header, run.data, multifan_files(frq, tag, age_length), scenario, refusal)
+
+
+def _likeliest_cause(run: Run, left_out: Sequence[str]) -> str:
+    """Why the objective might not be the one that the run records."""
+    if left_out:
+        return f"the import left out {', '.join(left_out)}, as --without asked"
+    if run.shape.tag_groups and run.data.tags is None:
+        return "the run has tags, but no tag file was imported"
+    return next(iter(run.differences), None) or versions.other_program(run.program)
 
 
 def translate_runs(runs: Sequence[Run], source: FilePath) -> Settings:
     """The last run's settings, with the phases that the earlier ones show."""
     final, stages = runs[-1], [translate_run(run) for run in runs]
     if refused := refused_flags(final):
-        lines = "".join(f"\n  {line}" for line in refused.values())
-        raise InputError(f"{source}: these active flags are not implemented, so nothing was imported:{lines}")
+        lines, (kind, number) = "".join(f"\n  {line}" for line in refused.values()), next(iter(refused))
+        raise InputError(
+            f'{source}: these active flags are not implemented, so nothing was imported. `--without "{kind} {number}"` '
+            f"leaves one out, which changes the model:{lines}"
+        )
     early = {flag: line for run in runs[:-1] for flag, line in refused_flags(run).items()}
     notes = [f"Left out, since only early phases use it: {line}" for line in early.values()]
-    if final.par is not None:
-        notes += doubts(final.par)
+    for doubt in () if final.par is None else versions.doubts(final.par):
+        final.differ(doubt)
     if len(runs) > 1:
         notes += add_phases(stages)
     for message in dict.fromkeys([*final.warnings, *notes]):

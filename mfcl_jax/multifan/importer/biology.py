@@ -84,7 +84,7 @@ def _early_lengths(run: Run) -> Settings:
         return {}
     offsets, weight = run.ini.age_pars[2], parest[182] / 10 or 0.01
     if unused := weight * offsets[count] ** 2:
-        run.warn(
+        run.differ(
             f"MULTIFAN-CL also penalises the offset of age class {count + 2}, which it does not apply to growth: its "
             f"objective is higher than ours by a constant {unused:.6g}"
         )

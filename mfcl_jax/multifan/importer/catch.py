@@ -88,7 +88,7 @@ def _standard_deviations(run: Run) -> np.ndarray:
         return stated / 100
     weights = run.program < _INDEX_SD_POSSIBLE or stated[constant].max() > _LARGEST_INDEX_SD
     meaning = "10 times a penalty weight, 1 / (2 sd^2)" if weights else "100 times the standard deviation"
-    run.warn(
+    run.differ(
         f"fish flag 92 changed its meaning by MULTIFAN-CL 2.2.7.2, and this run may be older. It was read as {meaning}:"
         " check indices.sd"
     )

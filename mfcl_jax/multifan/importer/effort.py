@@ -198,7 +198,7 @@ def _deviations(run: Run) -> Settings:
         if stored[~kept & (level == 1)[incidents.fishery]].any():
             run.refuse("fish", 4, "some effort deviations are fixed away from zero, where only zero can be fixed")
         if stored[(level == 0)[incidents.fishery]].any():
-            run.warn("Effort deviations that are switched off are dropped, with MULTIFAN-CL's constant penalty on them")
+            run.differ("effort deviations that are switched off are dropped, with MULTIFAN-CL's penalty on them")
         if free and (at_bound := (np.abs(stored) > 0.999 * (flags.age[35] or 1)).sum()):
             run.warn(f"{at_bound} effort deviations are at the bound of age flag 35. Here they have none, and may move")
     return {"deviates": per_fishery(deviates), "deviations": estimate(start, free)}

@@ -199,6 +199,7 @@ def _stock_recruitment(run: Run) -> tuple[Settings, float]:
         settings |= {"fitted_to": "years", "last_period": periods}
     if age[199] > 0:
         settings |= {"first_period": periods - age[199] + 1, "last_period": periods - age[200]}
+    _keep_window_within_model(run, settings)
     if age[135]:
         settings["autocorrelation"] = estimate(0.0 if par is None else par.species_pars[1], age[136])
     if age[153] <= 0:
@@ -211,3 +212,15 @@ def _stock_recruitment(run: Run) -> tuple[Settings, float]:
     grid = np.linspace(0, 1, 101)
     log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
     return settings, math.log((grid ** (a - 1) * (1 - grid) ** (b - 1)).sum()) - log_beta
+
+
+def _keep_window_within_model(run: Run, settings: Settings) -> None:
+    """Today's MULTIFAN-CL stops at a window that reaches spawners with no recruits, but such runs were published."""
+    span, spawning = run.shape.seasons if run.flags.age[182] else 1, run.shape.periods - settings["lag"]
+    first, last = settings.get("first_period", 1), settings.get("last_period", 1)
+    if first < 1 or last > run.shape.periods or (last - 1) // span * span >= spawning:
+        settings |= {"first_period": max(first, 1), "last_period": min(last, spawning)}
+        run.differ(
+            f"the stock-recruitment curve is to be fitted to spawning periods {first} to {last} (age flags 199 and "
+            f"200), but only 1 to {spawning} have recruits in the model, so the others are left out"
+        )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mfcl_jax.data import Dataset
+from mfcl_jax.data import Dataset, Incidents
 from mfcl_jax.multifan.files.flags import Flags, Kind
 from mfcl_jax.multifan.files.ini import Ini
 from mfcl_jax.multifan.files.par_values import ByFishery, Par
@@ -27,6 +27,7 @@ class Run:
     `ini` holds the .par file's values when there is one. `folder` is where the .frq file's companions are.
     `program` is the version of MULTIFAN-CL that ran it, as 2276 for 2.2.7.6, or else the earliest that may have.
     `nearby_par`, when importing an .ini file, is a .par file of the same data in that folder.
+    `future` are the .frq file's incidents in projection years, which `data`, `shape` and `par` leave out.
     """
 
     data: Dataset
@@ -37,8 +38,10 @@ class Run:
     folder: Path
     program: int
     nearby_par: Par | None = None
+    future: Incidents | None = None
     refusals: list[tuple[Kind, int, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    differences: list[str] = field(default_factory=list)
 
     def refuse(self, kind: Kind, number: int, reason: str = "") -> None:
         """Note that a flag's value cannot be used. Translation goes on, so that the user sees every refusal at once."""
@@ -51,6 +54,11 @@ class Run:
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
+
+    def differ(self, message: str) -> None:
+        """Warn of something that makes our objective differ from the run's."""
+        self.warn(message)
+        self.differences.append(message)
 
     def by_incident(self, values: ByFishery) -> np.ndarray:
         """A .par block with a row for each fishery, in the order of the data's incidents."""

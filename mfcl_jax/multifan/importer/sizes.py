@@ -139,7 +139,7 @@ def _age_lengths(run: Run) -> Settings:
     fitted = bool(run.flags.parest[240])
     if run.data.age_lengths is None:
         if fitted:
-            run.warn("the run fits age-length samples, but no .age_length file was given: the model has none")
+            run.differ("the run fits age-length samples, but no .age_length file was given: the model has none")
         return {}
     if not fitted:
         return {"included": False}

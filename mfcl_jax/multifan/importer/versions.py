@@ -18,6 +18,7 @@ DOCUMENTED_PROGRAM = 2276
 
 # Files do not name their program before version 1067. These are the first programs that wrote each version.
 _FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1062: 2080, 1066: 2220, 1067: 2272}
+_POSITIVE_OBJECTIVE = 1066  # Files of earlier versions hold the log of the posterior, and not its negative.
 _SELECTIVITY_SCALE = 10
 _LARGEST_TENTHS = 50
 
@@ -40,6 +41,11 @@ def modernise_flags(flags: Flags, ages: int, program: int) -> Flags:
         flags.parest[34] = 1
     if program < HUNDREDTHS_OF_MORTALITY:
         flags.age[128] *= 10
+    return with_defaults(flags, ages)
+
+
+def with_defaults(flags: Flags, ages: int) -> Flags:
+    flags = flags.copy()
     flags.fish[3] = np.where(flags.fish[3] == 0, ages - 1, flags.fish[3])
     flags.fish[74] = np.maximum(flags.fish[74], 1)
     return flags
@@ -105,3 +111,18 @@ def doubts(par: Par) -> Iterator[str]:
             "MULTIFAN-CL has since changed the initial equilibrium of a single region. The import uses today's, so "
             "biomass in the first years will differ from this run's, and the model needs fitting again"
         )
+
+
+def recorded_objective(par: Par) -> float:
+    """With today's sign."""
+    return (par.objective or 0.0) * (1 if par.version >= _POSITIVE_OBJECTIVE else -1)
+
+
+def other_program(program: int) -> str:
+    """What to suspect when nothing else explains another objective."""
+    name, documented = (".".join(str(number)) for number in (program, DOCUMENTED_PROGRAM))
+    if program > DOCUMENTED_PROGRAM:
+        return f"the run is from MULTIFAN-CL {name}, which may compute terms that {documented}, the last public, lacks"
+    if program < DOCUMENTED_PROGRAM:
+        return f"the run is from a MULTIFAN-CL as old as {name}, whose arithmetic differs in places from {documented}'s"
+    return "the .par file was edited after its fit, or the data files are not those that it was fitted to"

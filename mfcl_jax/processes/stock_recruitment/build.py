@@ -45,7 +45,8 @@ def build_stock_recruitment(context: Context) -> None:
     scale = _add_scale(context, start)
     autocorrelation = None if spec.autocorrelation is None else _add_autocorrelation(context, spec.autocorrelation)
 
-    spawning_weights, recruit_weights, reference_weights = pair_weights(context, spec.first_period, _last(context))
+    first, last = fitted_periods(context)
+    spawning_weights, recruit_weights, reference_weights = pair_weights(context, first, _last(context, last))
     fit = StockRecruitmentFit(
         scale=scale,
         steepness=steepness,
@@ -157,13 +158,13 @@ def _steepness_prior(spec: StockRecruitment) -> SteepnessPrior | None:
     return SteepnessPrior(*np.array([a, b, log_beta + (a + b - 1) * math.log(1 - LOWEST_STEEPNESS)]))
 
 
-def _last(context: Context) -> int | None:
+def _last(context: Context, last: int | None) -> int | None:
     """The last spawning period in the fit; None stands for the last with all its recruits."""
     spec, periods = context.spec.stock_recruitment, context.timeline.n_periods
     year = context.data.calendar.periods_per_year
-    if spec.last_period is None or spec.fitted_to == "periods" or spec.multifan.partial_last_year:
-        return spec.last_period
-    return None if (periods - spec.lag) // year * year < spec.last_period <= periods else spec.last_period
+    if last is None or spec.fitted_to == "periods" or spec.multifan.partial_last_year:
+        return last
+    return None if (periods - spec.lag) // year * year < last <= periods else last
 
 
 def _hold_unpaired(context: Context, paired: Bool[np.ndarray, "pair period"]) -> None:
@@ -182,6 +183,17 @@ def _hold_unpaired(context: Context, paired: Bool[np.ndarray, "pair period"]) ->
     if weight > 0 and held.any():
         departures = np.eye(len(periods)) - averaged / averaged.sum(1, keepdims=True)
         context.add_term("unpaired_recruits", UnpairedRecruits(periods, departures[held], np.float64(weight)))
+
+
+def fitted_periods(context: Context) -> tuple[int, int | None]:
+    """The first and last spawning periods of the fit, counted from 1, whether they are given so or as years."""
+    spec, of_year = context.spec.stock_recruitment, context.timeline.periods_of_year
+    first, last = spec.first_period, spec.last_period
+    if spec.first_year is not None:
+        first = of_year(spec.first_year, "stock_recruitment.first_year")[0] + 1
+    if spec.last_year is not None:
+        last = of_year(spec.last_year, "stock_recruitment.last_year")[-1] + 1
+    return first, last
 
 
 def pair_weights(context: Context, first: int, last: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

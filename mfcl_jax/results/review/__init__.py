@@ -12,6 +12,7 @@ from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.results.review.doubt import Doubt
 from mfcl_jax.results.review.estimates import on_default_bounds, unconverged
 from mfcl_jax.results.review.fishing import catches_not_taken, limits_on_mortality
+from mfcl_jax.results.review.imported import disagreement_with_import
 from mfcl_jax.results.review.stock import status_doubts, stock_size
 from mfcl_jax.results.summary import Summary
 
@@ -33,6 +34,7 @@ def reviewed(
         *stock_size(model, prediction),
         *limits_on_mortality(model, prediction),
         *catches_not_taken(model, prediction, fitted),
+        *disagreement_with_import(model),
         *of_status,
         *on_default_bounds(model, values),
         *unconverged(summary, model.spec.fit),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mfcl_jax.advice.windows import counted_back
 from mfcl_jax.data import Dataset
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.data.timeline import Timeline
@@ -29,7 +30,7 @@ CATCHABILITY = "catchability.average"
 
 def peeled_model(model: Assembly, values: Values, data: Dataset) -> Assembly:
     """`model` for `data`, which end earlier. Its settings that depend on the dates start at `values`."""
-    changes = recruitment_settings(model, Timeline.of(data).n_periods)
+    changes = recruitment_settings(model, Timeline.of(data).n_periods) | counted_back(model)
     for term in kinds.observations(model.context.terms).values():
         data, own = term.adapt(model.context, data)
         changes |= own

@@ -8,6 +8,7 @@ import numpy as np
 from mfcl_jax.data.recruitment_basis import EFFECTS, distinct_years, year_polynomials
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
+from mfcl_jax.processes.stock_recruitment.build import fitted_periods
 from mfcl_jax.spec.recruitment import PolynomialEffect
 
 TOTAL, REGIONAL = "recruitment.deviations", "recruitment.regional_deviations"
@@ -20,7 +21,10 @@ def recruitment_settings(model: Assembly, periods: int) -> dict[str, Any]:
     """The changes of settings for a model of so many periods."""
     spec, before, seasons = model.spec, model.timeline.n_periods, model.data.calendar.periods_per_year
     changes: dict[str, Any] = {}
-    if (last := spec.stock_recruitment.last_period) is not None:
+    last = fitted_periods(model.context)[1]
+    if spec.stock_recruitment.last_year is not None:
+        changes["stock_recruitment.last_year"] = None
+    if last is not None:
         # A window that stops among the cohorts still being fished is there to leave out the latest recruits.
         follows_end = before - last <= spec.population.age_classes
         latest = periods - spec.stock_recruitment.lag

@@ -1,0 +1,81 @@
+"""Import a MULTIFAN-CL run as a model file, and export a run's results in that program's files."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.formats.atomic import together
+from mfcl_jax.formats.model_file import validate, with_settings, write_scenario_file
+from mfcl_jax.formats.model_folder import SCENARIO_FILE, check_free, folder_settings, write_model_folder
+from mfcl_jax.formats.text import FilePath
+from mfcl_jax.loading import assemble
+from mfcl_jax.multifan.importer.assessment import translate_assessment
+from mfcl_jax.spec.status import Scenario
+
+if TYPE_CHECKING:
+    from mfcl_jax.results.fit import Fit
+
+
+def import_assessment(
+    frq: FilePath,
+    par_or_ini: FilePath,
+    out: FilePath,
+    *,
+    tag: FilePath | None = None,
+    age_length: FilePath | None = None,
+    doitall: FilePath | None = None,
+    ini: FilePath | None = None,
+    without: str | Sequence[str] = (),
+    force: bool = False,
+) -> Path:
+    """Write `out/model.toml` and copies of a MULTIFAN-CL run's data files. Returns the model file's path.
+
+    The model is built first, so nothing is written that `load` would refuse. Projection years in the .frq file
+    become `out/scenario.toml`.
+
+    Args:
+        frq: Catch, effort and size samples.
+        par_or_ini: A .par file, at whose estimates the model starts; or, with `doitall`, an .ini file.
+        out: The folder to write.
+        tag: Tag releases and recaptures.
+        age_length: Aged fish by length.
+        doitall: A run script, whose phases the model takes. It is read, never run.
+        ini: With a .par file, start its estimated parameters from this file or from neutral values, in phases.
+        without: Flags to leave out on purpose, such as "parest 397".
+        force: Replace an existing model file.
+    """
+    check_free(out, force)
+    left_out = [without] if isinstance(without, str) else without
+    made = translate_assessment(frq, par_or_ini, tag, age_length, doitall, ini, left_out)
+    spec = validate(folder_settings(made.settings, made.files), made.refusal)
+    try:
+        model = assemble(spec, made.data, None)
+    except InputError as error:
+        raise InputError(f"{made.refusal}: {error}") from None
+
+    from mfcl_jax.advice.scenario import build_projection
+    from mfcl_jax.results.fingerprint import objective_key
+
+    if spec.imported and spec.imported.objective is not None:
+        spec = with_settings(spec, {"imported.fingerprint": objective_key(model)})
+    with together(sparing=[par_or_ini, doitall, ini]):
+        if made.scenario is not None:
+            path, scenario = Path(out, SCENARIO_FILE), validate(made.scenario, f"the projection of {frq}", Scenario)
+            check_free(out, force, SCENARIO_FILE)
+            write_scenario_file(path, scenario, f"The projection years of {Path(frq).name}.")
+            try:
+                build_projection(model, scenario)
+            except InputError as error:
+                warnings.warn(f"{path} must be edited before it is used: {error}", InputWarning, stacklevel=2)
+        return write_model_folder(out, spec, made.header, made.files, compact=True)
+
+
+def export_assessment(fit: "Fit", out: FilePath, *, force: bool = False) -> list[Path]:
+    """Write a run's results into the folder `out`, in the layout of MULTIFAN-CL's reports. Returns the files' paths."""
+    from mfcl_jax.multifan.export.report import PLOT_REP, export_plot_rep
+    from mfcl_jax.results.additions import adding
+
+    with adding(fit, Path(out, PLOT_REP)):
+        return [export_plot_rep(fit.model, fit.prediction, out, force)]
