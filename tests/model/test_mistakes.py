@@ -67,3 +67,55 @@ def test_check_lists_each_fishery_and_warns_only_of_an_unused_table(tmp_path, ca
     tags = frames["recaptures"].query("fishery == 'South troll'")["count"].sum()
     assert re.search(rf"4 South troll +South +1998-2024 +27 +{tonnes:,} t +27 +- +23 +{tags}\n", printed.out)
     assert re.fullmatch(r"warning: .*weights\.csv is not used; .*\n", printed.err)
+
+
+def later(rows, year):
+    return pd.concat([rows, rows.tail(1).assign(year=year)])
+
+
+def in_shares(rows, whole):
+    return rows.assign(count=whole * rows["count"] / rows.groupby(["fishery", "year"])["count"].transform("sum"))
+
+
+def scaled(rows, where, factor):
+    return rows.assign(catch=rows["catch"].astype(float).mask(rows.eval(where), rows["catch"] * factor))
+
+
+@pytest.mark.parametrize(
+    ("table", "edit", "warning"),
+    [
+        ("catch", lambda rows: later(rows, 2031), "no catch is recorded in 2025 to 2030"),
+        ("catch", lambda rows: rows.query("year != 1996"), "no catch is recorded in 1996,"),
+        ("catch", lambda rows: later(rows, 2025), "the last year, 2025, lacks the rows .*North longline"),
+        ("indices", lambda rows: later(rows, 2026), r"the catches end in 2024, .*South survey\) run to 2026"),
+        ("catch", lambda rows: scaled(rows, "year >= 2023", 0), "every catch in 2023 to 2024 is 0"),
+        ("catch", lambda rows: scaled(rows, "year == 2024", 1e-3), "the catch in the last year, 2024, is .* less"),
+        ("catch", lambda rows: scaled(rows, "fishery == 'South troll' and year == 2015", 30), "as much in 2015"),
+        ("lengths", lambda rows: in_shares(rows, 1), "each sum to 1, .* proportions"),
+        ("lengths", lambda rows: in_shares(rows, 100), "each sum to 100, .* percentages"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::mfcl_jax.InputWarning")
+def test_missing_catches_and_samples_that_are_not_counts_are_named(frames, table, edit, warning):
+    frames[table] = edit(frames[table])
+    if "1996" in warning:
+        frames["lengths"] = frames["lengths"].query("year != 1996")
+    assert re.search(warning, mistakes(frames))
+
+
+def test_a_closure_that_the_status_passes_over_is_no_mistake(frames):
+    frames["catch"] = scaled(frames["catch"], "year >= 2023", 0)
+    assert mistakes(frames, {"status.recent_fishing": {"periods": 3, "omit_last": 2}}) == ""
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "warning"),
+    [
+        ("natural_mortality.mean", 2, "fewer than 1 recruit in 100,000"),
+        ("natural_mortality.mean", 0.03, "76% of the stock would be in the last age class"),
+        ("reproduction.maturity_curve.inflection", 750, "almost no spawners"),
+        ("reproduction.maturity_curve.inflection", 0.75, "even the recruits are all mature"),
+    ],
+)
+def test_mortality_or_maturity_that_no_fish_has_is_named(frames, key, value, warning):
+    assert warning in mistakes(frames, {key: value})

@@ -8,7 +8,7 @@ from mfcl_jax.inference.naming import name_elements
 from mfcl_jax.inference.optimise.diagnosis import touching
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.wording import listing
-from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT
+from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT, SCALE_BOUNDS
 from mfcl_jax.results.review.doubt import Doubt
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.spec.fit import Fitting
@@ -34,7 +34,10 @@ def on_default_bounds(model: Assembly, values: Mapping[str, np.ndarray]) -> Iter
     stand_for_zero = [LOGS_OF_SELECTIVITY, *[HALF_SATURATION] * (model.spec.stock_recruitment.steepness is None)]
     for name, parameter in model.parameters.items():
         for side, bound in (("lower", parameter.lower), ("upper", parameter.upper)):
-            held = parameter.estimated & touching(parameter, np.asarray(values[name]), side) & ~parameter.stated[side]
+            # Imports and the runs of release 0.1 spell out the usual bounds of the curve's scale.
+            usual = name in (HALF_SATURATION, HEIGHT) and np.isclose(bound, SCALE_BOUNDS).any()
+            held = parameter.estimated & touching(parameter, np.asarray(values[name]), side)
+            held &= usual | ~parameter.stated[side]
             if side == "lower":
                 held &= (bound != 0) & (name not in stand_for_zero)
             if held.any() and name in (HALF_SATURATION, HEIGHT):
