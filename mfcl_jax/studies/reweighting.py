@@ -80,6 +80,7 @@ def reweight(fit: Fit, changes: Mapping[str, Any]) -> Reweighted:
 
     largest_k = min(LARGEST_K, 1 - 1 / np.log10(weights.size))
     doubts = [] if posterior.converged else ["The chains had not converged."]
+    doubts += [f"The fit must not be used: {fault}." for fault in fit.faults]
     if not pareto_k <= largest_k:
         doubts += [f"Pareto k is above {largest_k:.2f}, so the new posterior reaches where there are no draws."]
     if not size >= LEAST_SIZE:
