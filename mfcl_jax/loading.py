@@ -144,7 +144,7 @@ def open_run(folder: FilePath, *, device: str | None = None, builders: "Mapping[
     from mfcl_jax.results.first_release import as_fitted
     from mfcl_jax.results.fit import Fit
 
-    fitted = as_fitted(model, folder, summary)
+    fitted = as_fitted(model, folder)
     values = run_folder.read_estimates(folder, fitted)
     if run_folder.read_summary(folder).model_dump_json() != summary.model_dump_json():
         raise InputError(f"{folder}: another process replaced its results while they were being read; open it again")

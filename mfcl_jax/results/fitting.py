@@ -112,7 +112,7 @@ def _saved_fit(model: Assembly, folder: Path) -> Fit:
     summary = run_folder.read_summary(folder)
     if summary.fingerprint != fingerprint(model):
         raise InputError(f"{folder}: its results are from another model or other data; start afresh with --force")
-    fitted = as_fitted(model, folder, summary)
+    fitted = as_fitted(model, folder)
     return Fit(fitted, run_folder.read_estimates(folder, fitted), summary, folder)
 
 

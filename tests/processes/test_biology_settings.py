@@ -17,6 +17,7 @@ from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.biology.build import build_biology
 from mfcl_jax.processes.context import Context
+from mfcl_jax.spec.versions import MODEL_VERSION
 from tests.small import AGES, LENGTHS, small_data, small_settings
 
 MODELS = Path(__file__).parents[2] / "models"
@@ -153,7 +154,7 @@ def test_a_bad_setting_is_refused_by_name(sections, message):
 
 
 def test_the_live_example_differs_from_the_example_only_in_its_biology():
-    live, example = (read_toml(MODELS / f"yellowfin-2001{end}.toml") for end in ("-live-biology", ""))
+    live, example = (read_toml(MODELS / f"yellowfin-2001{end}.toml", MODEL_VERSION) for end in ("-live-biology", ""))
     differing = {key for key in live | example if live.get(key) != example.get(key)}
     assert differing == {"title", "reproduction", "natural_mortality", "stock_recruitment"}
 

@@ -1,7 +1,7 @@
 """Builds selectivity and the penalties on its shape."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,7 +31,7 @@ class Rows:
 
 def build_selectivity(context: Context) -> Selectivity:
     settings, stacks = context.spec.selectivity, _stacks(context)
-    builders = {**BUILDERS, "custom": build_custom}
+    builders: dict[str, Callable[[Stack], Form]] = {**BUILDERS, "custom": build_custom}
     forms = tuple(builders[stack.groups[0].settings.form](stack) for stack in stacks)
     rows = selectivity_rows(context)
     _add_shape_penalties(context, rows)

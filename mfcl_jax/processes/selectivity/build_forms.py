@@ -1,5 +1,6 @@
 """Builds the module for a set of selectivity curves of one form, with its parameters and the penalties on them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from mfcl_jax.parameters.constraints import Simplex
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.selectivity.forms import (
     DoubleNormal,
+    Form,
     FreeSelectivity,
     Logistic,
     ParametricSelectivity,
@@ -61,7 +63,7 @@ class Stack:
     def fisheries(self) -> Float[np.ndarray, " source"]:
         return self.by_source([float(len(group.members)) for group in self.groups])
 
-    def shrink(self, values: Any, neutral: ArrayLike, scale: ArrayLike, repeats: ArrayLike = 1) -> None:
+    def shrink(self, values: Any, neutral: ArrayLike, scale: ArrayLike, repeats: int | np.ndarray = 1) -> None:
         weight = self.fisheries * self.by_source([group.settings.shrinkage for group in self.groups]) / np.square(scale)
         if weight.any():
             term = Squares("selectivity_shrinkage", values, np.repeat(weight, repeats), np.asarray(neutral))
@@ -238,7 +240,7 @@ def curve_points(stack: Stack) -> Points:
     return Points(position, distinct / distinct.sum(axis=1, keepdims=True))
 
 
-BUILDERS = {
+BUILDERS: dict[str, Callable[[Stack], Form]] = {
     "free": build_free,
     "spline": build_spline,
     "logistic": build_logistic,

@@ -175,7 +175,7 @@ def _hold_unpaired(context: Context, paired: Bool[np.ndarray, "pair period"]) ->
     spec, periods = context.spec.recruitment, np.flatnonzero(recruiting(context).any(1))
     weight = context.spec.stock_recruitment.penalty - (0 if spec.polynomials else spec.penalties.size)
     paired = paired[:, periods]
-    unpaired = ~paired.any(0)
+    unpaired = paired.sum(0) == 0
     averaged = (paired.T @ paired) | unpaired[:, None]
     # Polynomials state how a year's recruits are divided among its seasons.
     held = unpaired if spec.polynomials else averaged.sum(1) > 1

@@ -107,5 +107,5 @@ class Outcome:
 
 def saved_fit(job: Job, folder: Path) -> Fit:
     model, summary = job.model(), run_folder.read_summary(folder)
-    fitted = as_fitted(model, folder, summary)
+    fitted = as_fitted(model, folder)
     return Fit(fitted, run_folder.read_estimates(folder, fitted), summary, folder)
