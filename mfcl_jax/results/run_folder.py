@@ -66,8 +66,9 @@ def adding(folder: Path | None, model: "Assembly", values: Mapping[str, np.ndarr
         finish_replacing(folder)
         if not holds(folder, model, values):
             raise InputError(
-                f"{folder}: it does not hold this fit's model and estimates, so nothing was added to it. Its results "
-                "or inputs have been replaced, edited or removed; open or fit it again, or save this fit elsewhere"
+                f"{folder}: its results are missing, or are from other estimates or another model than this fit's, so "
+                "nothing was added to it; open the run again, fit it again if its inputs were edited, or save this "
+                "fit in another folder"
             )
         yield
 

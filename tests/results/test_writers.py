@@ -20,6 +20,8 @@ from mfcl_jax.results.posterior import Posterior
 from tests.release.make import HERE as RELEASE
 from tests.results.test_saved_runs import files_of
 
+pytestmark = pytest.mark.filterwarnings("ignore::mfcl_jax.errors.ResultWarning")
+
 HOLD = """
 import pathlib, sys
 from mfcl_jax.formats.locking import writing
@@ -75,7 +77,7 @@ def test_a_fit_whose_run_was_replaced_adds_nothing_to_it_and_can_be_saved_elsewh
     other.save(run, force=True)
     before = files_of(run)
     for add in (lambda fit: fit.uncertainty(), *ADDITIONS.values()):
-        with pytest.raises(InputError, match="does not hold this fit's model and estimates"):
+        with pytest.raises(InputError, match="from other estimates or another model than this fit's"):
             add(stale)
     assert files_of(run) == before
     stale.save(tmp_path / "elsewhere")
