@@ -128,7 +128,7 @@ CASES = [
         Case(
             "a newer version",
             f,
-            lambda t: f"format_version = 99\n{t.replace('format_version = 1', '')}",
+            lambda t: f"format_version = 99\n{t.replace('format_version = ', '# ')}",
             "format version 99",
         )
         for f in TOML

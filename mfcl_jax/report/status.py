@@ -21,6 +21,7 @@ from mfcl_jax.plotting.drawing import (
     panels,
     short_number,
 )
+from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 from mfcl_jax.report.contents import Band, Contents, NothingToShow
 from mfcl_jax.spec.status import Scenario
 
@@ -111,7 +112,8 @@ def yield_curve(contents: Contents) -> Figure:
 
 def stock_recruitment(contents: Contents) -> Figure:
     """The median Beverton-Holt curve, and the estimates that it is fitted to. Recruits are given as a yearly rate."""
-    contents.term("stock_recruitment")
+    if fitted_curve(contents.model.context.terms) is None:
+        raise NothingToShow("the model has no stock-recruitment curve")
     history, curves = contents.history, contents.productivity
     title = f"Steepness {with_interval(curves['steepness'])}"
     figure, (axes,) = panels([title], "Spawning biomass (tonnes)", "Recruits a year")
