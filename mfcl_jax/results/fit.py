@@ -168,7 +168,7 @@ class Fit:
         if not 0 < level < 1:
             raise InputError(f"level: found {level}, expected a probability between 0 and 1, such as 0.95")
         if self._analysis is None or force:
-            if self.folder is not None and not force and self._has_saved(HESSIAN):
+            if self.folder is not None and not force and (self.folder / HESSIAN).exists():
                 self._analysis = read_analysis(self.folder / HESSIAN, estimates_key(self.model, self.values))
             else:
                 with run_folder.adding(self.folder, self.model, self.values):

@@ -45,5 +45,5 @@ def read_analysis(path: Path, key: str) -> Analysis:
     except (ValueError, KeyError, TypeError):
         raise damaged(path, again) from None
     if not current:
-        raise InputError(f"{path}: it is from other estimates or another model; {again}")
+        raise InputError(f"{path}: it is from other estimates or another model; open the run again, or {again}")
     return analysis
