@@ -3,7 +3,8 @@
 import numpy as np
 
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.observations.indices.build import index_fisheries
+from mfcl_jax.observations.kinds import KINDS
+from mfcl_jax.processes.fishing.build_conditioning import index_fisheries
 
 
 def data_overview(model: Assembly) -> dict[str, str]:
@@ -21,16 +22,8 @@ def data_overview(model: Assembly) -> dict[str, str]:
         "fisheries": str(len(data.fisheries)),
         "fishing incidents": f"{len(incidents):,} ({missing})",
     }
-    for name, samples in (("length samples", data.lengths), ("weight samples", data.weights)):
-        if samples is not None and len(samples):
-            rows[name] = f"{len(samples):,}, of {samples.counts.sum():,.0f} fish in {samples.bins}"
-    if data.tags is not None:
-        released, recaptured = data.tags.releases.counts.sum(), data.tags.recaptures.count.sum()
-        rows["tag groups"] = (
-            f"{len(data.tags.releases)}, with {released:,.0f} releases and {recaptured:,.0f} recaptures"
-        )
-    if data.age_lengths is not None:
-        rows["age-length samples"] = f"{len(data.age_lengths):,}, of {data.age_lengths.counts.sum():,.0f} fish"
+    for kind in KINDS:
+        rows |= kind.describe(data)
     return rows
 
 
@@ -55,13 +48,8 @@ def fishery_coverage(model: Assembly) -> dict[str, list[str]]:
         "with effort": totals(incidents.fishery, ~is_index & ~np.isnan(incidents.effort)),
         "index values": totals(incidents.fishery, is_index & ~np.isnan(incidents.catch + incidents.effort)),
     }
-    for name, samples in (("length samples", data.lengths), ("weight samples", data.weights)):
-        if samples is not None:
-            counts[name] = totals(incidents.fishery[samples.incident])
-    if data.age_lengths is not None:
-        counts["aged fish"] = totals(data.age_lengths.fishery, data.age_lengths.counts.sum(axis=(1, 2)))
-    if data.tags is not None:
-        counts["recaptures"] = totals(data.tags.recaptures.fishery, data.tags.recaptures.count)
+    for kind in KINDS:
+        counts |= kind.by_fishery(data)
     years = [incidents.year[incidents.fishery == fishery] for fishery in range(len(fisheries))]
     catch = totals(incidents.fishery, np.nan_to_num(incidents.catch) * ~is_index)
     units = np.where(fisheries.catch_in_weight, "t", "fish")

@@ -86,6 +86,16 @@ class Observations(eqx.Module):
         """Each kind draws from its own stream of random numbers, so that leaving one out changes no other."""
         return zlib.crc32(self.name.encode())
 
+    @classmethod
+    def describe(cls, data: Dataset) -> dict[str, str]:
+        """Lines for the overview of a model: how much the data hold of this kind, fitted or not."""
+        return {}
+
+    @classmethod
+    def by_fishery(cls, data: Dataset) -> dict[str, np.ndarray]:
+        """Columns for the overview of its fisheries: a count for each."""
+        return {}
+
     def figures(self) -> Figures:
         """Without any, the report shows the rows of the `table`, and draws them by year."""
         return {}

@@ -35,6 +35,18 @@ class AgeLengthObservations(AgeLengthFit, Observations):
         kept = dated_until(samples, year, month)
         return replace(data, age_lengths=select_rows(samples, kept) if kept.any() else None)
 
+    @classmethod
+    def describe(cls, data: Dataset) -> dict[str, str]:
+        if (samples := data.age_lengths) is None:
+            return {}
+        return {"age-length samples": f"{len(samples):,}, of {samples.counts.sum():,.0f} fish"}
+
+    @classmethod
+    def by_fishery(cls, data: Dataset) -> dict[str, np.ndarray]:
+        if (samples := data.age_lengths) is None:
+            return {}
+        return {"aged fish": np.bincount(samples.fishery, samples.counts.sum(axis=(1, 2)), len(data.fisheries))}
+
     def figures(self) -> Figures:
         from mfcl_jax.observations.ages import figures  # Matplotlib is slow to import.
 

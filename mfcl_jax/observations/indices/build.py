@@ -4,7 +4,6 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.observations.indices.kind import IndexObservations
 from mfcl_jax.observations.indices.layout import lay_out_indices
 from mfcl_jax.processes.context import Context
-from mfcl_jax.processes.fishing.build_conditioning import index_fisheries as index_fisheries
 from mfcl_jax.spec.catch import Indices
 
 

@@ -36,6 +36,19 @@ class SizeObservations(SizeFit, Observations):
             data, **{cls.key: select_rows(samples, dated_until(data.incidents, year, month)[samples.incident])}
         )
 
+    @classmethod
+    def describe(cls, data: Dataset) -> dict[str, str]:
+        if not (samples := getattr(data, cls.key)):
+            return {}
+        return {f"{cls.name} samples": f"{len(samples):,}, of {samples.counts.sum():,.0f} fish in {samples.bins}"}
+
+    @classmethod
+    def by_fishery(cls, data: Dataset) -> dict[str, np.ndarray]:
+        if (samples := getattr(data, cls.key)) is None:
+            return {}
+        fishery = data.incidents.fishery[samples.incident]
+        return {f"{cls.name} samples": np.bincount(fishery, minlength=len(data.fisheries))}
+
     def figures(self) -> Figures:
         from mfcl_jax.observations.sizes import figures  # Matplotlib is slow to import.
 

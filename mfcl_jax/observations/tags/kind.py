@@ -25,6 +25,19 @@ class TagObservations(TagTerm, Observations):
     def until(cls, data: Dataset, year: int, month: int) -> Dataset:
         return data if data.tags is None else replace(data, tags=tags_until(data.tags, year, month))
 
+    @classmethod
+    def describe(cls, data: Dataset) -> dict[str, str]:
+        if (tags := data.tags) is None:
+            return {}
+        released, recaptured = tags.releases.counts.sum(), tags.recaptures.count.sum()
+        return {"tag groups": f"{len(tags.releases)}, with {released:,.0f} releases and {recaptured:,.0f} recaptures"}
+
+    @classmethod
+    def by_fishery(cls, data: Dataset) -> dict[str, np.ndarray]:
+        if (tags := data.tags) is None:
+            return {}
+        return {"recaptures": np.bincount(tags.recaptures.fishery, tags.recaptures.count, len(data.fisheries))}
+
     def figures(self) -> Figures:
         from mfcl_jax.observations.tags import figures  # Matplotlib is slow to import.
 
