@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import numpy as np
@@ -44,8 +44,11 @@ class Observations(eqx.Module):
     them returns another `Dataset`, on which the model is built again. A user's own are the table `data.custom[name]`.
     """
 
-    name: eqx.AbstractVar[str]
-    """Of its component of the objective, its table, and its variables in a posterior."""
+    # The name of its component of the objective, of its table, and of its variables in a posterior.
+    if TYPE_CHECKING:
+        name: ClassVar[str]
+    else:
+        name: eqx.AbstractVar[str]  # A subclass can give it as a class attribute or as a static field.
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         """The negative log likelihood under `name`. Any other entries count as penalties."""

@@ -53,7 +53,7 @@ class Context:
         return AgeAxis(self.n_ages)
 
     def add_term(self, key: str, term: Term) -> None:
-        if key in self.terms:
+        if key in self.terms and getattr(self.terms[key], "scored", True):  # One that is only tabulated gives way.
             raise InputError(f"there are two terms named {key!r}")
         self.terms[key] = term
 

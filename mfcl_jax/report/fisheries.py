@@ -24,6 +24,7 @@ from mfcl_jax.plotting.drawing import (
 )
 from mfcl_jax.population.conditioning import DEVIATIONS
 from mfcl_jax.processes.fishing.build_catchability import sharing
+from mfcl_jax.processes.fishing.build_effort import deviating_incidents
 from mfcl_jax.processes.prediction import KG_PER_TONNE
 from mfcl_jax.report.contents import Contents, NothingToShow
 
@@ -111,7 +112,7 @@ def effort_deviations(contents: Contents) -> Figure:
     """
     if not np.size(contents.fit.values.get(DEVIATIONS, ())):
         raise NothingToShow("the model has no effort deviations")
-    table = _incidents(contents).iloc[np.asarray(contents.model.engine.effort.deviating)]
+    table = _incidents(contents).iloc[np.flatnonzero(deviating_incidents(contents.model.context))]
     table = table.assign(residual=contents.fit.values[DEVIATIONS])
     figure, fisheries = by_fishery(contents, table, "Year", "Effort deviation")
     for axes, rows in fisheries:

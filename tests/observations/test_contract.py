@@ -18,6 +18,7 @@ from mfcl_jax.studies.simulation import simulate
 from tests.known import CATCH, tiny_model
 from tests.manual.pages import blocks, run_blocks
 
+ON_CATCH = {"catch": {"conditioned_on": "catch"}, "catchability": {}, "effort": {}}
 YEARS, TONNES = np.array([2001, 2003, 2005]), np.array([900.0, 700.0, 2600.0])
 
 
@@ -107,10 +108,16 @@ def test_the_report_tabulates_the_survey(fit):
 
 
 def test_catches_that_the_model_is_conditioned_on_have_a_table_but_no_component():
-    start = tiny_model(catch={"conditioned_on": "catch"}, catchability={}, effort={}).at_start()
+    with pytest.warns(mfcl_jax.InputWarning, match="no index, effort or tags"):
+        start = tiny_model(**ON_CATCH).at_start()
     table = Contents(start).table("catch")
     np.testing.assert_allclose(table[["observed", "predicted"]].T, [CATCH, CATCH], rtol=1e-6)
     assert table["residual"].isna().all() and "catch" not in start.components
+
+
+def test_a_users_likelihood_can_take_the_name_of_catches_that_are_not_scored():
+    model = tiny_model({"mine": lambda context: context.add_term("catch", PlainSurvey(1.0, 1.0))}, **ON_CATCH)
+    assert isinstance(model.context.terms["catch"], PlainSurvey)
 
 
 def test_a_plain_callable_is_still_fitted():

@@ -5,6 +5,7 @@ import numpy as np
 from mfcl_jax.observations.catches.kind import CatchObservations
 from mfcl_jax.observations.catches.likelihood import AddedFish
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.fishing.build_conditioning import index_fisheries
 
 
 def build_catches(context: Context) -> None:
@@ -18,5 +19,8 @@ def build_catches(context: Context) -> None:
         in_weight = data.fisheries.catch_in_weight[data.incidents.fishery]
         added = AddedFish(spec.added_per_age, timeline.stage[timeline.incident_step], in_weight)
     log_observed = np.log1p(np.nan_to_num(data.incidents.catch))
-    term = CatchObservations(log_observed, np.where(fitted, weight, 0.0), added, bool(context.on_effort.any()))
+    removes_fish = ~index_fisheries(context)[data.incidents.fishery]
+    term = CatchObservations(
+        log_observed, np.where(fitted, weight, 0.0), added, removes_fish, bool(context.on_effort.any())
+    )
     context.add_term(term.name, term)

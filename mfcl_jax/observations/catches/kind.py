@@ -24,10 +24,10 @@ from mfcl_jax.processes.prediction import Prediction
 class CatchObservations(CatchLikelihood, Observations):
     """Catches are scored only if some fishery is conditioned on effort. Otherwise the model takes them as they are."""
 
+    removes_fish: Bool[np.ndarray, " incident"]
     any_on_effort: bool = eqx.field(static=True)
 
     name, stream = "catch", 0
-    table = catch_table
     simulate = simulate_catch
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
@@ -41,6 +41,10 @@ class CatchObservations(CatchLikelihood, Observations):
     def until(cls, data: Dataset, year: int, month: int) -> Dataset:
         """Catches go when their incidents do."""
         return data
+
+    def table(self, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+        """Index fisheries are left out: what the data hold for them is no catch."""
+        return catch_table(self, prediction, data)[np.asarray(self.removes_fish)].reset_index(drop=True)
 
     def figures(self) -> Figures:
         from mfcl_jax.observations.catches import figures  # Matplotlib is slow to import.
