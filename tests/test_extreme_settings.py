@@ -1,4 +1,4 @@
-"""A few of the ends that `benchmarks/extreme_settings.py` tries. These share two compilations."""
+"""A few of the ends that `benchmarks/extreme_settings.py` tries. These share the example's compilation."""
 
 import pytest
 
@@ -13,11 +13,9 @@ def model():
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("stock_recruitment.steepness to 1", "continuous"),
         ("stock_recruitment.steepness to 0.2", "warns"),
         ("natural_mortality.mean to 0", "warns"),
         ("tags.reporting.1.prior_mean to 1", "continuous"),
-        ("tags.reporting.1.prior_weight to inf", "continuous"),
         ("catch.weight to 0", "refused"),
     ],
 )

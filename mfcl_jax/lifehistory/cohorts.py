@@ -115,6 +115,8 @@ def cohort_from_run(fit: Fit, region: int | None, years: tuple[int, int] | None)
         window = chosen / chosen.sum()
     if not fit.converged:
         warnings.warn("the run has not converged", InputWarning, stacklevel=2)
+    elif fit.faults:
+        warnings.warn(f"the run must not be used: {fit.faults[0]}", InputWarning, stacklevel=2)
 
     def std_errors(measure: Measure) -> Any:
         uncertainty = fit.uncertainty()

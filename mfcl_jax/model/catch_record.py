@@ -39,12 +39,18 @@ def holes_in_catches(model: Assembly, tonnes: Float[np.ndarray, " incident"]) ->
         )
     else:
         yield from _late_reports(model, tonnes, recorded, (last - period) // seasons)
-    window = model.spec.status.recent_fishing
-    if last - last_fished >= seasons and (window is None or timeline.n_periods - 1 - window.omit_last > last_fished):
+    if last - last_fished >= seasons and _last_recent_period(model) > last_fished:
         yield (
             f"every catch in {year_spans(year[last_fished + 1 : last + 1])} is 0, and MSY and F/F_MSY rest on the "
             "fishing of the last years; if the fishery was closed, set status.recent_fishing to earlier periods"
         )
+
+
+def _last_recent_period(model: Assembly) -> int:
+    window, timeline = model.spec.status.recent_fishing, model.timeline
+    if window is not None and window.last_year is not None:
+        return timeline.periods_of_year(window.last_year, "status.recent_fishing.last_year")[-1]
+    return timeline.n_periods - 1 - (0 if window is None else window.omit_last)
 
 
 def _late_reports(model: Assembly, tonnes: np.ndarray, recorded: np.ndarray, years_back: np.ndarray) -> Iterator[str]:

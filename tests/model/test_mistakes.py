@@ -106,6 +106,8 @@ def test_missing_catches_and_samples_that_are_not_counts_are_named(frames, table
 def test_a_closure_that_the_status_passes_over_is_no_mistake(frames):
     frames["catch"] = scaled(frames["catch"], "year >= 2023", 0)
     assert mistakes(frames, {"status.recent_fishing": {"periods": 3, "omit_last": 2}}) == ""
+    assert mistakes(frames, {"status.recent_fishing": {"first_year": 2020, "last_year": 2022}}) == ""
+    assert "every catch" in mistakes(frames, {"status.recent_fishing": {"first_year": 2020, "last_year": 2023}})
 
 
 @pytest.mark.parametrize(
