@@ -51,4 +51,6 @@ def init_model(
     )
     with together(sparing=[ini]):
         files = multifan_files(frq, tag, age_length)
-    return write_model_folder(out, validate(folder_settings(settings, files), f"the model for {frq}"), notes, files)
+    spec = validate(folder_settings(settings, files), f"the model for {frq}")
+    with together(sparing=[ini]):
+        return write_model_folder(out, spec, notes, files)

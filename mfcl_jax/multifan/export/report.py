@@ -107,7 +107,7 @@ def _fishery(model: Assembly, prediction: Prediction, rows: Rows, numbers: np.nd
 
 
 def _catchability(model: Assembly, prediction: Prediction, intensity_per_effort: np.ndarray) -> np.ndarray | None:
-    if model.engine.effort is None:
+    if not isinstance(model.engine.effort, Effort):  # A user's own process need not set catchability apart.
         return None
     from_effort = np.exp(_log_catchability(bind(model.engine.effort, prediction.parameters)))
     return np.where(model.context.on_effort, from_effort, intensity_per_effort)
