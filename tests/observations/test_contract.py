@@ -1,7 +1,5 @@
 """The manual's survey, as it stands on its page, through every study; and terms that a study must refuse."""
 
-from types import SimpleNamespace
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -54,6 +52,16 @@ class OnlyScored(Observations):
 @pytest.fixture(scope="module")
 def fit(tmp_path_factory):
     return tiny_model(manuals_builders()).fit(tmp_path_factory.mktemp("run"), progress=False)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return tiny_model({"survey": add_plain_survey}).fit(progress=False)
+
+
+@pytest.fixture(scope="module")
+def only_scored():
+    return tiny_model({"survey": lambda context: context.add_term("survey", OnlyScored())}).at_start()
 
 
 def optimum(start, catch, tonnes):
@@ -120,10 +128,9 @@ def test_a_users_likelihood_can_take_the_name_of_catches_that_are_not_scored():
     assert isinstance(model.context.terms["catch"], PlainSurvey)
 
 
-def test_a_plain_callable_is_still_fitted():
-    fit = tiny_model({"survey": add_plain_survey}).fit(progress=False)
-    discrepancy = np.log(1000 / fit.prediction.total_biomass[-1, 0])
-    assert np.log(fit.values["survey.bias"]) == pytest.approx(discrepancy * 0.01 / 0.05, abs=1e-5)
+def test_a_plain_callable_is_still_fitted(plain):
+    discrepancy = np.log(1000 / plain.prediction.total_biomass[-1, 0])
+    assert np.log(plain.values["survey.bias"]) == pytest.approx(discrepancy * 0.01 / 0.05, abs=1e-5)
 
 
 STUDIES = {
@@ -135,11 +142,10 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("study", STUDIES)
-@pytest.mark.parametrize("builder", [add_plain_survey, lambda context: context.add_term("survey", OnlyScored())])
-def test_a_term_whose_data_cannot_be_changed_is_refused_by_name(study, builder, tmp_path):
-    unfitted = SimpleNamespace(model=tiny_model({"mine": builder}), folder=None)
+@pytest.mark.parametrize("term", ["plain", "only_scored"])
+def test_a_term_whose_data_cannot_be_changed_is_refused_by_name(study, term, request, tmp_path):
     with pytest.raises(InputError, match=f"^{study} .*'survey'"):
-        STUDIES[study](unfitted, tmp_path)
+        STUDIES[study](request.getfixturevalue(term), tmp_path)
 
 
 def test_a_change_to_a_table_that_no_builder_reads_is_refused():
