@@ -49,8 +49,7 @@ def init_model(
         "Each fishery has its own selectivity, catchability and reporting rate. Group the fisheries that are alike "
         "before relying on a fit."
     )
-    with together(sparing=[ini]):
-        files = multifan_files(frq, tag, age_length)
+    files = multifan_files(frq, tag, age_length)
     spec = validate(folder_settings(settings, files), f"the model for {frq}")
     with together(sparing=[ini]):
         return write_model_folder(out, spec, notes, files)
