@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from mfcl_jax.numerics.arithmetic import stored
 from mfcl_jax.numerics.lookup import take
@@ -78,15 +78,19 @@ class TaggedPopulation(eqx.Module):
             return tags * take(survival, schedule.row), tags
 
         def unmixed_step(tags: Tagged, now: Unmixed) -> tuple[Tagged, tuple]:
-            tags = self._start_step(tags, now.schedule.ages, take(movement, now.schedule.season))
+            # A group holds no floor at ages that it has outgrown. That counts where a place has little but floors.
+            ages = jnp.arange(n_ages)[None]
+            possible = ages >= jnp.minimum(now.youngest, n_ages - 1)[:, None]
+            tags = self._start_step(
+                tags, now.schedule.ages, take(movement, now.schedule.season), possible[:, None, None]
+            )
             places, solved = now.recaptured.place, now.recaptured
             present = tags.reshape(-1, n_ages).at[places].get(mode="clip")
             fishing, (kept, exposed), penalty = self._solve(prediction, reporting, recaptured, solved, present)
             left = (tags * take(survival, now.schedule.row)).reshape(-1, n_ages)
             left = left.at[places].set(present * kept * self.loss.retention(), mode="drop").reshape(tags.shape)
             if self.floors is not None:
-                ages = jnp.arange(n_ages)[None]
-                held = (ages >= now.youngest[:, None]) & (ages < n_ages - 2)
+                held = possible & (ages < n_ages - 2)
                 left += jnp.where(now.floored[..., None] & held[:, None, None], self.floors.after_mixing, 0)
             return left, (tags, fishing, exposed, penalty)
 
@@ -108,7 +112,9 @@ class TaggedPopulation(eqx.Module):
             penalty=penalty.sum(),
         )
 
-    def _start_step(self, tags: Tagged, ages: Bool[Array, " block"], movement: Matrices) -> Tagged:
+    def _start_step(
+        self, tags: Tagged, ages: Bool[Array, " block"], movement: Matrices, floored: ArrayLike = True
+    ) -> Tagged:
         """Tags grow older, if it is time, and move (B.1)."""
         n_regions, older = tags.shape[2], self.age_axis.grow_older(tags)
         tags = jnp.where(ages[:, None, None, None], older, tags)
@@ -119,7 +125,9 @@ class TaggedPopulation(eqx.Module):
         # A floor is added in every region, and the total is scaled back. Scaling first spares the gradient a movement.
         total = tags.sum(axis=2, keepdims=True)
         scale = total / (total + n_regions * self.floors.spread)
-        return stored(_moved(scale * tags, movement) + (scale * self.floors.spread + self.floors.after_movement))
+        return stored(
+            _moved(scale * tags, movement) + (scale * self.floors.spread + floored * self.floors.after_movement)
+        )
 
     def _solve(
         self,
