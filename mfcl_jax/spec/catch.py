@@ -32,6 +32,10 @@ class EffortRegression(Section):
     degrees_of_freedom: Estimate = Field(
         default_factory=Estimate, description="Of each fishery's residuals, which have Student's t distribution"
     )
+    normalised_by: Literal["log_beta", "beta"] = Field(
+        "log_beta",
+        description="The negative log of that density holds the log of a beta function; MULTIFAN-CL leaves out the log",
+    )
 
 
 class Catch(Section):
@@ -51,6 +55,7 @@ class Catch(Section):
         PerFishery[NonNegativeFloat].of(0),
         description="Fishing mortality at age in one incident above which a steep penalty starts; 0 for none",
     )
+    fishing_mortality_limit_weight: float = Field(1.0, gt=0, description="Multiplies that penalty")
     cap: Cap = Field(default_factory=Cap)
     effort_regression: EffortRegression | None = None
 
@@ -72,4 +77,8 @@ class Indices(Section):
     likelihood: PerFishery[IndexLikelihood] = Field(
         PerFishery[IndexLikelihood].of("fixed_variance"),
         description="Use `sd` as given, or concentrate it out: replace it by its estimate from the residuals",
+    )
+    log_variance: PerFishery[bool] = Field(
+        PerFishery[bool].of(True),
+        description="Count half the log of each variance, which is a constant unless the likelihood is concentrated",
     )

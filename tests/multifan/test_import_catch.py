@@ -41,12 +41,27 @@ def test_a_catch_conditioned_run_has_its_cap_and_its_indices(translate):
 
 @pytest.mark.parametrize(
     ("program", "flag", "sd", "warns"),
-    [(2276, 80, 0.8, False), (2220, 20, 0.2, True), (2220, 80, 0.25, True), (2060, 20, 0.5, True)],
+    [
+        (2276, 80, 0.8, False),
+        (2220, 20, 0.2, True),
+        (2220, 80, 0.25, True),
+        (2060, 20, 0.5, False),
+        (2271, 80, 0.8, False),
+    ],
 )
 def test_the_weight_of_an_index_in_an_old_run_becomes_a_standard_deviation(translate, program, flag, sd, warns):
     settings, run = translate(catch, program, age={92: 2}, fish={92: [0, flag]})
     assert settings["indices"]["sd"] == pytest.approx(sd)
     assert bool(run.warnings) == warns
+
+
+@pytest.mark.parametrize(("program", "log_variance", "weight"), [(2080, False, 2), (2220, True, 1), (2276, True, 1)])
+def test_the_programs_version_chooses_its_forms_of_the_index_and_of_the_limit(translate, program, log_variance, weight):
+    flags = {"age": {92: 2}, "parest": {377: 1, 378: 3}, "fish": {92: [0, 20], 14: 10}}
+    settings, _ = translate(catch, program, **flags)
+    assert settings["indices"].get("log_variance", True) == log_variance
+    assert settings["catch"].get("fishing_mortality_limit_weight", 1) == weight
+    assert settings["catch"]["effort_regression"]["normalised_by"] == "beta"
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,14 @@ def test_indices_that_share_a_catchability_have_one_mean_residual_of_zero(predic
     assert value(model, prediction) == pytest.approx(normal(first - mean, 0.1) + normal(second - mean, 0.3))
 
 
+def test_without_the_log_variance_an_index_is_a_weighted_sum_of_squares(prediction):
+    model = catch_model(indices={"fisheries": [1, 3], "sd": 0.25, "log_variance": {"1": False}})
+    first, second = (ratios - ratios.mean() for ratios in (log_ratios(model, prediction, row) for row in (0, 2)))
+    assert value(model, prediction) == pytest.approx(8 * first @ first + normal(second, 0.25))
+    with pytest.raises(InputError, match=r"indices\.log_variance: found false for fishery 1.*concentrated"):
+        catch_model(indices={"fisheries": [1], "log_variance": False, "likelihood": "concentrated"})
+
+
 def test_an_index_in_weight_with_gaps_follows_biomass_and_its_own_precision(prediction):
     model = catch_model(unsampled(precision=PRECISION), indices={"fisheries": [5], "variance_by_precision": True})
     ratios = log_ratios(model, prediction, 4)

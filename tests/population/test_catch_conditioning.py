@@ -2,7 +2,7 @@ import equinox as eqx
 import jax
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.registry import bind
@@ -98,9 +98,13 @@ def test_fisheries_conditioned_on_effort_and_on_catch_share_a_region():
     assert components["catch"] > 0
 
 
-def test_the_regression_on_effort_is_a_student_t_fit_to_a_trend_in_catchability(model):
+@pytest.mark.parametrize(
+    ("normalised_by", "added"), [("log_beta", 0), ("beta", special.beta(0.5, 2) - special.betaln(0.5, 2))]
+)
+def test_the_regression_on_effort_is_a_student_t_fit_to_a_trend_in_catchability(model, normalised_by, added):
     coefficients, incidents = np.array([-12, 0.5, 0.3]), model.data.incidents
     regression = {"fisheries": ["PL 3"], "degree": 2, "coefficients": coefficients, "degrees_of_freedom": 4}
+    regression["normalised_by"] = normalised_by
     regressed = catch_model(catch={"conditioned_on": "catch", "effort_regression": regression})
     term, prediction = bind(regressed.context.terms["effort_regression"], regressed.start), model.evaluate()[0]
     found = eqx.filter_jit(lambda term, given: term(given))(term, prediction)
@@ -114,8 +118,22 @@ def test_the_regression_on_effort_is_a_student_t_fit_to_a_trend_in_catchability(
     trend = basis @ (np.sign(triangle.diagonal()) * coefficients)
     residuals = np.log((np.asarray(prediction.intensity)[own][known] + 1e-5) / effort) - trend
     sd = 0.025 + np.sqrt(np.mean(residuals**2))
-    assert found["effort_regression"] == pytest.approx(-stats.t.logpdf(residuals, 4, scale=sd / np.sqrt(2)).sum())
+    expected = added - stats.t.logpdf(residuals, 4, scale=sd / np.sqrt(2))
+    assert found["effort_regression"] == pytest.approx(expected.sum())
     assert found["catchability_curvature"] == pytest.approx(10 * 0.3**2)
+
+
+@pytest.mark.parametrize("weight", [1, 2])
+def test_the_limit_on_fishing_mortality_is_a_weighted_penalty_on_its_log(model, weight):
+    prediction, limited = jax.device_get(model.evaluate()[0]), model.data.incidents.fishery == 1
+    selectivity = prediction.selectivity.at_age[model.context.selectivity_row]
+    fishing = (prediction.intensity[:, None] * selectivity)[limited]
+    limit = {"fishing_mortality_limit": {"2": fishing.max() / 2}, "fishing_mortality_limit_weight": weight}
+    term = catch_model(catch={"conditioned_on": "catch", **limit}).context.terms["fishing_mortality_limit"]
+    excess = np.log(fishing[fishing > fishing.max() / 2] * 2 / fishing.max())
+    expected = 1000 * np.sum(excess**2) + 10000 * np.sum((excess[excess > 0.01] - 0.01) ** 2)
+    found = eqx.filter_jit(lambda term, given: term(given))(term, prediction)
+    assert found["fishing_mortality_limit"] == pytest.approx(weight * expected)
 
 
 def test_a_missing_catch_is_refused_with_its_date():

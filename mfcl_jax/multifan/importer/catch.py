@@ -4,6 +4,7 @@ import numpy as np
 
 from mfcl_jax.multifan.files.flags import Kind
 from mfcl_jax.multifan.importer.run import FlagRows, Run, Settings, estimate, groups, per_fishery
+from mfcl_jax.multifan.importer.versions import INDEX_LOG_VARIANCE, LIMIT_ADDED_ONCE
 
 FLAGS: FlagRows = {
     ("age", 92): "Solve fishing mortality from the catch",
@@ -30,7 +31,7 @@ _NEED_CATCH_CONDITIONING: tuple[tuple[Kind, int], ...] = (("fish", 92), ("parest
 
 # An index of constant precision once had a penalty weight, in tenths, in the place of its standard deviation. Between
 # these programs a .par file does not say which, but a standard deviation above 0.5 is unlikely, as is a weight below 5.
-_INDEX_SD_POSSIBLE, _INDEX_SD_CERTAIN = 2220, 2272
+_INDEX_SD_POSSIBLE, _INDEX_SD_CERTAIN = 2220, 2271
 _LARGEST_INDEX_SD = 50
 
 
@@ -53,7 +54,15 @@ def translate(run: Run) -> Settings:
                 run.refuse(kind, number, "MULTIFAN-CL can use it only when it solves fishing mortality from the catch")
     if (flags.fish[14] > 0).any():
         catch["fishing_mortality_limit"] = per_fishery(np.maximum(flags.fish[14], 0) / 10)
+        catch |= _limit_weight(run)
     return {"catch": catch} | ({"indices": _indices(run)} if flags.fish[92].any() else {})
+
+
+def _limit_weight(run: Run) -> Settings:
+    """Older programs left the limit's penalty in a running sum, and so added it again with the next penalty."""
+    # A script that changes a .par file's limits is a new run, which need not use the program that wrote the file.
+    changed = run.par is not None and (run.par.flags.fish[14] != run.flags.fish[14]).any()
+    return {"fishing_mortality_limit_weight": 2.0} if run.program < LIMIT_ADDED_ONCE and not changed else {}
 
 
 def _indices(run: Run) -> Settings:
@@ -78,6 +87,8 @@ def _indices(run: Run) -> Settings:
         "sd": by_index(sd),
         "variance_by_precision": by_index(varies),
     }
+    if run.program < INDEX_LOG_VARIANCE:
+        settings["log_variance"] = by_index(varies)
     return settings | ({"shared_catchability": shared} if shared else {})
 
 
@@ -87,11 +98,12 @@ def _standard_deviations(run: Run) -> np.ndarray:
     if not constant.any() or run.program >= _INDEX_SD_CERTAIN:
         return stated / 100
     weights = run.program < _INDEX_SD_POSSIBLE or stated[constant].max() > _LARGEST_INDEX_SD
-    meaning = "10 times a penalty weight, 1 / (2 sd^2)" if weights else "100 times the standard deviation"
-    run.differ(
-        f"fish flag 92 changed its meaning by MULTIFAN-CL 2.2.7.2, and this run may be older. It was read as {meaning}:"
-        " check indices.sd"
-    )
+    if run.program >= _INDEX_SD_POSSIBLE:
+        meaning = "10 times a penalty weight, 1 / (2 sd^2)" if weights else "100 times the standard deviation"
+        run.differ(
+            "fish flag 92 changed its meaning by MULTIFAN-CL 2.2.7.1, and this run may be older. It was read as "
+            f"{meaning}: check indices.sd"
+        )
     return np.where(constant & weights, np.sqrt(5 / np.maximum(stated, 1)), stated / 100)
 
 
@@ -118,4 +130,5 @@ def _regression(run: Run) -> Settings:
         "curvature_penalty": flags.parest[383] or 10,
         "coefficients": estimate(coefficients, True),
         "degrees_of_freedom": estimate(freedom, estimated.any()),
+        "normalised_by": "beta",
     }

@@ -13,11 +13,13 @@ from mfcl_jax.multifan.files.par_values import Par
 NEW_MOVEMENT_ORDER = 2060
 SEASONAL_EQUILIBRIUM_IN_ONE_REGION = 2080
 NEW_LENGTH_SPREAD = 2120
+INDEX_LOG_VARIANCE = 2220
+LIMIT_ADDED_ONCE = 2220  # Mended in November 2023, among the programs that write version 1066 and give no number.
 HUNDREDTHS_OF_MORTALITY = 2275
 DOCUMENTED_PROGRAM = 2276
 
 # Files do not name their program before version 1067. These are the first programs that wrote each version.
-_FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1062: 2080, 1066: 2220, 1067: 2272}
+_FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1062: 2080, 1066: 2220, 1067: 2271}
 _POSITIVE_OBJECTIVE = 1066  # Files of earlier versions hold the log of the posterior, and not its negative.
 _SELECTIVITY_SCALE = 10
 _LARGEST_TENTHS = 50
@@ -99,6 +101,7 @@ def describe_changes(flags: Flags, program: int) -> str:
     changes = {
         "the earlier order of movements": program < NEW_MOVEMENT_ORDER,
         "a spread of length that follows age": program < NEW_LENGTH_SPREAD,
+        "the limit on fishing mortality counted twice": program < LIMIT_ADDED_ONCE and flags.fish[14].any(),
         "age flag 128 in tenths": program < HUNDREDTHS_OF_MORTALITY and flags.age[128],
     }
     return " and ".join(change for change, applies in changes.items() if applies)

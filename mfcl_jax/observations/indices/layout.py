@@ -43,6 +43,7 @@ def lay_out_indices(context: Context, kind: type[Likelihood]) -> Likelihood:
         relative_variance=relative_variance / (series_mean @ relative_variance)[series],
         sd=context.per_fishery(spec.sd, "indices.sd", 0.2)[is_index],
         concentrated=_concentrated(context, is_index, np.bincount(series)),
+        log_variance=_log_variance(context, is_index),
     )
 
 
@@ -82,6 +83,18 @@ def _relative_variance(context: Context, rows: Int[np.ndarray, " observation"]) 
         row = int(rows[np.argmin(relative > 0)])
         raise InputError(f"{key}: {incidents.describe(row)} has a missing or zero precision, expected a positive one")
     return relative
+
+
+def _log_variance(context: Context, is_index: np.ndarray) -> Bool[np.ndarray, " series"]:
+    spec, key = context.spec.indices, "indices.log_variance"
+    counted = context.per_fishery(spec.log_variance, key, True)
+    concentrated = context.per_fishery(spec.likelihood, "indices.likelihood", "fixed_variance") == "concentrated"
+    for fishery in np.flatnonzero(is_index & concentrated & ~counted)[:1]:
+        raise InputError(
+            f"{key}: found false for fishery {fishery + 1}, expected true, since its likelihood is concentrated and "
+            "would then not depend on the fit"
+        )
+    return counted[is_index]
 
 
 def _concentrated(context: Context, is_index: np.ndarray, counts: np.ndarray) -> Bool[np.ndarray, " series"]:

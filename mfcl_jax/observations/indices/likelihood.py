@@ -8,6 +8,14 @@ from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.processes.prediction import Prediction
 
 
+def selected_midway(places: IncidentIndex, prediction: Prediction) -> Float[Array, "*incident"]:
+    """The fish that each incident's fishery selects in the middle of its step, in the unit of its catch."""
+    place = places.step, places.region
+    midway = prediction.numbers[place] * jnp.exp(-prediction.total_mortality[place] / 2)
+    counted = prediction.selectivity.at_age[places.row] * places.catch_per_fish(prediction.schedules.weight)
+    return (counted * midway).sum(-1)
+
+
 class IndexLikelihood(eqx.Module):
     """Lognormal errors about catchability times the fish that an index fishery selects in the middle of its step.
 
@@ -25,13 +33,10 @@ class IndexLikelihood(eqx.Module):
     relative_variance: Float[Array, " observation"]
     sd: Float[Array, " series"]
     concentrated: Bool[Array, " series"]
+    log_variance: Bool[Array, " series"]
 
     def log_predicted(self, prediction: Prediction) -> Float[Array, " observation"]:
-        places = self.places
-        place = places.step, places.region
-        midway = prediction.numbers[place] * jnp.exp(-prediction.total_mortality[place] / 2)
-        counted = prediction.selectivity.at_age[places.row] * places.catch_per_fish(prediction.schedules.weight)
-        log_abundance = jnp.log((counted * midway).sum(-1) + 1e-100)
+        log_abundance = jnp.log(selected_midway(self.places, prediction) + 1e-100)
         log_catchability = self.group_mean @ (self.log_observed - log_abundance)
         return log_catchability[self.group] + log_abundance
 
@@ -45,4 +50,4 @@ class IndexLikelihood(eqx.Module):
     def pointwise(self, prediction: Prediction) -> Float[Array, " observation"]:
         residual = self.log_observed - self.log_predicted(prediction)
         variance = self.variance(residual)
-        return 0.5 * (jnp.log(variance) + residual**2 / variance)
+        return 0.5 * (self.log_variance[self.series] * jnp.log(variance) + residual**2 / variance)

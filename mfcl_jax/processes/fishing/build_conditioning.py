@@ -58,5 +58,6 @@ def build_fishing_mortality_limit(context: Context) -> None:
     limit = context.per_fishery(setting, key, 0)[context.data.incidents.fishery]
     limited = np.flatnonzero((limit > 0) & (context.on_effort | context.on_catch))
     if len(limited):
-        term = FishingMortalityLimit(limited, context.selectivity_row[limited], limit[limited].astype(float))  # type: ignore[arg-type]
+        weight = np.array(context.spec.catch.fishing_mortality_limit_weight)
+        term = FishingMortalityLimit(limited, context.selectivity_row[limited], limit[limited].astype(float), weight)  # type: ignore[arg-type]
         context.add_term("fishing_mortality_limit", term)

@@ -72,6 +72,7 @@ def build_effort_regression(context: Context, from_catch: Bool[np.ndarray, " inc
         series_mean=series_mean,
         curves=np.array([power > 1 for _, power in terms]),
         curvature_penalty=np.array(spec.curvature_penalty),
+        normalised_by=spec.normalised_by,
     )
     context.add_term("effort_regression", fit)
 

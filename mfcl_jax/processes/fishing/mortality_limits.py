@@ -31,6 +31,7 @@ class FishingMortalityLimit(eqx.Module):
     incident: Int[Array, " limited"]
     selectivity_row: Int[Array, " limited"]
     limit: Float[Array, " limited"]
+    weight: Float[Array, ""]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         return {"fishing_mortality_limit": self.by_incident(prediction).sum()}
@@ -45,4 +46,4 @@ class FishingMortalityLimit(eqx.Module):
             excess = log(jnp.maximum(relative[:, None] * take(selectivity, self.selectivity_row), 1))
             return sum(weight * jnp.maximum(excess - start, 0) ** 2 for weight, start in _WALL).sum(1)  # type: ignore[union-attr]
 
-        return jax.lax.cond(passed, penalty, lambda *_: jnp.zeros_like(relative), relative, selectivity)
+        return self.weight * jax.lax.cond(passed, penalty, lambda *_: jnp.zeros_like(relative), relative, selectivity)
