@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from mfcl_jax.errors import InputError, InputWarning
@@ -11,7 +13,8 @@ from mfcl_jax.formats.model_file import validate, with_settings, write_scenario_
 from mfcl_jax.formats.model_folder import SCENARIO_FILE, check_free, folder_settings, write_model_folder
 from mfcl_jax.formats.text import FilePath
 from mfcl_jax.loading import assemble
-from mfcl_jax.multifan.importer.assessment import translate_assessment
+from mfcl_jax.multifan.importer.assessment import Translation, translate_assessment
+from mfcl_jax.multifan.importer.rewritten import rewrite_files
 from mfcl_jax.spec.status import Scenario
 
 if TYPE_CHECKING:
@@ -49,7 +52,14 @@ def import_assessment(
     check_free(out, force)
     left_out = [without] if isinstance(without, str) else without
     made = translate_assessment(frq, par_or_ini, tag, age_length, doitall, ini, left_out)
-    spec = validate(folder_settings(made.settings, made.files), made.refusal)
+    with TemporaryDirectory() as scratch:
+        files = rewrite_files(made.files, made.data, Path(scratch))
+        with together(sparing=[par_or_ini, doitall, ini, *made.files.values()]):
+            return _write(replace(made, files=files), out, force)
+
+
+def _write(made: Translation, out: FilePath, force: bool) -> Path:
+    spec, frq = validate(folder_settings(made.settings, made.files), made.refusal), made.files["frq"]
     try:
         model = assemble(spec, made.data, None)
     except InputError as error:
@@ -60,16 +70,15 @@ def import_assessment(
 
     if spec.imported and spec.imported.objective is not None:
         spec = with_settings(spec, {"imported.fingerprint": objective_key(model)})
-    with together(sparing=[par_or_ini, doitall, ini]):
-        if made.scenario is not None:
-            path, scenario = Path(out, SCENARIO_FILE), validate(made.scenario, f"the projection of {frq}", Scenario)
-            check_free(out, force, SCENARIO_FILE)
-            write_scenario_file(path, scenario, f"The projection years of {Path(frq).name}.")
-            try:
-                build_projection(model, scenario)
-            except InputError as error:
-                warnings.warn(f"{path} must be edited before it is used: {error}", InputWarning, stacklevel=2)
-        return write_model_folder(out, spec, made.header, made.files, compact=True)
+    if made.scenario is not None:
+        path, scenario = Path(out, SCENARIO_FILE), validate(made.scenario, f"the projection of {frq}", Scenario)
+        check_free(out, force, SCENARIO_FILE)
+        write_scenario_file(path, scenario, f"The projection years of {frq.name}.")
+        try:
+            build_projection(model, scenario)
+        except InputError as error:
+            warnings.warn(f"{path} must be edited before it is used: {error}", InputWarning, stacklevel=2)
+    return write_model_folder(out, spec, made.header, made.files, compact=True)
 
 
 def export_assessment(fit: "Fit", out: FilePath, *, force: bool = False) -> list[Path]:

@@ -6,6 +6,7 @@ from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mfcl_jax
@@ -83,6 +84,7 @@ def test_the_same_parameters_are_free(evaluated, name):
     [
         ("swordfish-2021", "-999 65 1"),
         ("swordfish-2021", "2 178 0"),
+        ("swordfish-2021", "-999 14 1"),
         ("albacore-2024", "1 226 1"),
         ("albacore-2024", "2 199 0 2 200 0"),
     ],
@@ -93,3 +95,30 @@ def test_a_change_of_flags_has_the_effect_that_it_has_in_multifan_cl(reference, 
     objective, biomass = evaluate_change(reference / name, switches)
     assert_agrees(objective, expected["objective"], "objective")
     assert biomass == pytest.approx(expected["last_spawning_biomass"], rel=1e-3)
+
+
+def at_par(folder, par, out):
+    frq, tag, aged = (max(folder.glob(f"*.{kind}"), default=None) for kind in ("frq", "tag", "age_length"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        prediction, components = mfcl_jax.load(
+            import_assessment(frq, folder / par, out, tag=tag, age_length=aged)
+        ).evaluate()
+    return prediction, sum(components.values())
+
+
+@pytest.mark.parametrize(
+    ("par", "recorded"), [("final.par", 90_814.857), ("best.par", 89_469.675), ("worst.par", 105_463.329)]
+)
+def test_bigeye_2026_gives_its_objective_at_each_minimum_and_its_published_biomass(reference, tmp_path, par, recorded):
+    prediction, objective = at_par(reference / "bigeye-2026", par, tmp_path)
+    assert objective == pytest.approx(recorded, abs=0.05)
+    if par == "final.par":
+        series = pd.read_csv(reference / "bigeye-2026" / "published-series.csv")
+        published = 1000 * series.loc[series["quantity"] == "spawning_potential", "estimate"]
+        np.testing.assert_allclose(np.sum(prediction.spawning_biomass, axis=1), published, rtol=1e-3)
+
+
+def test_an_old_run_that_passes_its_limit_on_fishing_mortality_agrees(reference, tmp_path):
+    """The penalty is 0.3 in the third phase of skipjack 2019, whose program added it twice."""
+    assert at_par(reference / "skipjack-2019", "03.par", tmp_path)[1] == pytest.approx(-166_598.862, abs=0.05)

@@ -15,7 +15,15 @@ from mfcl_jax.multifan.files.folder import RunFiles
 
 SIMULATED = {"example": "yellowfin-2001", "two-regions": "two-regions"}
 """The names of the shipped models. The first is conditioned on effort, and the second on catch."""
-REFERENCE = ("yellowfin-2017", "swordfish-2021", "skipjack-2019", "albacore-2024", "yellowfin-2026", "skipjack-2025")
+REFERENCE = (
+    "yellowfin-2017",
+    "swordfish-2021",
+    "skipjack-2019",
+    "albacore-2024",
+    "yellowfin-2026",
+    "skipjack-2025",
+    "bigeye-2026",
+)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from mfcl_jax.data.dataset import Dataset
 from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
+from mfcl_jax.data.regional_scaling import RegionalScaling
 from mfcl_jax.data.structure import Bins, Calendar, Fisheries, Regions
 from mfcl_jax.data.tags import TagRecaptures, TagReleases, Tags
 
@@ -12,6 +13,7 @@ __all__ = [
     "Dataset",
     "Fisheries",
     "Incidents",
+    "RegionalScaling",
     "Regions",
     "SizeSamples",
     "TagRecaptures",

@@ -9,6 +9,7 @@ import numpy as np
 from mfcl_jax.data.custom import CustomTable, custom_table
 from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
 from mfcl_jax.data.record import Record, RowError, require, require_index
+from mfcl_jax.data.regional_scaling import RegionalScaling
 from mfcl_jax.data.structure import Calendar, Fisheries, Regions
 from mfcl_jax.data.tags import TagRecaptures, Tags
 from mfcl_jax.errors import InputError
@@ -30,6 +31,7 @@ class Dataset(Record):
     weights: SizeSamples | None = None
     tags: Tags | None = None
     age_lengths: AgeLengthSamples | None = None
+    regional_scaling: RegionalScaling | None = None
     form: Literal["multifan", "tables"] = field(default="multifan", compare=False)
     custom: Mapping[str, CustomTable] = field(default_factory=dict)
 
@@ -50,6 +52,10 @@ class Dataset(Record):
             if bins != self.lengths.bins.count:
                 raise InputError(f"age-length samples have {bins} length bins, expected {self.lengths.bins.count}")
             self._check_fished("age-length samples", self.age_lengths)
+        if self.regional_scaling is not None:
+            if (regions := self.regional_scaling.abundance.shape[1]) != len(self.regions):
+                raise InputError(f"regional scaling has {regions} regions, expected {len(self.regions)}")
+            self.regional_scaling.check_dates(self.calendar, self.incidents)
 
     def with_custom(self, name: str, /, **columns: Any) -> "Dataset":
         """A copy in which a user's table has these columns, and keeps its others."""

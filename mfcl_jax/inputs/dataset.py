@@ -50,6 +50,7 @@ def read_dataset(
     tag: FilePath | None = None,
     age_length: FilePath | None = None,
     labels: FilePath | None = None,
+    reg_scaling: FilePath | None = None,
     *,
     age_classes: int | None = None,
     **tables: FilePath,
@@ -59,7 +60,7 @@ def read_dataset(
         from mfcl_jax.formats.tables.reading import read_tables
 
         return read_tables(tables, age_classes)
-    return read_multifan(frq, tag, age_length, labels)
+    return read_multifan(frq, tag, age_length, labels, reg_scaling)
 
 
 def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:

@@ -15,6 +15,8 @@ from mfcl_jax.observations.catches.kind import CatchObservations
 from mfcl_jax.observations.contract import Observations
 from mfcl_jax.observations.indices.build import build_indices
 from mfcl_jax.observations.indices.kind import IndexObservations
+from mfcl_jax.observations.regional_scaling.build import build_regional_scaling
+from mfcl_jax.observations.regional_scaling.kind import RegionalScalingObservations
 from mfcl_jax.observations.sizes.build import build_sizes
 from mfcl_jax.observations.sizes.kind import LengthObservations, WeightObservations
 from mfcl_jax.observations.tags.build import build_tags
@@ -30,6 +32,7 @@ KINDS = (
     TagObservations,
     IndexObservations,
     AgeLengthObservations,
+    RegionalScalingObservations,
 )
 """In the order in which results list them."""
 BUILDERS = {
@@ -38,6 +41,7 @@ BUILDERS = {
     "sizes": build_sizes,
     "age_lengths": build_age_lengths,
     "tags": build_tags,
+    "regional_scaling": build_regional_scaling,
 }
 """In the order in which they run, which is that of their parameters."""
 

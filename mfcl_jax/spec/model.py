@@ -12,6 +12,7 @@ from mfcl_jax.spec.fit import Fitting
 from mfcl_jax.spec.imported import Imported
 from mfcl_jax.spec.movement import Movement
 from mfcl_jax.spec.recruitment import InitialPopulation, Recruitment, StockRecruitment
+from mfcl_jax.spec.regional_scaling import RegionalScaling
 from mfcl_jax.spec.selectivity import Selectivity
 from mfcl_jax.spec.sizes import AgeLengths, SizeSamples
 from mfcl_jax.spec.status import Status
@@ -44,6 +45,7 @@ class ModelSpec(Section):
     weights: SizeSamples = Field(default_factory=SizeSamples)
     age_lengths: AgeLengths = Field(default_factory=AgeLengths)
     tags: Tags = Field(default_factory=Tags)
+    regional_scaling: RegionalScaling = Field(default_factory=RegionalScaling)
     status: Status = Field(default_factory=Status)
     fit: Fitting = Field(default_factory=Fitting)
     imported: Imported | None = None

@@ -8,7 +8,7 @@ from mfcl_jax.spec.base import Section
 
 MOST_AGES = 500
 
-MULTIFAN_FILES = ("frq", "tag", "age_length", "labels")
+MULTIFAN_FILES = ("frq", "tag", "age_length", "labels", "reg_scaling")
 REQUIRED_TABLES = ("structure", "fisheries", "catch")
 
 
@@ -28,10 +28,12 @@ class DataFiles(Section):
     ages: str | None = Field(None, description="Table of aged fish by length")
     releases: str | None = Field(None, description="Table of tag releases")
     recaptures: str | None = Field(None, description="Table of tag recaptures")
+    regional_scaling: str | None = Field(None, description="Table of the regions' relative abundance")
     frq: str | None = Field(None, description="Catch, effort and size samples")
     tag: str | None = Field(None, description="Tag releases and recaptures")
     age_length: str | None = Field(None, description="Aged fish by length")
     labels: str | None = Field(None, description="The names of the fisheries")
+    reg_scaling: str | None = Field(None, description="The regions' relative abundance, with its first and last dates")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

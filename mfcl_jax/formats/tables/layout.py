@@ -37,6 +37,7 @@ LAYOUTS = {
     "ages": Layout(("fishery", "year", "length_cm", "age_class"), ("month", "count", "sample", "sample_weight")),
     "releases": Layout(("group", "year", "length_cm"), ("region", "month", "count")),
     "recaptures": Layout(("group", "release_length_cm", "fishery", "year"), ("month", "count")),
+    "regional_scaling": Layout(("region", "year", "abundance"), ("month",)),
     "biology": Layout(("setting", "value")),
 }
 LABELS = ("setting", "region", "neighbours", "recruitment_months", "fishery", "unit", "sample", "group")

@@ -5,6 +5,7 @@ from mfcl_jax.formats import limits
 from mfcl_jax.formats.tables.fishing import read_fishing
 from mfcl_jax.formats.tables.layout import LAYOUTS, Sources, check_sources, open_table
 from mfcl_jax.formats.tables.names import numbered, read_fisheries, read_regions
+from mfcl_jax.formats.tables.regional_scaling import read_regional_scaling
 from mfcl_jax.formats.tables.samples import read_ages, read_sizes
 from mfcl_jax.formats.tables.structure import Structure
 from mfcl_jax.formats.tables.tagging import read_tags
@@ -23,7 +24,7 @@ def read_tables(sources: Sources, age_classes: int | None = None) -> Dataset:
     calendar = Calendar(int(incidents.year[0]), structure.first_month, structure.periods_per_year, weeks, recruits)
 
     lengths = read_sizes(tables.get("lengths"), "length_cm", bins, fishing)
-    weights = tags = ages = None
+    weights = tags = ages = scaling = None
     if "weights" in tables or structure.has_bins("weight"):
         weights = read_sizes(tables.get("weights"), "weight_kg", structure.bins("weight"), fishing)
     if "releases" in tables:
@@ -31,4 +32,8 @@ def read_tables(sources: Sources, age_classes: int | None = None) -> Dataset:
         tags = read_tags(tables["releases"], tables["recaptures"], tag_bins, regions, fishing)
     if "ages" in tables:
         ages = read_ages(tables["ages"], bins, fishing, age_classes)
-    return Dataset(calendar, regions, fishing.fisheries, incidents, lengths, weights, tags, ages, form="tables")
+    if "regional_scaling" in tables:
+        scaling = read_regional_scaling(tables["regional_scaling"], regions, calendar, fishing)
+    return Dataset(
+        calendar, regions, fishing.fisheries, incidents, lengths, weights, tags, ages, scaling, form="tables"
+    )

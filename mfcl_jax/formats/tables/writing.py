@@ -63,6 +63,10 @@ def _tables(data: Dataset) -> dict[str, Columns]:
         tables["ages"] = _ages(data.age_lengths, data.lengths.bins, names)
     if data.tags is not None:
         tables["releases"], tables["recaptures"] = _tags(data.tags, regions, names)
+    if (scaling := data.regional_scaling) is not None:
+        date, region = np.indices(scaling.abundance.shape).reshape(2, -1)
+        dates = _take({"year": scaling.year, "month": scaling.month}, date)
+        tables["regional_scaling"] = {"region": regions[region], **dates, "abundance": scaling.abundance.ravel()}
     return tables
 
 

@@ -12,22 +12,34 @@ from mfcl_jax.formats.text import FilePath
 from mfcl_jax.multifan.files.age_length import read_age_length, write_age_length
 from mfcl_jax.multifan.files.frq import Frq, read_frq, write_frq
 from mfcl_jax.multifan.files.labels import read_labels, write_labels
+from mfcl_jax.multifan.files.reg_scaling import file_can_hold, read_reg_scaling, write_reg_scaling
 from mfcl_jax.multifan.files.tag import read_tag, write_tag
 
 
 def read_multifan(
-    frq: FilePath, tag: FilePath | None = None, age_length: FilePath | None = None, labels: FilePath | None = None
+    frq: FilePath,
+    tag: FilePath | None = None,
+    age_length: FilePath | None = None,
+    labels: FilePath | None = None,
+    reg_scaling: FilePath | None = None,
 ) -> Dataset:
-    return complete_dataset(read_frq(frq), frq, tag, age_length, labels)
+    data = complete_dataset(read_frq(frq), frq, tag, age_length, labels)
+    return data if reg_scaling is None else replace(data, regional_scaling=read_reg_scaling(reg_scaling, data))
 
 
 def complete_dataset(
-    frq: Frq, path: FilePath, tag: FilePath | None, age_length: FilePath | None, labels: FilePath | None
+    frq: Frq,
+    path: FilePath,
+    tag: FilePath | None,
+    age_length: FilePath | None,
+    labels: FilePath | None,
+    *,
+    match_recaptures: bool = False,
 ) -> Dataset:
     """Add the other files' data to those of the .frq file already read from `path`."""
     data = frq.data
     if tag is not None:
-        data = replace(data, tags=read_tag(tag, frq))
+        data = replace(data, tags=read_tag(tag, frq, match=match_recaptures))
     elif frq.tag_groups:
         warnings.warn(
             f"{path} announces {frq.tag_groups} tag groups, but no tag file was given: the model has no tag data",
@@ -55,7 +67,7 @@ def multifan_files(frq: FilePath, tag: FilePath | None = None, age_length: FileP
 def frq_can_hold(data: Dataset) -> bool:
     """A .frq file has no place for the names of regions, for indices as such, or for regions without movement."""
     unmoving = len(data.regions) > 1 and not data.calendar.movement_weeks
-    return not (data.regions.are_named or data.fisheries.is_index.any() or unmoving)
+    return file_can_hold(data) and not (data.regions.are_named or data.fisheries.is_index.any() or unmoving)
 
 
 def for_multifan(data: Dataset, source: Path) -> Dataset:
@@ -81,4 +93,7 @@ def write_multifan(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path
     if data.age_lengths is not None:
         paths["age_length"] = Path(folder, f"{stem}.age_length")
         write_age_length(paths["age_length"], data.age_lengths)
+    if data.regional_scaling is not None:
+        paths["reg_scaling"] = Path(folder, f"{stem}.reg_scaling")
+        write_reg_scaling(paths["reg_scaling"], data)
     return paths

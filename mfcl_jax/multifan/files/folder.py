@@ -8,7 +8,7 @@ from mfcl_jax.errors import InputError
 
 @dataclass(frozen=True)
 class RunFiles:
-    """`par` is the last .par file by name. There is a `script` only if there is an `ini` for it to start from."""
+    """`par` is final.par, or else the last by name. There is a `script` only if there is an `ini` to start it from."""
 
     frq: Path
     par: Path
@@ -19,7 +19,8 @@ class RunFiles:
 
     @classmethod
     def of(cls, folder: Path) -> "RunFiles":
-        frqs, par = sorted(folder.glob("*.frq")), max(folder.glob("*.par"), default=None)
+        frqs = sorted(folder.glob("*.frq"))
+        par = max(folder.glob("*.par"), key=lambda path: (path.stem == "final", path), default=None)
         if len(frqs) != 1 or par is None:
             raise InputError(f"{folder}: expected one .frq file and a .par file in this folder, or else a model file")
         beside = (frqs[0].with_suffix(suffix) for suffix in (".ini", ".tag", ".age_length"))

@@ -1,18 +1,25 @@
 """The .tag file: for each release group, the fish released by length and a table of their recaptures."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from mfcl_jax.data import Bins, TagRecaptures, TagReleases, Tags
+from mfcl_jax.data.record import require_index
+from mfcl_jax.errors import InputWarning
 from mfcl_jax.formats import limits
 from mfcl_jax.formats.text import FilePath, format_block, format_row, write_lines
 from mfcl_jax.multifan.files.frq import Frq
 from mfcl_jax.multifan.files.numbers import Numbers
+from mfcl_jax.multifan.files.recaptures import match_recaptures
 
 
-def read_tag(path: FilePath, frq: Frq) -> Tags:
-    """Read a .tag file, and check it against the regions, fisheries and incidents of its .frq file."""
+def read_tag(path: FilePath, frq: Frq, *, match: bool = False) -> Tags:
+    """Read a .tag file, and check it against the regions, fisheries and incidents of its .frq file.
+
+    With `match`, a recapture on a date when its fishery has no incident is moved or dropped, as MULTIFAN-CL does.
+    """
     file = Numbers(path)
     groups = file.integer("the number of release groups, with which a .tag file starts", 1, limits.TAG_GROUPS)
     if groups != frq.tag_groups:
@@ -49,6 +56,17 @@ def read_tag(path: FilePath, frq: Frq) -> Tags:
         releases = TagReleases(regions, release_years, release_months, np.array(released))
         recaptures = TagRecaptures(np.repeat(np.arange(groups), n_rows), length_bin, fishery - 1, years, months, count)
         tags = Tags(bins, releases, recaptures)
+        if match:
+            require_index("tag recaptures", recaptures.fishery, len(frq.data.fisheries), "fishery")
+            tags, moved, dropped = match_recaptures(tags, frq.data.incidents)
+            if moved or dropped:
+                warnings.warn(
+                    f"{path}: {moved + dropped:,.10g} of {count.sum():,.10g} recaptured fish are dated when their "
+                    f"fishery has no incident. As in MULTIFAN-CL, {moved:,.10g} are moved to its previous one, and "
+                    f"{dropped:,.10g} are dropped, since they are after its last or it has none since their release",
+                    InputWarning,
+                    stacklevel=2,
+                )
         replace(frq.data, tags=tags)  # A Dataset checks its tables against one another.
     return tags
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mfcl_jax.data import Dataset
@@ -14,6 +14,7 @@ from mfcl_jax.multifan.files.par import is_par
 from mfcl_jax.multifan.importer import projection, versions
 from mfcl_jax.multifan.importer.editable import editable
 from mfcl_jax.multifan.importer.phases import add_phases, add_smooth_phases
+from mfcl_jax.multifan.importer.regional_scaling import with_regional_scaling
 from mfcl_jax.multifan.importer.run import Run, Settings, plain
 from mfcl_jax.multifan.importer.sources import open_runs
 from mfcl_jax.multifan.importer.starts import at_ini, take_starts
@@ -52,6 +53,8 @@ def translate_assessment(
     if ini is not None and not is_par(par_or_ini):
         raise InputError(f"{par_or_ini}: --ini goes with a .par file, which gives the settings")
     runs, left_out = leave_out(open_runs(frq, par_or_ini, tag, age_length, doitall), without)
+    data = with_regional_scaling(runs[-1], frq)
+    runs = [replace(each, data=data) for each in runs]
     run, source = runs[-1], doitall or par_or_ini
     settings = translate_runs([projection.historical(each) for each in runs], source)
     names = " and ".join(Path(path).name for path in (par_or_ini, doitall, ini) if path is not None)

@@ -31,7 +31,7 @@ def open_runs(
     """The last run is the model; any before it are the script's earlier phases."""
     header, folder = read_frq(frq), Path(frq).parent
     shape = Shape.of(header)
-    data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
+    data = complete_dataset(header, frq, tag, age_length, labels_beside(frq), match_recaptures=True)
     phases = [] if doitall is None else read_doitall(doitall)
     if is_par(par_or_ini):
         written = _read_par(par_or_ini, header)

@@ -18,7 +18,7 @@ from mfcl_jax.multifan.files.flags import COUNTS, Kind
 from mfcl_jax.multifan.importer.run import Run
 from mfcl_jax.multifan.importer.versions import DOCUMENTED_PROGRAM
 
-PROCESSES = ("biology", "population", "selectivity", "catch", "effort", "sizes", "tags", "status")
+PROCESSES = ("biology", "population", "selectivity", "catch", "effort", "sizes", "tags", "regional_scaling", "status")
 
 
 @dataclass(frozen=True)
