@@ -22,55 +22,32 @@ validation:
 
 nav:
   - index.md
-  - Using it:
+  - Tutorials:
       - installation.md
       - first-fit.md
       - your-data.md
+  - How to:
+      - fitting.md
+      - advice.md
+      - uncertainty.md
+      - diagnostics.md
+      - grids.md
+      - report.md
+      - migration.md
+      - biology.md
+      - data-poor.md
+      - extending.md
+  - The model's equations:
+      - model/population.md
+      - model/recruitment.md
+      - model/fishing.md
+      - model/observations.md
+  - Reference:
       - model-file.md
       - settings.md
       - data-files.md
-      - tables.md
-      - fitting.md
-      - advice.md
-      - report.md
-      - saved-runs.md
-  - Coming from MULTIFAN-CL:
-      - migration.md
-      - export.md
-  - The model's equations:
-      - model/time.md
-      - model/growth.md
-      - model/mortality-and-maturity.md
-      - biology.md
-      - model/recruitment.md
-      - model/stock-recruitment.md
-      - steepness.md
-      - model/initial-population.md
-      - model/movement.md
-      - model/selectivity.md
-      - model/effort.md
-      - model/catch.md
-      - model/sizes.md
-      - model/tags.md
-  - Uncertainty:
-      - uncertainty.md
-      - sampling.md
-  - Studies:
-      - grids.md
-      - reweighting.md
-      - diagnostics.md
-      - simulation.md
-  - Data-poor stocks:
-      - yield-per-recruit.md
-      - tag-attrition.md
-      - length-methods.md
-      - life-history.md
-      - life-history-simulation.md
-      - harvest-rules.md
-  - Agreement and benchmarks:
+      - python.md
+      - agreement.md
       - benchmarks.md
-      - benchmark-suite.md
-      - gpu.md
-  - extending.md
-  - python.md
-  - architecture.md
+      - architecture.md
+      - glossary.md

@@ -1,8 +1,8 @@
-"""Makes the tables and the plot of docs/benchmarks.md: agreement with MULTIFAN-CL, and the benchmark suite's times.
+"""Makes the tables of docs/agreement.md, and the tables and the plot of docs/benchmarks.md.
 
     python benchmarks/assessments.py                          # everything; some hours
     python benchmarks/assessments.py example --steps gradient fit
-    python benchmarks/assessments.py --steps                  # only rewrite the page
+    python benchmarks/assessments.py --steps                  # only rewrite the pages
 
 Run it on an idle machine. New figures replace those of the same model and step: agreement in assessments.json, and
 times in timings.json, which `mfcl-jax benchmark --compare` reads.
@@ -27,7 +27,8 @@ from mfcl_jax.report.figure_file import save_figure
 
 ROOT = Path(__file__).resolve().parent.parent
 AGREEMENT, TIMINGS = ROOT / "benchmarks" / "assessments.json", ROOT / "benchmarks" / "timings.json"
-PAGE, PLOT = ROOT / "docs" / "benchmarks.md", ROOT / "docs" / "figures" / "scaling.png"
+PAGES = ROOT / "docs" / "agreement.md", ROOT / "docs" / "benchmarks.md"
+PLOT = ROOT / "docs" / "figures" / "scaling.png"
 REFERENCE = cases.reference_folder()
 
 BASELINE = {
@@ -156,12 +157,15 @@ def sections(agreed: dict[str, Figures], timings: Results) -> dict[str, str]:
     }
 
 
-def rewrite_page() -> None:
-    page, timings = PAGE.read_text(), Results.read(TIMINGS)
-    for name, text in sections(saved_agreement(), timings).items():
-        filled = f"<!-- {name} -->\n\n{text or 'This has not been measured.'}\n\n<!-- end -->"
-        page = re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _, filled=filled: filled, page, flags=re.DOTALL)
-    PAGE.write_text(page)
+def rewrite_pages() -> None:
+    timings = Results.read(TIMINGS)
+    texts = sections(saved_agreement(), timings)
+    for path in PAGES:
+        page = path.read_text()
+        for name, text in texts.items():
+            filled = f"<!-- {name} -->\n\n{text or 'This has not been measured.'}\n\n<!-- end -->"
+            page = re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _, filled=filled: filled, page, flags=re.DOTALL)
+        path.write_text(page)
     if (figure := scaling_figure(timings)) is not None:
         save_figure(figure, PLOT, dpi=110)
 
@@ -191,7 +195,7 @@ def main() -> None:
                 record_agreement(case, step, run, options.work)
     if "scaling" in options.steps:
         record_times([], ["scaling"], options)
-    rewrite_page()
+    rewrite_pages()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of NUTS on a small spatial stock with tags. See docs/sampling.md.
+"""Simulation-based calibration of NUTS on a small spatial stock with tags. See docs/uncertainty.md.
 
 Run from the top of the repository: python benchmarks/calibration.py [--replicates N]
 

@@ -1,4 +1,4 @@
-"""A grid of three steepnesses with NUTS, and the middle member reweighted to the others. See docs/reweighting.md.
+"""A grid of three steepnesses with NUTS, and the middle member reweighted to the others. See docs/grids.md.
 
 python benchmarks/reweighting.py FOLDER
 """

@@ -1,4 +1,4 @@
-"""The cost of each metric, and effective samples a second with NumPyro's diagonal one. See docs/sampling.md.
+"""The cost of each metric, and effective samples a second with NumPyro's diagonal one. See docs/uncertainty.md.
 
 Run from the top of the repository: python benchmarks/sampling.py RUN [--numpyro SECONDS]
 """

@@ -1,4 +1,4 @@
-"""The figures and tables of docs/steepness.md: the bluefin Monte Carlo, and its sensitivity to the mass at hatching.
+"""The figures and tables of docs/biology.md: the bluefin Monte Carlo, and its sensitivity to the mass at hatching.
 
 Run from the top of the repository: python benchmarks/steepness.py
 """

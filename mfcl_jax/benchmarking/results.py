@@ -22,7 +22,7 @@ Row = dict[str, Any]
 
 
 class Measurement(BaseModel):
-    """One step, for one model on one device. Its figures depend on the step: see docs/benchmark-suite.md."""
+    """One step, for one model on one device. Its figures depend on the step: see docs/benchmarks.md."""
 
     model_config = ConfigDict(extra="allow")
 

@@ -51,7 +51,7 @@ def test_migrated_settings_mean_the_same_in_version_2(old):
 
 
 def test_the_manual_lists_what_version_1_means():
-    page = (ROOT / "docs" / "saved-runs.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "fitting.md").read_text(encoding="utf-8")
     assert [key for key, value in VERSION_1_MEANS.items() if f"| `{key}` | `{str(value).lower()}` |" not in page] == []
 
 
