@@ -11,6 +11,7 @@ from mfcl_jax.model.catch_record import holes_in_catches
 from mfcl_jax.model.life_history import starting_schedules, unlikely_life_history
 from mfcl_jax.model.wording import fishery_name, listing
 from mfcl_jax.processes.biology.schedules import Schedules
+from mfcl_jax.spec.sizes import SAMPLE_DIVISOR
 from mfcl_jax.processes.prediction import KG_PER_TONNE
 
 MOST_TONNES_A_YEAR = 5e6
@@ -19,6 +20,7 @@ STEADY_FACTOR = 10
 STEADY_YEARS = 5
 CONDITION_FACTORS = (0.05, 10)  # 100 g / cm^3, from an eel's to well above a sunfish's.
 PILED_SHARE = 0.1
+FEWEST_EFFECTIVE_FISH = 10
 LONGEST_GAP_YEARS = 15
 STRAY_YEARS = 5  # From a lone first year to the rest of the data.
 
@@ -28,6 +30,7 @@ def likely_mistakes(model: Assembly, schedules: Schedules | None = None) -> list
     checks = _catch_units, _changed_units, _size_units, _shares, _piled_samples, _idle_fisheries, _gaps, _no_trend
     return [
         *(message for check in checks for message in check(model)),
+        *_weightless_samples(model),
         *coarse_sizes(model.data),
         *holes_in_catches(model, _rough_tonnes(model)),
         *unlikely_life_history(model, starting_schedules(model) if schedules is None else schedules),
@@ -127,6 +130,24 @@ def _shares(model: Assembly) -> Iterator[str]:
                     f"{kind} samples of {listing([fishery_name(data, row) for row in rows])} each sum to {whole}, and "
                     f"are weighted as that many fish; are they {name}? Give the numbers of fish measured"
                 )
+
+
+def _weightless_samples(model: Assembly) -> Iterator[str]:
+    """The Dirichlet-multinomial estimates its own weights, and is left out."""
+    data, effective = model.data, []
+    for key, samples in (("lengths", data.lengths), ("weights", data.weights)):
+        settings = getattr(model.spec, key)
+        if samples and settings.included:
+            if settings.likelihood == "dirichlet_multinomial":
+                return
+            divisor = model.context.per_fishery(settings.sample_divisor, f"{key}.sample_divisor", SAMPLE_DIVISOR)
+            size = np.minimum(samples.counts.sum(1), settings.maximum_sample_size)
+            effective.append((size / divisor[data.incidents.fishery[samples.incident]]).sum())
+    if effective and sum(effective) < FEWEST_EFFECTIVE_FISH:
+        yield (
+            f"all the size samples together count as only {sum(effective):.2g} fish, so they cannot show growth or "
+            "selectivity; lower sample_divisor or raise maximum_sample_size, or fix those and set included = false"
+        )
 
 
 def _piled_samples(model: Assembly) -> Iterator[str]:

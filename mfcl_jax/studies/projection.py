@@ -60,7 +60,8 @@ def _from_posterior(fit: Fit, chosen: Scenario) -> xr.Dataset:
     for number, values in enumerate(_posterior_values(fit, chosen.simulations)):
         own = projection if projection.draws is None else replace(projection, draws=projection.draws[number, None])
         futures.append(_project(own, fit.model.engine, on_device(values)))
-    return _labelled(fit.model, *jax.tree.map(lambda *parts: np.concatenate(parts), *futures), chosen)
+    future, asked = jax.tree.map(lambda *parts: np.concatenate(parts), *futures)
+    return _labelled(fit.model, future, asked, chosen)
 
 
 def _posterior_values(fit: Fit, count: int) -> Iterator[Mapping[str, np.ndarray]]:
@@ -79,8 +80,8 @@ def run_projection(model: Assembly, values: Values, scenario: Scenario) -> xr.Da
     `shortfall_risk` is the share in which some fishery takes less than its `catch_asked`.
     """
     projection = on_device(build_projection(model, scenario))
-    future = _project(projection, model.engine, on_device({**model.start, **values}))
-    return _labelled(model, *jax.tree.map(np.asarray, future), scenario)
+    future, asked = jax.tree.map(np.asarray, _project(projection, model.engine, on_device({**model.start, **values})))
+    return _labelled(model, future, asked, scenario)
 
 
 def projection_tables(future: xr.Dataset) -> dict[str, pd.DataFrame]:

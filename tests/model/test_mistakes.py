@@ -103,6 +103,11 @@ def test_missing_catches_and_samples_that_are_not_counts_are_named(frames, table
     assert re.search(warning, mistakes(frames))
 
 
+def test_size_samples_that_carry_no_weight_are_named(frames):
+    fish = frames["lengths"]["count"].sum()
+    assert "together count as only 2 fish" in mistakes(frames, {"lengths.sample_divisor": fish / 2})
+
+
 def test_a_closure_that_the_status_passes_over_is_no_mistake(frames):
     frames["catch"] = scaled(frames["catch"], "year >= 2023", 0)
     assert mistakes(frames, {"status.recent_fishing": {"periods": 3, "omit_last": 2}}) == ""

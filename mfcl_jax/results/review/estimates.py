@@ -13,7 +13,16 @@ from mfcl_jax.results.review.doubt import Doubt
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.spec.fit import Fitting
 
-LOGS_OF_SELECTIVITY = "selectivity.spline.nodes"
+NATURAL_LIMITS = {
+    "lower": ("selectivity.spline.nodes",),
+    "upper": (
+        "tags.dispersion.value",
+        "lengths.concentration",
+        "weights.concentration",
+        "catch.effort_regression.degrees_of_freedom",
+    ),
+}
+"""Default bounds that stand for no selectivity, and for the Poisson, multinomial and normal distributions."""
 
 
 def unconverged(summary: Summary, settings: Fitting) -> Iterator[Doubt]:
@@ -27,19 +36,19 @@ def unconverged(summary: Summary, settings: Fitting) -> Iterator[Doubt]:
 
 
 def on_default_bounds(model: Assembly, values: Mapping[str, np.ndarray]) -> Iterator[Doubt]:
-    """A rate or a selectivity of zero is an ordinary result, and no wider bound would change it.
+    """Zero and the `NATURAL_LIMITS` are ordinary results, and no wider bound would change them.
 
     So is a half-saturation of zero, which is constant recruitment, unless a steepness ties the curve's height to it.
     """
-    stand_for_zero = [LOGS_OF_SELECTIVITY, *[HALF_SATURATION] * (model.spec.stock_recruitment.steepness is None)]
+    free_curve = model.spec.stock_recruitment.steepness is None
     for name, parameter in model.parameters.items():
         for side, bound in (("lower", parameter.lower), ("upper", parameter.upper)):
             # Imports and the runs of release 0.1 spell out the usual bounds of the curve's scale.
             usual = name in (HALF_SATURATION, HEIGHT) and np.isclose(bound, SCALE_BOUNDS).any()
             held = parameter.estimated & touching(parameter, np.asarray(values[name]), side)
-            held &= usual | ~parameter.stated[side]
+            held &= (usual | ~parameter.stated[side]) & (name not in NATURAL_LIMITS[side])
             if side == "lower":
-                held &= (bound != 0) & (name not in stand_for_zero)
+                held &= (bound != 0) & (name != HALF_SATURATION or not free_curve)
             if held.any() and name in (HALF_SATURATION, HEIGHT):
                 yield Doubt(
                     f"{name} is on its default {side} bound, {float(bound):g}, so MSY comes from the bound and not "
