@@ -11,8 +11,8 @@ from mfcl_jax.model.catch_record import holes_in_catches
 from mfcl_jax.model.life_history import starting_schedules, unlikely_life_history
 from mfcl_jax.model.wording import fishery_name, listing
 from mfcl_jax.processes.biology.schedules import Schedules
-from mfcl_jax.spec.sizes import SAMPLE_DIVISOR
 from mfcl_jax.processes.prediction import KG_PER_TONNE
+from mfcl_jax.spec.sizes import SAMPLE_DIVISOR
 
 MOST_TONNES_A_YEAR = 5e6
 SUDDEN_FACTOR = 300  # Between kg and tonnes, or hooks and thousands of hooks, the factor is 1000.

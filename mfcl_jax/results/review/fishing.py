@@ -27,7 +27,7 @@ def limits_on_mortality(model: Assembly, prediction: Prediction) -> Iterator[Dou
     peak = np.asarray(prediction.intensity) * np.asarray(prediction.selectivity.at_age).max(1)[context.selectivity_row]
     units = "check those catches and their units, and the selectivity"
     if "mortality_cap" in context.terms:
-        threshold = settings.cap.limit * min(settings.cap.penalised_above, 1)
+        threshold = settings.cap.limit * (min(settings.cap.penalised_above, 1) if settings.cap.penalty_weight else 1)
         natural = timeline.mortality_share * float(np.max(prediction.schedules.natural_mortality))
         demanded = np.asarray(prediction.demanded_mortality).max(-1)
         cell = timeline.incident_step, timeline.incident_region
