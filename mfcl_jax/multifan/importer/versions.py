@@ -20,7 +20,7 @@ DOCUMENTED_PROGRAM = 2276
 
 # Files do not name their program before version 1067. These are the first programs that wrote each version.
 _FIRST_PROGRAM = {1046: 1157, 1057: 2060, 1062: 2080, 1066: 2220, 1067: 2271}
-_POSITIVE_OBJECTIVE = 1066  # Files of earlier versions hold the log of the posterior, and not its negative.
+_POSITIVE_OBJECTIVE = 1066  # Earlier files hold the log of the posterior, though the last of version 1065 do not.
 _SELECTIVITY_SCALE = 10
 _LARGEST_TENTHS = 50
 
