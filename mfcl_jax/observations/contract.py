@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import numpy as np
-import pandas as pd
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.data import Dataset, Incidents
 from mfcl_jax.errors import InputError
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Changes = dict[str, Any]
 """Settings by dotted key, as `Model.with_settings` takes them."""
@@ -58,7 +60,7 @@ class Observations(eqx.Module):
         """The negative log likelihood of each observation, up to a constant."""
         raise self._no("pointwise")
 
-    def table(self, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+    def table(self, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
         """Columns `year`, `observed` and `predicted`, with a standardised `residual` and others as they apply."""
         raise self._no("table")
 
@@ -129,7 +131,7 @@ class Observations(eqx.Module):
         """Simulated data sets, changed as little as will let their models share one compilation."""
         return list(drawn)
 
-    def catch_rates(self, context: Context, prediction: Prediction, incidents: Incidents) -> pd.DataFrame | None:
+    def catch_rates(self, context: Context, prediction: Prediction, incidents: Incidents) -> "pd.DataFrame | None":
         """Catch per unit of effort, if this kind has any: `WHEN`, `observed` and `predicted`.
 
         `incidents` are the model's own, perhaps with catches and efforts that were withheld from it. Where catchability
@@ -137,7 +139,7 @@ class Observations(eqx.Module):
         """
         return None
 
-    def sample_means(self, context: Context, prediction: Prediction) -> pd.DataFrame | None:
+    def sample_means(self, context: Context, prediction: Prediction) -> "pd.DataFrame | None":
         """The mean of each composition, if this kind has any: `WHEN`, `observed`, `predicted` and `std_error`.
 
         `sample_divisor` is the setting that would reweight the sample, or NaN if there is none.

@@ -1,10 +1,9 @@
 """The kinds of data that the package has, and those that a model has. A new kind is listed here and nowhere else."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mfcl_jax.data import Dataset, Incidents
 from mfcl_jax.errors import InputError
@@ -24,6 +23,9 @@ from mfcl_jax.observations.tags.kind import TagObservations
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 KINDS = (
     CatchObservations,
@@ -109,7 +111,7 @@ def until(context: Context, year: int, month: int) -> Dataset:
     return data
 
 
-def catch_rates(context: Context, prediction: Prediction, incidents: Incidents | None = None) -> list[pd.DataFrame]:
+def catch_rates(context: Context, prediction: Prediction, incidents: Incidents | None = None) -> list["pd.DataFrame"]:
     """The table of each kind that has catch rates, at the model's own incidents or at completed ones."""
     incidents = context.data.incidents if incidents is None else incidents
     tables = (

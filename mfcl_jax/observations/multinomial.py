@@ -1,8 +1,12 @@
 """Draws and residuals of samples that are counted in bins, whatever was measured."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 from jaxtyping import Float
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LEAST_CONCENTRATION = 0.01
 TRIFLE = 2.0**-30
@@ -28,7 +32,7 @@ def draw_samples(
     return rng.multinomial(fish, shares) * (size / fish)[:, None]
 
 
-def with_residual(table: pd.DataFrame) -> pd.DataFrame:
+def with_residual(table: "pd.DataFrame") -> "pd.DataFrame":
     """The residual is empty where the model allows no variation: at a predicted proportion of 0 or 1."""
     variance = table["predicted"] * (1 - table["predicted"]) / table["effective_size"]
     return table.assign(residual=(table["observed"] - table["predicted"]) / variance.where(variance > 0) ** 0.5)

@@ -1,11 +1,20 @@
-"""Choosing the rows of a table of data by date."""
+"""Making tables, and choosing their rows by date."""
 
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Table = TypeVar("Table")
+
+
+def data_frame(columns: dict[str, Any]) -> "pd.DataFrame":
+    import pandas as pd  # It is slow to import, and building a model does not need it.
+
+    return pd.DataFrame(columns)
 
 
 def month_number(table: Any) -> np.ndarray:

@@ -17,9 +17,9 @@ from mfcl_jax.model.engine import Engine
 from mfcl_jax.numerics.lookup import add_up
 from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.fishing.mortality_limits import cap_penalty, fishing_mortality_limit
 from mfcl_jax.processes.prediction import Prediction
 
-CAP, LIMIT = "mortality_cap", "fishing_mortality_limit"
 STRAIGHT_ABOVE = 10.0
 """A softened limit rises in a straight line once it is this high."""
 
@@ -36,7 +36,7 @@ class Softening(eqx.Module):
 
     @classmethod
     def of(cls, engine: Engine, at_mode: Prediction | None = None) -> "Softening":
-        limit: Any = engine.terms.get(LIMIT)
+        limit = fishing_mortality_limit(engine.terms)
         short_of_jump = np.zeros(0, bool)
         if at_mode is not None:
             each = [
@@ -50,7 +50,9 @@ class Softening(eqx.Module):
     def __call__(self, engine: Engine, prediction: Prediction) -> tuple[Float[Array, ""], Float[Array, " limit"]]:
         """The softened objective, and what each limit's softening has taken off it."""
         terms: dict[str, Any] = bind(engine.terms, prediction.parameters)
-        cap = terms.pop(CAP)(prediction)[CAP] if CAP in terms else 0.0
+        capped, limit = cap_penalty(terms), fishing_mortality_limit(terms)
+        terms = {key: term for key, term in terms.items() if term is not capped and term is not limit}
+        (cap,) = [0.0] if capped is None else capped(prediction).values()
         jumps, stand_ins, by_curve = jnp.zeros(()), jnp.zeros(()), jnp.zeros(0)
         spared = self.short_of_jump & self.active
         for name, term in kinds.scored(terms).items():
@@ -58,7 +60,7 @@ class Softening(eqx.Module):
                 own, spared = spared[: term.n_jumps], spared[term.n_jumps :]
                 terms[name], stand_in = term.without_jumps(prediction, own)
                 jumps, stand_ins = jumps + term(prediction)[name] - terms[name](prediction)[name], stand_ins + stand_in
-        if (limit := terms.pop(LIMIT, None)) is not None:
+        if limit is not None:
             by_curve = add_up(limit.by_incident(prediction), limit.selectivity_row, len(self.firmness) - 2)
         limits = self.firmness * jnp.append(jnp.array([cap, stand_ins]), by_curve)
         limits /= jnp.sqrt(1 + (1 - self.firmness) * limits / STRAIGHT_ABOVE)

@@ -1,16 +1,21 @@
 """Observed against predicted ages at length."""
 
+from typing import TYPE_CHECKING
+
 import equinox as eqx
 import numpy as np
-import pandas as pd
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.observations.ages.likelihood import AgeLengthFit
 from mfcl_jax.observations.multinomial import with_residual
+from mfcl_jax.observations.rows import data_frame
 from mfcl_jax.processes.prediction import Prediction
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def age_length_table(term: AgeLengthFit, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+
+def age_length_table(term: AgeLengthFit, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
     """A row for each age class of each length bin that holds aged fish. Proportions are of the fish in that bin."""
     samples = data.age_lengths
     assert samples is not None
@@ -18,7 +23,7 @@ def age_length_table(term: AgeLengthFit, prediction: Prediction, data: Dataset) 
     row, age = np.indices(predicted.shape).reshape(2, -1)
     sample, length_bin = np.asarray(term.sample)[row], np.asarray(term.length_bin)[row]
     size = samples.counts.sum(axis=2)[sample, length_bin]
-    table = pd.DataFrame(
+    table = data_frame(
         {
             "fishery": samples.fishery[sample] + 1,
             "year": samples.year[sample],

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
-import pandas as pd
 from jaxtyping import Array, Bool
 
 from mfcl_jax.data import Dataset, Incidents
@@ -14,11 +14,14 @@ from mfcl_jax.observations.catches.likelihood import CatchLikelihood
 from mfcl_jax.observations.catches.simulate import simulate_catch
 from mfcl_jax.observations.catches.table import catch_table
 from mfcl_jax.observations.contract import WHEN, Figures, Observations, Points
-from mfcl_jax.observations.rows import dated_until
+from mfcl_jax.observations.rows import data_frame, dated_until
 from mfcl_jax.population.conditioning import DEVIATIONS
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_effort import deviating_incidents
 from mfcl_jax.processes.prediction import Prediction
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class CatchObservations(CatchLikelihood, Observations):
@@ -42,7 +45,7 @@ class CatchObservations(CatchLikelihood, Observations):
         """Catches go when their incidents do."""
         return data
 
-    def table(self, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+    def table(self, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
         """Index fisheries are left out: what the data hold for them is no catch."""
         return catch_table(self, prediction, data)[np.asarray(self.removes_fish)].reset_index(drop=True)
 
@@ -78,7 +81,7 @@ class CatchObservations(CatchLikelihood, Observations):
             shaped.append(replace(data, incidents=replace(data.incidents, catch=catch)))
         return shaped
 
-    def catch_rates(self, context: Context, prediction: Prediction, incidents: Incidents) -> pd.DataFrame:
+    def catch_rates(self, context: Context, prediction: Prediction, incidents: Incidents) -> "pd.DataFrame":
         """Of fisheries whose effort informs their fishing mortality.
 
         The prediction is the catch over the effort that the model needed to take it: the effort with its deviation.
@@ -89,7 +92,7 @@ class CatchObservations(CatchLikelihood, Observations):
         penalised = context.per_fishery(context.spec.effort.weight, "effort.weight", 10)[incidents.fishery] > 0
         rows = context.on_effort & (incidents.catch > 0) & (incidents.effort > 0) & (needed > 0)
         rows &= penalised | ~_deviates(context)
-        table = pd.DataFrame({name: getattr(incidents, name)[rows] for name in WHEN})
+        table = data_frame({name: getattr(incidents, name)[rows] for name in WHEN})
         return table.assign(
             fishery=table["fishery"] + 1,
             observed=incidents.catch[rows] / incidents.effort[rows],

@@ -1,18 +1,23 @@
 """Observed against predicted total catches."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.observations.catches.likelihood import CatchLikelihood
+from mfcl_jax.observations.rows import data_frame
 from mfcl_jax.processes.prediction import Prediction
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def catch_table(term: CatchLikelihood, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+
+def catch_table(term: CatchLikelihood, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
     """A row for each incident. `residual` is in standard deviations of log(1 + catch), and empty where not fitted."""
     incidents, weight, predicted = data.incidents, np.asarray(term.weight), np.asarray(term.predicted(prediction))
     residual = (np.log1p(incidents.catch) - np.log1p(predicted)) * np.sqrt(2 * weight)
-    return pd.DataFrame(
+    return data_frame(
         {
             "fishery": incidents.fishery + 1,
             "year": incidents.year,

@@ -2,9 +2,9 @@
 
 from copy import copy
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from mfcl_jax.data import Dataset, Incidents
 from mfcl_jax.observations.contract import WHEN, Changes, Figures, Observations, Points
@@ -16,6 +16,9 @@ from mfcl_jax.observations.rows import dated_until
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_conditioning import index_fisheries
 from mfcl_jax.processes.prediction import Prediction
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class IndexObservations(IndexLikelihood, Observations):
@@ -70,7 +73,7 @@ class IndexObservations(IndexLikelihood, Observations):
         hidden = later & ~np.isnan(incidents.catch) & (incidents.effort > 0)
         return replace(data, incidents=replace(incidents, effort=np.where(hidden, np.nan, incidents.effort)))
 
-    def catch_rates(self, context: Context, prediction: Prediction, incidents: Incidents) -> pd.DataFrame:
+    def catch_rates(self, context: Context, prediction: Prediction, incidents: Incidents) -> "pd.DataFrame":
         complete = copy(context)
         complete.data = replace(context.data, incidents=incidents)
         every = lay_out_indices(complete, IndexLikelihood)

@@ -1,20 +1,25 @@
 """Observed against predicted abundance indices."""
 
+from typing import TYPE_CHECKING
+
 import equinox as eqx
 import numpy as np
-import pandas as pd
 from jaxtyping import Array
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.observations.indices.likelihood import IndexLikelihood
+from mfcl_jax.observations.rows import data_frame
 from mfcl_jax.processes.prediction import Prediction
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def index_table(term: IndexLikelihood, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+
+def index_table(term: IndexLikelihood, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
     """A row for each observation, as catch per unit of effort. `sd` is that of its log, and the unit of `residual`."""
     log_predicted, sd = map(np.asarray, _expected(term, prediction))
     incidents, rows, log_observed = data.incidents, np.asarray(term.incident), np.asarray(term.log_observed)
-    return pd.DataFrame(
+    return data_frame(
         {
             "fishery": incidents.fishery[rows] + 1,
             "year": incidents.year[rows],

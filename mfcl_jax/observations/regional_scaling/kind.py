@@ -1,19 +1,22 @@
 """Regional scaling as a kind of data."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
-import pandas as pd
 from jaxtyping import Float
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError
 from mfcl_jax.observations.contract import Changes, Figures, Observations
 from mfcl_jax.observations.regional_scaling.likelihood import RegionalScalingLikelihood
-from mfcl_jax.observations.rows import dated_until, select_rows
+from mfcl_jax.observations.rows import data_frame, dated_until, select_rows
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DRAWS = 1000
 """The first that gives every region a positive share is kept."""
@@ -25,14 +28,14 @@ _predicted_shares = eqx.filter_jit(RegionalScalingLikelihood.shares)
 class RegionalScalingObservations(RegionalScalingLikelihood, Observations):
     name = "regional_scaling"
 
-    def table(self, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+    def table(self, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
         """A row for each date and region, as shares. `sd` is that of the region's observed share among dates."""
         scaling = data.regional_scaling
         assert scaling is not None
         observed, predicted = scaling.shares, np.asarray(_predicted_shares(self, prediction))
         date, region = np.indices(observed.shape).reshape(2, -1)
         sd = observed.std(axis=0, ddof=1)
-        return pd.DataFrame(
+        return data_frame(
             {
                 "region": region + 1,
                 "year": scaling.year[date],

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from mfcl_jax.data import Dataset, SizeSamples
 from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
@@ -18,6 +17,9 @@ from mfcl_jax.observations.sizes.table import sample_means, sizes_table
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.spec.sizes import SAMPLE_DIVISOR
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class SizeObservations(SizeFit, Observations):
@@ -71,7 +73,7 @@ class SizeObservations(SizeFit, Observations):
     def for_production_model(self, data: Dataset) -> tuple[Dataset, Changes]:
         return data, {f"{self.key}.included": False}
 
-    def sample_means(self, context: Context, prediction: Prediction) -> pd.DataFrame:
+    def sample_means(self, context: Context, prediction: Prediction) -> "pd.DataFrame":
         means, settings = sample_means(self.table(prediction, context.data), self.name), getattr(context.spec, self.key)
         if settings.likelihood == "dirichlet_multinomial":
             return means.assign(sample_divisor=np.nan)

@@ -1,18 +1,23 @@
 """Observed against predicted proportions in length and weight samples."""
 
+from typing import TYPE_CHECKING
+
 import equinox as eqx
 import numpy as np
-import pandas as pd
 from jaxtyping import Array
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.observations.contract import WHEN
 from mfcl_jax.observations.multinomial import with_residual
+from mfcl_jax.observations.rows import data_frame
 from mfcl_jax.observations.sizes.likelihood import SizeFit
 from mfcl_jax.processes.prediction import Prediction
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def sizes_table(term: SizeFit, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+
+def sizes_table(term: SizeFit, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
     """A row for each fitted bin of each sample, whose midpoint is under `length` or `weight`.
 
     Pooled tails are counted in a sample's end bins. `residual` is Pearson's, at the sample's effective size.
@@ -27,7 +32,7 @@ def sizes_table(term: SizeFit, prediction: Prediction, data: Dataset) -> pd.Data
     in_order = np.argsort(sample[row], kind="stable")
     row, size_bin = row[in_order], size_bin[in_order]
     incident = samples.incident[sample[row]]
-    table = pd.DataFrame(
+    table = data_frame(
         {
             "fishery": data.incidents.fishery[incident] + 1,
             "year": data.incidents.year[incident],
@@ -49,15 +54,15 @@ def _as_fitted(term: SizeFit, prediction: Prediction, observed: Array) -> tuple[
     return term.as_fitted(observed), term.as_fitted(predicted), term.fitted.contains(predicted.shape[1])
 
 
-def sample_means(bins: pd.DataFrame, measure: str) -> pd.DataFrame:
+def sample_means(bins: "pd.DataFrame", measure: str) -> "pd.DataFrame":
     """Each sample's mean size, and its standard error at the effective size, from the rows of `sizes_table`."""
     size, samples = bins[measure], [bins[key] for key in WHEN]
 
-    def mean(values: pd.Series, shares: str) -> pd.Series:
+    def mean(values: "pd.Series", shares: str) -> "pd.Series":
         return (values * bins[shares]).groupby(samples).sum() / bins[shares].groupby(samples).sum()
 
     observed, predicted = mean(size, "observed"), mean(size, "predicted")
     variance = (mean(size**2, "predicted") - predicted**2).clip(lower=0)
     error = (variance / bins["effective_size"].groupby(samples).first()) ** 0.5
-    table = pd.DataFrame({"observed": observed, "predicted": predicted, "std_error": error})
+    table = data_frame({"observed": observed, "predicted": predicted, "std_error": error})
     return table.reset_index()

@@ -1,16 +1,21 @@
 """Observed against predicted tag recaptures."""
 
+from typing import TYPE_CHECKING
+
 import equinox as eqx
 import numpy as np
-import pandas as pd
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.data.timeline import Timeline
+from mfcl_jax.observations.rows import data_frame
 from mfcl_jax.observations.tags.likelihood import TagTerm
 from mfcl_jax.processes.prediction import Prediction
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def tags_table(term: TagTerm, prediction: Prediction, data: Dataset) -> pd.DataFrame:
+
+def tags_table(term: TagTerm, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
     """A row for each release group, date and recapture group that the likelihood fits, summed over ages.
 
     Pooled tags are release group 0, with no time at liberty. `fishery` is the first of its recapture group to fish on
@@ -23,7 +28,7 @@ def tags_table(term: TagTerm, prediction: Prediction, data: Dataset) -> pd.DataF
     variance = term.likelihood.variance(predicted + np.asarray(cells.minimum)[:, None], dispersion)
     pooled = group == len(term.release_step)
     at_liberty = timeline.period[step] - timeline.period[np.append(term.release_step, 0)[group]]
-    table = pd.DataFrame(
+    table = data_frame(
         {
             "release_group": np.where(pooled, 0, group + 1),
             "fishery": fishery + 1,

@@ -1,5 +1,8 @@
 """Penalties that steer a fit away from mortalities that no fishery could cause."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -47,3 +50,11 @@ class FishingMortalityLimit(eqx.Module):
             return sum(weight * jnp.maximum(excess - start, 0) ** 2 for weight, start in _WALL).sum(1)  # type: ignore[union-attr]
 
         return self.weight * jax.lax.cond(passed, penalty, lambda *_: jnp.zeros_like(relative), relative, selectivity)
+
+
+def cap_penalty(terms: Mapping[str, Any]) -> CapPenalty | None:
+    return next((term for term in terms.values() if isinstance(term, CapPenalty)), None)
+
+
+def fishing_mortality_limit(terms: Mapping[str, Any]) -> FishingMortalityLimit | None:
+    return next((term for term in terms.values() if isinstance(term, FishingMortalityLimit)), None)
