@@ -19,7 +19,7 @@ from mfcl_jax.inference.sample.transform import has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine, Values
 from mfcl_jax.parameters.registry import bind
-from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT, STEEPNESS, keeping_scale
+from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, HEIGHT, LEAST_HALF_SATURATION, STEEPNESS
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.posterior import BY_DRAW
@@ -67,8 +67,6 @@ def reweight(fit: Fit, changes: Mapping[str, Any]) -> Reweighted:
     """
     posterior, model = fit.posterior, fit.model
     other = Model.with_settings(model, changes)  # type: ignore[arg-type]
-    if kept := keeping_scale(model.parameters, other.parameters, other.spec.stock_recruitment):
-        other = other.with_settings(kept)
     _require_same_parameters(model, other)
     shape = posterior.statistics["lp"].shape
     before, after = (list(posterior.values(each, np.ndindex(shape))) for each in (model, other))
@@ -119,7 +117,9 @@ def _require_same_parameters(model: Assembly, other: Assembly) -> None:
             raise InputError(f"{name}: these changes alter what is estimated, which weights cannot do; {RERUN}")
         if (old.constraint, old.source.tolist()) != (new.constraint, new.source.tolist()):
             raise InputError(f"{name}: these changes alter how its elements are tied together; {RERUN}")
-        if (new.estimated & ((new.lower < old.lower) | (new.upper > old.upper))).any():
+        # The half-saturation's default bound only makes room for a high steepness, to which the draws are moved.
+        lowered = (new.lower < old.lower) & ((name != HALF_SATURATION) | (new.lower != LEAST_HALF_SATURATION))
+        if (new.estimated & (lowered | (new.upper > old.upper))).any():
             raise InputError(f"{name}: these changes widen its bounds, beyond which there are no draws; {RERUN}")
 
 

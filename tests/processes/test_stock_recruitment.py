@@ -15,7 +15,6 @@ from mfcl_jax.processes.stock_recruitment.build import (
     HEIGHT,
     STEEPNESS,
     build_stock_recruitment,
-    keeping_scale,
 )
 from mfcl_jax.studies.diagnostics.profile_targets import find_target
 from mfcl_jax.studies.jobs.start import admissible
@@ -143,8 +142,8 @@ def test_no_default_bound_excludes_a_stock_that_starts_unfished(version, given, 
     assert parameters[name].lower < parameters[name].start < parameters[name].upper
 
 
-@pytest.mark.parametrize("setting", [0.1, {"lower": 0.002}, {"prior": {"distribution": "LogNormal"}}])
-def test_a_half_saturation_that_the_user_describes_stays_the_parameter(setting):
+@pytest.mark.parametrize("setting", [{}, 0.1, {"lower": 0.002}, {"prior": {"distribution": "LogNormal"}}])
+def test_the_half_saturation_is_the_parameter_at_any_steepness_below_1(setting):
     assert set(built(1, steepness=0.99, half_saturation=setting).parameters) & {HEIGHT, HALF_SATURATION} == {
         HALF_SATURATION
     }
@@ -192,12 +191,3 @@ def test_a_profile_over_a_fixed_steepness_reaches_1_and_estimates_the_height_the
     point = Assembly(with_settings(model.spec, target.settings(1.0)), model.data, {"held": target.builder(1.0)})
     start = admissible(point, model.start)
     assert (start[STEEPNESS], HALF_SATURATION in start, point.parameters[HEIGHT].estimated) == (1, False, True)
-
-
-@pytest.mark.parametrize(("sampled", "changed"), [(0.9, 0.97), (0.97, 0.9)])
-def test_a_posterior_keeps_its_parameter_when_reweighted_to_a_steepness_that_would_choose_the_other(sampled, changed):
-    before, after = built(steepness=sampled), built(steepness=changed)
-    kept = keeping_scale(before.parameters, after.parameters, after.spec.stock_recruitment)
-    assert list(
-        Assembly(with_settings(after.spec, kept), after.data).parameters.keys() & {HEIGHT, HALF_SATURATION}
-    ) == [HEIGHT if sampled > 0.95 else HALF_SATURATION]

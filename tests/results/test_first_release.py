@@ -1,4 +1,4 @@
-"""A run of release 0.1 opens with a half-saturation, although a new fit of its settings would estimate the height."""
+"""A run of release 0.1 opens with the bounds that its half-saturation had, though a new fit has a lower one."""
 
 import json
 import shutil

@@ -10,7 +10,6 @@ import numpy as np
 from jaxtyping import Bool
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.parameters.registry import Parameters
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.recruitment.build import recruiting
 from mfcl_jax.processes.stock_recruitment.penalty import (
@@ -94,41 +93,26 @@ def _add_scale(context: Context, steepness: float) -> Any:
     """The parameter that, with steepness, fixes the curve. It starts where the first spawning biomass is unfished.
 
     At any one steepness the height is a constant times the half-saturation, so the two give the same model. Only the
-    height stays in range as steepness nears 1.
+    height serves at a steepness of 1, where the half-saturation is 0.
     """
     spec, (lower, upper) = context.spec.stock_recruitment, SCALE_BOUNDS
     given, usual = spec.half_saturation, spec.steepness is None or _stays_moderate(spec)
-    if steepness == 1:
-        if given.fixed or given.prior or given.lower:
-            raise InputError(
-                f"{HALF_SATURATION}: found a fixed value, lower bound or prior, but it is 0 at a steepness of 1; "
-                f"leave it out, or give {HEIGHT} instead"
-            )
-        by_height = True
-    else:
-        by_height = spec.height is not None or not (usual or spec.differs_from_default("half_saturation"))
-    if by_height:
+    if steepness == 1 and (given.fixed or given.prior or given.lower):
+        raise InputError(
+            f"{HALF_SATURATION}: found a fixed value, lower bound or prior, but it is 0 at a steepness of 1; "
+            f"leave it out, or give {HEIGHT} instead"
+        )
+    if steepness == 1 or spec.height is not None:
         name, setting, start = HEIGHT, spec.height, 4 * steepness / (5 * steepness - 1)
     else:
-        name, setting, start = HALF_SATURATION, given, max((1 - steepness) / (5 * steepness - 1), 2 * lower)
         lower = lower if usual else LEAST_HALF_SATURATION
+        least = lower if given.lower is None else np.max(given.lower)
+        name, setting, start = HALF_SATURATION, given, max((1 - steepness) / (5 * steepness - 1), 2 * least)
     # Given steepness, it sets the curve's maximum, so it must move with mean recruitment from the first phase.
     phase = 4 if spec.steepness is None else 1
     return context.parameters.add(
         name, setting, start=min(start, LARGEST_START), lower=lower, upper=upper, phase=phase, log=True
     )
-
-
-def keeping_scale(before: Parameters, after: Parameters, spec: StockRecruitment) -> dict[str, float]:
-    """The settings, if any, with which a model whose steepness has changed estimates the same scale as before."""
-    free_to_choose = not any(map(spec.differs_from_default, ("height", "half_saturation")))
-    if free_to_choose and STEEPNESS in after and after[STEEPNESS].start < 1:
-        return {
-            f"{name}.lower": float(before[name].lower)
-            for name in (HALF_SATURATION, HEIGHT)
-            if name in before and name not in after
-        }
-    return {}
 
 
 def _add_autocorrelation(context: Context, setting: Estimate) -> Any:

@@ -16,7 +16,7 @@ from mfcl_jax.model.build import Builder
 from mfcl_jax.parameters.registry import Parameter
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
-from mfcl_jax.processes.stock_recruitment.build import HALF_SATURATION, STEEPNESS
+from mfcl_jax.processes.stock_recruitment.build import STEEPNESS
 from mfcl_jax.processes.stock_recruitment.penalty import LOWEST_STEEPNESS
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.spec.base import suggest
@@ -64,13 +64,6 @@ class Steepness(Element):
 
     def settings(self, value: float) -> dict[str, float]:
         return {STEEPNESS: value}
-
-
-class HalfSaturation(Element):
-    """Naming it keeps it the curve's parameter, which in a run of release 0.1 it is at any steepness."""
-
-    def settings(self, value: float) -> dict[str, float]:
-        return {f"{HALF_SATURATION}.lower": float(self.parameter.lower)}
 
 
 @dataclass(frozen=True)
@@ -141,8 +134,6 @@ def find_target(model: Assembly, over: str) -> Element | Quantity:
         raise InputError(f"over: found {over!r}, expected one of its {len(elements)} elements: {_some(elements)}")
     if name == STEEPNESS and not parameter.phase.any():
         return Steepness(parameter, 0)
-    if name == HALF_SATURATION and parameter.phase.any():
-        return HalfSaturation(parameter, 0)
     return Element(parameter, elements.index(over) if over in elements else 0)
 
 
