@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.lifehistory.reproduction import fit_sex_ratios, growth_preset, maturity_preset, simulate_sex_ratios
+from mfcl_jax.processes.age_axis import FEMALE, MALE
 from mfcl_jax.processes.biology.schedules import Biology, Schedules
 from mfcl_jax.processes.growth.weight import WeightAtLength
-from mfcl_jax.processes.mortality.sexes import FEMALE, MALE, SexSpecificMortality
+from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
 from mfcl_jax.processes.reproduction.maturity import AveragedMaturity
 from mfcl_jax.processes.reproduction.potential import Reproduction, SpawningFraction
 from mfcl_jax.spec.presets import MATURITY

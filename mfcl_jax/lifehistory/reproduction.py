@@ -9,8 +9,9 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from mfcl_jax.lifehistory.sample_fit import SampleFit, fit_fields
+from mfcl_jax.processes.age_axis import FEMALE
 from mfcl_jax.processes.growth.curves import EarlyOffsets, Growth, Spread, VonBertalanffy
-from mfcl_jax.processes.mortality.sexes import FEMALE, SexSpecificMortality
+from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
 from mfcl_jax.processes.reproduction.maturity import AveragedMaturity as AveragedMaturity
 from mfcl_jax.processes.reproduction.maturity import MaturityCurve
 from mfcl_jax.processes.reproduction.samples import Measure, maturity_misfit, misfit

@@ -16,12 +16,16 @@ from mfcl_jax.population.conditioning import stated_conditioning
 from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.population.step import Steps
 from mfcl_jax.processes.biology.build import build_biology
+from mfcl_jax.processes.biology.two_sexes import build_two_sex_biology
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_conditioning import build_conditioning, build_fishing_mortality_limit
 from mfcl_jax.processes.fishing.build_effort import build_effort
 from mfcl_jax.processes.movement.build import build_movement
+from mfcl_jax.processes.movement.two_sexes import build_two_sex_movement
 from mfcl_jax.processes.recruitment.build import build_recruitment
+from mfcl_jax.processes.recruitment.sex_ratio import add_female_share
 from mfcl_jax.processes.selectivity.build import build_selectivity
+from mfcl_jax.processes.selectivity.two_sexes import build_two_sex_selectivity
 from mfcl_jax.processes.stock_recruitment.build import build_stock_recruitment
 from mfcl_jax.spec.model import ModelSpec
 
@@ -39,6 +43,12 @@ BUILDERS: dict[str, Builder] = {
     "fishing_mortality_limit": build_fishing_mortality_limit,
     **kinds.BUILDERS,
 }
+FOR_TWO_SEXES: dict[str, Callable[[Context, Any], Any]] = {
+    "biology": build_two_sex_biology,
+    "selectivity": build_two_sex_selectivity,
+    "movement": build_two_sex_movement,
+}
+"""These processes are built for one sex, by us or by a user, and then extended to both."""
 
 
 def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]) -> tuple[Engine, Context]:
@@ -48,11 +58,14 @@ def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]
     if taken := [name for name in BUILDERS if name in curves]:
         raise InputError(f"selectivity.groups: found the builder {taken[0]!r}, expected a name that no process has")
     context = Context(spec, data, timeline, curve_builders={n: b for n, b in builders.items() if n in curves})
+    add_female_share(context)
     built = {}
     for name, builder in {**BUILDERS, **{n: b for n, b in builders.items() if n not in curves}}.items():
         built[name] = builder(context)
         if name not in BUILDERS and callable(built[name]):
             raise InputError(f"the builder {name!r} returned a module, but no process or selectivity group names it")
+        if name in FOR_TWO_SEXES and spec.population.sexes == 2:
+            built[name] = FOR_TWO_SEXES[name](context, built[name])
         if name == "biology":
             context.biology = built[name]
         if name == "selectivity":

@@ -1,5 +1,7 @@
 """The predicted ages and sizes of the fish in samples from the catch."""
 
+import operator
+from functools import reduce
 from typing import Literal
 
 import equinox as eqx
@@ -50,6 +52,9 @@ class SampledCatches(eqx.Module):
         """The sum over length bins of selectivity by length times the `key`."""
         at_length, rows = prediction.selectivity.at_length, self.selectivity_row
         assert at_length is not None
+        if prediction.ages.sexes == 2:
+            each = enumerate(prediction.by_sex)
+            return prediction.ages.joined([self.selected(one, prediction.ages.of_sex(key, sex)) for sex, one in each])
         return jnp.einsum("ri,bia->bra", at_length, key)[jnp.arange(len(rows))[:, None], rows]
 
     def length_key(
@@ -73,9 +78,11 @@ class Compositions(eqx.Module):
 
     def __call__(self, prediction: Prediction) -> Float[Array, "sample bin"]:
         """A row for each slot of each batch."""
+        if prediction.ages.sexes == 2 or prediction.selectivity.at_length is not None:
+            fish = reduce(operator.add, map(self.caught, prediction.by_sex))
+            counted = fish if self.rescale else self.catches.vulnerable(prediction)
+            return (fish / (counted.sum(axis=-1, keepdims=True) + TINY)).reshape(-1, len(self.midpoints))
         lengths, key = self._key(prediction)
-        if prediction.selectivity.at_length is not None:
-            return self._selected_by_length(prediction, lengths, key)
         if self.rescale:
             # Scaling the ages, rather than the bins that they are spread over, is the smaller job.
             caught = self.catches.vulnerable(prediction)
@@ -95,19 +102,18 @@ class Compositions(eqx.Module):
             None, :, None
         ]
 
-    def _selected_by_length(
-        self,
-        prediction: Prediction,
-        lengths: Float[Array, " bin"],
-        key: Float[Array, "batch bin age"],
-    ) -> Float[Array, "sample bin"]:
-        """Gear that selects by length also changes the sizes within each age, but not the age's share of the catch."""
+    def caught(self, prediction: Prediction) -> Float[Array, "batch slot bin"]:
+        """The fish of one of `Prediction.by_sex` in each bin, for each unit of fishing intensity.
+
+        Gear that selects by length also changes the sizes within each age, but not the age's share of the catch.
+        """
+        lengths, key = self._key(prediction)
         at_length, rows = prediction.selectivity.at_length, self.catches.selectivity_row
-        assert at_length is not None
+        if at_length is None:
+            return product(self.catches.vulnerable(prediction), key.mT)
         length_key, at_bin = key, at_length
         if self.measure == "weight":
             length_key = self.catches.length_key(prediction, self.length_midpoints, 1.0, self.truncated)
             at_bin = jax.vmap(lambda curve: jnp.interp(lengths, self.length_midpoints, curve))(at_length)
         selected = self.catches.selected(prediction, length_key)
-        fish = product(self.catches.vulnerable(prediction) / (selected + TINY), key.mT) * at_bin[rows]
-        return (fish / (fish.sum(axis=-1, keepdims=True) + TINY)).reshape(-1, len(lengths))
+        return product(self.catches.vulnerable(prediction) / (selected + TINY), key.mT) * at_bin[rows]

@@ -22,11 +22,14 @@ class Placeholder(eqx.Module):
 
     name: str = eqx.field(static=True)
 
+    def value(self, values: Mapping[str, Any]) -> Any:
+        return values[self.name]
+
 
 def bind(tree: Tree, values: Mapping[str, Any]) -> Tree:
     """A copy of a module, or any tree of them, with each placeholder replaced by its value."""
     return jax.tree.map(
-        lambda node: values[node.name] if isinstance(node, Placeholder) else node,
+        lambda node: node.value(values) if isinstance(node, Placeholder) else node,
         tree,
         is_leaf=lambda node: isinstance(node, Placeholder),
     )

@@ -23,6 +23,7 @@ from mfcl_jax.population.initial import (
     SplineMortality,
 )
 from mfcl_jax.population.initial_penalties import InitialCurvaturePenalty, InitialSurvivalPenalty
+from mfcl_jax.processes.age_axis import SEXES
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
 from mfcl_jax.processes.squares import Squares
@@ -99,6 +100,7 @@ def _seasonal(context: Context, averaged: np.ndarray, periods: int) -> SeasonalE
         spec.extra_mortality * used,
         movements,
         spec.plus_group == "one_cohort_doubled",
+        context.age_axis,
     )
     if periods % seasons and (equilibrium.steps or spec.spline):
         warnings.warn(
@@ -109,7 +111,9 @@ def _seasonal(context: Context, averaged: np.ndarray, periods: int) -> SeasonalE
         )
     if spec.spline is not None:
         realised = replace(equilibrium, mortality=AverageMortality(step_weights, np.zeros(used.shape)))
-        penalty = InitialSurvivalPenalty(equilibrium, realised, np.float64(spec.spline.penalty))
+        penalty = InitialSurvivalPenalty(
+            equilibrium, realised, np.float64(spec.spline.penalty / context.age_axis.sexes)
+        )
         context.add_term("initial_survival", penalty)
     return equilibrium
 
@@ -120,10 +124,11 @@ def _spline(context: Context, spec: MortalitySpline, used: Bool[np.ndarray, "sea
         raise InputError(f"{key}.nodes: found {spec.nodes}, expected at most {context.n_ages}, one for each age class")
     # The start leaves about 2% of a cohort alive at the oldest age.
     start = np.clip(np.log(4 / context.n_ages * len(used) / used.sum()), -2.9, 0.2)
+    sex = {"sex": SEXES} if context.age_axis.sexes == 2 else {}
     levels = context.parameters.add(
-        f"{key}.levels", spec.levels, start=start, lower=-3, upper=0.3, phase=1, axes={"region": regions}
+        f"{key}.levels", spec.levels, start=start, lower=-3, upper=0.3, phase=1, axes={**sex, "region": regions}
     )
-    axes = {"interval": range(1, used.sum() + 1), "region": regions, "node": range(1, spec.nodes + 1)}
+    axes = {**sex, "interval": range(1, used.sum() + 1), "region": regions, "node": range(1, spec.nodes + 1)}
     shapes = context.parameters.add(f"{key}.shapes", spec.shapes, start=0, phase=2, axes=axes, constraint=SumToZero())
     spline = flat_ended_spline(np.linspace(1, context.n_ages, spec.nodes), np.eye(spec.nodes))
     placement = np.zeros((*used.shape, used.sum()))

@@ -25,18 +25,18 @@ def step_by_step(dynamics: Dynamics, steps: Steps, forcing: Forcing) -> History:
 
 def run_history(dynamics: Dynamics, steps: Steps, forcing: Forcing) -> History:
     """The same as `step_by_step`, with the same derivatives of any order, which it computes faster."""
-    return _run((dynamics.movement, forcing), ages=dynamics.ages, cap=dynamics.cap, steps=steps)
+    return _run((dynamics.ages, dynamics.movement, forcing), cap=dynamics.cap, steps=steps)
 
 
 @eqx.filter_custom_jvp
-def _run(varying: tuple[Movement, Forcing], *, ages: AgeAxis, cap: MortalityCap, steps: Steps) -> History:
-    return step_by_step(Dynamics(ages, varying[0], cap), steps, varying[1])
+def _run(varying: tuple[AgeAxis, Movement, Forcing], *, cap: MortalityCap, steps: Steps) -> History:
+    ages, movement, forcing = varying
+    return step_by_step(Dynamics(ages, movement, cap), steps, forcing)
 
 
 @_run.def_jvp
-def _differentiate(
-    primals: tuple, tangents: tuple, *, ages: AgeAxis, cap: MortalityCap, steps: Steps
-) -> tuple[History, History]:
-    ((movement, forcing),), (changes,) = primals, tangents
-    history = _run((movement, forcing), ages=ages, cap=cap, steps=steps)
-    return history, change_in_history(Dynamics(ages, movement, cap), steps, forcing, history, *changes)
+def _differentiate(primals: tuple, tangents: tuple, *, cap: MortalityCap, steps: Steps) -> tuple[History, History]:
+    ((ages, movement, forcing),), ((axis_change, *changes),) = primals, tangents
+    history = _run((ages, movement, forcing), cap=cap, steps=steps)
+    dynamics = Dynamics(ages, movement, cap)
+    return history, change_in_history(dynamics, steps, forcing, history, *changes, axis_change.female_share)

@@ -25,8 +25,9 @@ def change_in_history(
     history: History,
     movement_change: Movement | None,
     change: Forcing,
+    female_share_change: Float[Array, ""] | None = None,
 ) -> History:
-    """The change that follows from small changes in movement and in the forcing. `None` stands for no change."""
+    """What follows from small changes in movement, the forcing and the sex ratio. `None` stands for no change."""
     response, mortality = None, _or_zero(change.mortality, forcing.mortality)
     if forcing.catches is not None:
         response, mortality = _response(forcing, change, history, dynamics.cap)
@@ -35,8 +36,11 @@ def change_in_history(
     # The checkpoint has a gradient look up each step's movement and selectivity again, and not store copies of them.
     @partial(jax.checkpoint, prevent_cse=False)
     def step(survivors: Numbers, now: tuple) -> tuple[Numbers, History]:
-        ages, season, recruits, moved, survival, loss, mortality, response = now
+        ages, season, recruits, more_females, moved, survival, loss, mortality, response = now
         before = dynamics.age(survivors, recruits, ages)
+        if more_females is not None:
+            axis = dynamics.ages
+            before += more_females[:, None] * ((axis.age == 0) * (1.0 - 2 * axis.sex))[None]
         numbers = dynamics.move(before, season) + moved
         multiplier = None
         if forcing.catches is not None:
@@ -49,6 +53,7 @@ def change_in_history(
         steps.ages,
         steps.movement,
         _or_zero(change.recruits, forcing.recruits),
+        None if female_share_change is None else female_share_change * (steps.ages[:, None] * forcing.recruits),
         _moved_by(movement_change, history.before_movement, steps),
         survival,
         history.numbers * survival_slope,

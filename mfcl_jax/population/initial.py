@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from mfcl_jax.processes.age_axis import AgeAxis
+from mfcl_jax.processes.mortality.sexes import log_unfished
 
 Recruits = Float[Array, "period region"]
 Mortality = Float[Array, "step region age"]
@@ -44,18 +45,24 @@ class AverageMortality(eqx.Module):
 class SplineMortality(eqx.Module):
     """Mortality in each interval of a seasonal equilibrium, as a spline over age whose nodes average to a level.
 
-    `placement` is 1 at the season and place within it of each of the year's intervals.
+    `placement` is 1 at the season and place within it of each of the year's intervals. With two sexes, each has its
+    own levels and shapes.
     """
 
-    log_levels: Float[Array, " region"]
-    log_shapes: Float[Array, "year_interval region node"]
+    log_levels: Float[Array, "*sex region"]
+    log_shapes: Float[Array, "*sex year_interval region node"]
     basis: Float[Array, "node age"]
     placement: Float[Array, "season interval year_interval"]
     steps: int = eqx.field(static=True, default=0)
 
     def __call__(self, total: Mortality, natural: Float[Array, " age"]) -> Float[Array, "season interval region age"]:
-        shapes = self.log_shapes - jnp.log(jnp.exp(self.log_shapes).mean(-1, keepdims=True))
-        return jnp.tensordot(self.placement, jnp.exp((self.log_levels[None, :, None] + shapes) @ self.basis), 1)
+        if self.log_levels.ndim == 1:
+            return self._one_sex(self.log_levels, self.log_shapes)
+        return jnp.concatenate(list(map(self._one_sex, self.log_levels, self.log_shapes)), axis=-1)
+
+    def _one_sex(self, log_levels: Array, log_shapes: Array) -> Float[Array, "season interval region age"]:
+        shapes = log_shapes - jnp.log(jnp.exp(log_shapes).mean(-1, keepdims=True))
+        return jnp.tensordot(self.placement, jnp.exp((log_levels[None, :, None] + shapes) @ self.basis), 1)
 
 
 class RegionalEquilibrium(eqx.Module):
@@ -86,6 +93,8 @@ class SeasonalEquilibrium(eqx.Module):
     extra_mortality: Float[Array, "season interval"]
     movements: Int[Array, "season interval"]
     one_cohort_doubled: bool = eqx.field(static=True, default=False)
+    ages: AgeAxis | None = None
+    """It may be left out for one sex."""
 
     @property
     def steps(self) -> int:
@@ -96,12 +105,22 @@ class SeasonalEquilibrium(eqx.Module):
 
     def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
         transition = _transitions(self.survival(total, natural), movement, self.movements)
+        ages, seasonal = self.ages or AgeAxis.of(natural), self.recruit_weights @ recruits
+        if ages.sexes == 1:
+            return self._settled(seasonal, transition)
+        by_sex = transition.reshape(ages.sexes, ages.classes, *transition.shape[1:])
+        return jnp.hstack(jax.vmap(self._settled)(jnp.stack(ages.divide(seasonal)), by_sex))
+
+    def _settled(
+        self, recruits: Float[Array, "season region"], transition: Float[Array, "age season destination origin"]
+    ) -> Numbers:
+        """The fish of one sex."""
 
         def grow(numbers: Array, through: Array) -> tuple[Array, Array]:
             """One age class in every season gives the next class in the seasons that follow."""
             return jnp.roll(_apply(through, numbers), 1, axis=0), numbers
 
-        entering, younger = jax.lax.scan(grow, self.recruit_weights @ recruits, transition[:-1])
+        entering, younger = jax.lax.scan(grow, recruits, transition[:-1])
         if self.one_cohort_doubled:
             arrivals = _one_cohort_doubled(transition, younger[:, 0])
         else:
@@ -153,7 +172,10 @@ def _one_cohort_doubled(
 
 
 class EstimatedNumbers(eqx.Module):
-    """A parameter for each region and age class after the first. The fish then make each of `movements`."""
+    """A parameter for each region and age class after the first. The fish then make each of `movements`.
+
+    Two sexes share each age class as they do in an unfished stock.
+    """
 
     ages: AgeAxis
     log_mean_recruitment: Float[Array, ""]
@@ -164,6 +186,9 @@ class EstimatedNumbers(eqx.Module):
 
     def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
         older = jnp.exp(self.log_mean_recruitment + self.level + self.deviations.reshape(recruits.shape[1], -1))
+        if self.ages.sexes == 2:
+            shares = jax.nn.softmax(log_unfished(self.ages, natural), axis=0)[:, 1:]
+            older = jnp.hstack(shares[:, None] * older[None])
         numbers = self.ages.with_recruits(recruits[0], older)
         for season in self.movements:
             numbers = (movement[season] * numbers[None]).sum(1)

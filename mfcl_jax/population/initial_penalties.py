@@ -11,12 +11,12 @@ FEWEST_FISH = 1e-10  # Keeps the logarithm of an empty age class finite.
 
 
 class InitialCurvaturePenalty(eqx.Module):
-    """Smooths log numbers at age in the first step."""
+    """Smooths log numbers at age in the first step, of both sexes together."""
 
     weight: Float[Array, ""]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        log_numbers = jnp.log(FEWEST_FISH + prediction.before_movement[0])
+        log_numbers = jnp.log(FEWEST_FISH + prediction.ages.over_sexes(prediction.before_movement[0]))
         return {"initial_curvature": self.weight * jnp.square(jnp.diff(log_numbers, 2, axis=1)).sum()}
 
 

@@ -12,7 +12,7 @@ from mfcl_jax.data.custom import CustomTable
 from mfcl_jax.data.record import require
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.errors import InputError
-from mfcl_jax.parameters.registry import Parameters
+from mfcl_jax.parameters.registry import Parameters, Placeholder
 from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.spec.base import Fishery, PerFishery, fishery_groups, fishery_index
@@ -20,6 +20,8 @@ from mfcl_jax.spec.model import ModelSpec
 
 T = TypeVar("T")
 Term = Callable[[Prediction], dict[str, Array]]
+
+FEMALE_SHARE = "recruitment.female_share"
 
 
 @dataclass
@@ -41,6 +43,7 @@ class Context:
 
     @property
     def n_ages(self) -> int:
+        """The number of age classes in one sex. Arrays of fish are `age_axis.size` long."""
         return self.spec.population.age_classes
 
     @property
@@ -50,7 +53,7 @@ class Context:
 
     @property
     def age_axis(self) -> AgeAxis:
-        return AgeAxis(self.n_ages)
+        return AgeAxis(self.n_ages, Placeholder(FEMALE_SHARE) if self.spec.population.sexes == 2 else None)  # type: ignore[arg-type]
 
     def add_term(self, key: str, term: Term) -> None:
         if key in self.terms and getattr(self.terms[key], "scored", True):  # One that is only tabulated gives way.

@@ -1,5 +1,6 @@
 """Everything that the model predicts at one set of parameter values."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import equinox as eqx
@@ -12,13 +13,23 @@ if TYPE_CHECKING:
     from mfcl_jax.processes.selectivity.curves import Selectivities
 
 KG_PER_TONNE = 1000.0
+_AT_AGE = (
+    "movement",
+    "before_movement",
+    "numbers",
+    "demanded_mortality",
+    "total_mortality",
+    "exposure",
+    "catch_at_age",
+)
 
 
 class Prediction(eqx.Module):
     """What the terms of the objective, and the advice, are computed from.
 
     An incident's fishing mortality at age is its `intensity` times its selectivity. Rates are per step. Compiled
-    code computes only the fields that it uses.
+    code computes only the fields that it uses. With two sexes, every axis of age holds the females' classes and then
+    the males', as `ages` describes.
     """
 
     parameters: dict[str, Array]
@@ -44,3 +55,22 @@ class Prediction(eqx.Module):
     total_biomass: Float[Array, "period region"]
     spawning_biomass: Float[Array, "period region"]
     """Tonnes at the start of each period."""
+
+    @property
+    def by_sex(self) -> tuple["Prediction", ...]:
+        """The females and the males, each as if it were a stock of one sex; or this alone, if it is one.
+
+        Fields with no age axis, such as `recruits`, `catch` and the biomasses, stay those of the whole stock.
+        """
+        if self.ages.sexes == 1:
+            return (self,)
+        return tuple(
+            replace(
+                self,
+                ages=AgeAxis(self.ages.classes),
+                schedules=self.schedules.by_sex[sex],
+                selectivity=self.selectivity.by_sex[sex],
+                **{name: self.ages.of_sex(getattr(self, name), sex) for name in _AT_AGE},
+            )
+            for sex in range(self.ages.sexes)
+        )

@@ -41,6 +41,17 @@ class GrowthArithmetic(Section):
     )
 
 
+class GrowthOffsets(Section):
+    """How males grow. An offset is the log of the males' value over the females'; one left out is 0."""
+
+    first_length: Estimate | None = Field(None, description="For the mean length of the first age class")
+    last_length: Estimate | None = Field(None, description="For the mean length of the last age class")
+    rate: Estimate | None = Field(None, description="For von Bertalanffy's K")
+    richards_shape: Estimate | None = Field(None, description="For the shape of Richards' curve")
+    sd: Estimate | None = Field(None, description="For the standard deviation of length")
+    sd_trend: Estimate | None = Field(None, description="Added to the females' trend, and so not a log ratio")
+
+
 class Growth(Section):
     """The mean and standard deviation of length at age."""
 
@@ -79,6 +90,7 @@ class Growth(Section):
     within_period: bool | None = Field(
         None, description="Whether fish grow during a period. By default they do if any period has several dates"
     )
+    male_offsets: GrowthOffsets | None = Field(None, description="With two sexes, how the males' growth differs")
     multifan: GrowthArithmetic = Field(default_factory=GrowthArithmetic)
 
     @model_validator(mode="after")
@@ -98,6 +110,13 @@ class Growth(Section):
         return self.early_offsets is not None or (self.preset is not None and self.early_shares is None)
 
 
+class WeightOffsets(Section):
+    """What males weigh. An offset is the log of the males' value over the females'; one left out is 0."""
+
+    scale: Estimate | None = Field(None, description="For the weight of a fish of 1 cm")
+    exponent: Estimate | None = Field(None, description="For the power of length")
+
+
 class WeightAtLength(Section):
     """Weight in kg = scale x (length in cm) ^ exponent."""
 
@@ -106,6 +125,7 @@ class WeightAtLength(Section):
     averaging: Literal["exact", "truncated"] = Field(
         "exact", description="Average over all the lengths of an age class, or over -4 to +3 standard deviations"
     )
+    male_offsets: WeightOffsets | None = Field(None, description="With two sexes, how the males' weight differs")
 
 
 class Reproduction(Section):
@@ -171,7 +191,14 @@ class NaturalMortality(Section):
     deviations: Estimate | None = Field(None, description="Each age's log deviation from that mean. They sum to 0")
     spline: Estimate | None = Field(None, description="Rates at evenly spaced ages, joined by a spline in their logs")
     lorenzen: Lorenzen | None = Field(None, description="A power of mean length")
-    by_sex: SexSpecificMortality | None = Field(None, description="The aggregate of male and female schedules")
+    by_sex: SexSpecificMortality | None = Field(
+        None, description="A schedule for each sex. A model with one sex uses their aggregate"
+    )
+    male_offsets: Estimate | None = Field(
+        None,
+        description="With two sexes, the log of a factor on the males' rates: one number, or a list for evenly spaced "
+        "ages from the first to the last, joined by straight lines",
+    )
     equal_oldest: int = Field(1, ge=1, description="How many of the oldest age classes share one rate")
     smoothing: MortalitySmoothing | None = Field(
         None, description="By default, the paper's weights apply where at_age or deviations are estimated"

@@ -56,3 +56,13 @@ class ModelSpec(Section):
             for key, value in VERSION_1_MEANS.items():
                 self.__dict__.update(imply(self, key, value).__dict__)
         return self
+
+    @model_validator(mode="after")
+    def _refuse_settings_for_a_second_sex(self) -> Self:
+        if self.population.sexes == 1:
+            given = [f"{key}.male_offsets" for key, section in self if getattr(section, "male_offsets", None)]
+            if self.recruitment.differs_from_default("female_share"):
+                given.append("recruitment.female_share")
+            if given:
+                raise ValueError(f"{given[0]} has no effect with one sex; set population.sexes = 2, or leave it out")
+        return self

@@ -8,6 +8,13 @@ from mfcl_jax.spec.base import Estimate, Numbers, Section
 from mfcl_jax.spec.recruitment import refuse_unused
 
 
+class MovementOffsets(Section):
+    """How males move. Each has the shape of the females' parameter; one left out is 0."""
+
+    rates: Estimate | None = Field(None, description="The log of the males' rate over the females'")
+    age_slopes: Estimate | None = Field(None, description="Added to the females' slopes")
+
+
 class Movement(Section):
     """A route leads from a region to one next to it. Routes are in order of origin, and then of destination."""
 
@@ -24,6 +31,7 @@ class Movement(Section):
     matrices: Numbers | None = Field(
         None, description="Known shares moving, by season, age, origin and destination, in place of rates"
     )
+    male_offsets: MovementOffsets | None = Field(None, description="With two sexes, how the males' movement differs")
     in_first_step: bool = Field(True, description="Fish move on the model's first date, if it is a movement date")
 
     @model_validator(mode="after")

@@ -94,13 +94,16 @@ class Recruitment(Section):
     fixed_last_regional_periods: int = Field(0, ge=0, description="How many periods at the end keep the average shares")
     penalties: RecruitmentPenalties = Field(default_factory=RecruitmentPenalties)
     polynomials: Polynomials | None = Field(None, description="Orthogonal polynomials, in place of the deviations")
+    female_share: Estimate = Field(
+        Estimate(start=0.5, fixed=True), description="With two sexes, the share of recruits that are female"
+    )
     everywhere: bool = Field(False, description="Recruit in every season and region, whatever the data file says")
     objective_offset: float = Field(0, description="A constant added to the objective; it changes no estimate")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.polynomials is not None:
-            shared = ("log_mean", "polynomials", "everywhere", "objective_offset")
+            shared = ("log_mean", "polynomials", "female_share", "everywhere", "objective_offset")
             refuse_unused(
                 self, tuple(name for name in Recruitment.model_fields if name not in shared), "with polynomials"
             )

@@ -50,6 +50,7 @@ class Population(Section):
     """The age structure. An age class lasts one recruitment period, and the last holds all older fish."""
 
     age_classes: int = Field(ge=3, le=MOST_AGES, description="The number of age classes")
+    sexes: int = Field(1, ge=1, le=2, description="With 2, females and males are followed apart")
     biomass_timing: Literal["after_movement", "before_movement"] = Field(
         "after_movement", description="When in the first instant of a period its biomass is counted"
     )

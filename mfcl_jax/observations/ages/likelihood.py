@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 from typing import Self
 
 import equinox as eqx
@@ -38,22 +39,24 @@ class AgeLengthFit(eqx.Module):
         return {"age_length": -self.counts @ self._log_chances(prediction)}
 
     def pointwise(self, prediction: Prediction) -> Float[Array, " row"]:
-        row = self.cell // prediction.numbers.shape[-1]
+        row = self.cell // prediction.ages.classes
         return jnp.bincount(row, -self.counts * self._log_chances(prediction), length=len(self.sample))
 
     def distances(self, prediction: Prediction) -> Float[Array, " cell"]:
-        """How many standard deviations each cell's length is from the mean of its age."""
-        (batch, length_bin, age), schedules = self._places(prediction), prediction.schedules
-        place = self.catches.stage[batch], age
-        return jnp.abs(self.midpoints[length_bin] - schedules.mean_length[place]) / schedules.sd_length[place]
+        """How many standard deviations each cell's length is from the mean of its age, in the nearer sex."""
+        batch, length_bin, age = self._places(prediction)
+        place, length = (self.catches.stage[batch], age), self.midpoints[length_bin]
+        each = (jnp.abs(length - one.mean_length[place]) / one.sd_length[place] for one in prediction.schedules.by_sex)
+        return reduce(jnp.minimum, each)
 
     def sparing(self, prediction: Prediction, cells: Bool[Array, " cell"]) -> Self:
         """The same, with the spread of length left whole at these cells."""
-        cut = jnp.full((len(self.catches.stage), len(self.midpoints), prediction.numbers.shape[-1]), self.truncated)
-        return replace(self, truncated=cut.at[self._places(prediction)].set(self.truncated & ~cells))
+        cut = jnp.full((len(self.catches.stage), len(self.midpoints), prediction.ages.classes), self.truncated)
+        cut = cut.at[self._places(prediction)].set(self.truncated & ~cells)
+        return replace(self, truncated=prediction.ages.for_each_sex(cut))
 
     def _places(self, prediction: Prediction) -> tuple[Array, Array, Array]:
-        row, age = jnp.divmod(self.cell, prediction.numbers.shape[-1])
+        row, age = jnp.divmod(self.cell, prediction.ages.classes)
         return self.batch[row], self.length_bin[row], age
 
     def _log_chances(self, prediction: Prediction) -> Float[Array, " cell"]:
@@ -63,7 +66,7 @@ class AgeLengthFit(eqx.Module):
         """Bayes' rule: each age's share of the catch, times the density of its caught fish at the row's length.
 
         With selectivity s(l) by length, that density is s(l) f(l | a) over the mean of s at that age. Every age in a
-        row has the same s(l), so it cancels.
+        row has the same s(l), so it cancels, unless the sexes differ in it.
         """
         # This width leaves exp(-z^2 / 2) / sd, the scale on which the floor under the density is defined.
         key = self.catches.length_key(prediction, self.midpoints, math.sqrt(2 * math.pi), self.truncated)
@@ -71,4 +74,9 @@ class AgeLengthFit(eqx.Module):
         if self.selection_within_age:
             shares, least = shares / self.catches.mean_selectivity(prediction, self.midpoints), TINY
         density = shares[self.batch, self.slot] * key[self.batch, self.length_bin]
+        if self.selection_within_age and prediction.ages.sexes == 2:
+            rows = self.catches.selectivity_row[self.batch, self.slot]
+            by_sex = jnp.asarray(prediction.selectivity.at_length)[:, rows, self.length_bin].T + TINY
+            density *= (by_sex / by_sex.sum(axis=1, keepdims=True))[:, prediction.ages.sex]
+        density = prediction.ages.over_sexes(density)
         return density / (density.sum(axis=1, keepdims=True) + least)

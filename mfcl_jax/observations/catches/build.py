@@ -17,7 +17,8 @@ def build_catches(context: Context) -> None:
     added = None
     if spec.added_per_age:
         in_weight = data.fisheries.catch_in_weight[data.incidents.fishery]
-        added = AddedFish(spec.added_per_age, timeline.stage[timeline.incident_step], in_weight)
+        each_class = spec.added_per_age / context.age_axis.sexes
+        added = AddedFish(each_class, timeline.stage[timeline.incident_step], in_weight)
     log_observed = np.log1p(np.nan_to_num(data.incidents.catch))
     removes_fish = ~index_fisheries(context)[data.incidents.fishery]
     term = CatchObservations(

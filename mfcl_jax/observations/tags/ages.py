@@ -11,6 +11,7 @@ from mfcl_jax.numerics.arithmetic import product
 from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.growth.curves import Richards, VonBertalanffy
+from mfcl_jax.processes.mortality.sexes import log_length_density, log_sex_shares, log_unfished
 
 
 class TagAges(eqx.Module):
@@ -26,12 +27,27 @@ class TagAges(eqx.Module):
     periods_at_liberty: Int[Array, " batch"]
     method: Literal["length_distribution", "growth_curve"] = eqx.field(static=True)
 
-    def shares(self, schedules: Schedules) -> Float[Array, "size age"]:
-        """The share of each size that is in each age class."""
+    def shares(self, schedules: Schedules, axis: AgeAxis | None = None) -> Float[Array, "size age"]:
+        """The share of each size that is in each class of the `axis`, which may be left out for one sex."""
+        if not schedules.sexes:
+            return self._within_sex(schedules)
+        assert axis is not None
+        each = zip(self.sex_shares(schedules, axis), schedules.by_sex, strict=True)
+        return axis.joined([share[:, None] * self._within_sex(own) for share, own in each])
+
+    def sex_shares(self, schedules: Schedules, axis: AgeAxis) -> Float[Array, "sex size"]:
+        """The sexes share each size as they do in an unfished stock."""
+        mean, sd = (
+            axis.by_sex(each[self.stage]).swapaxes(0, 1) for each in (schedules.mean_length, schedules.sd_length)
+        )
+        unfished = log_unfished(axis, schedules.natural_mortality)
+        return jnp.exp(log_sex_shares(unfished, log_length_density(self.length, mean, sd)))
+
+    def _within_sex(self, schedules: Schedules) -> Float[Array, "size age"]:
         if self.method == "length_distribution":
             # Hampton and Fournier 2001, below B.2: in proportion to each age's density of lengths (A.15).
             mean, sd = schedules.mean_length[self.stage], schedules.sd_length[self.stage]
-            return jax.nn.softmax(-0.5 * ((self.length[:, None] - mean) / sd) ** 2 - jnp.log(sd), axis=1)
+            return jax.nn.softmax(log_length_density(self.length, mean, sd), axis=1)
         curve = schedules.growth.curve
         return _nearest_classes(_age_on_curve(curve, self.length), curve.n_ages)
 
@@ -39,7 +55,7 @@ class TagAges(eqx.Module):
         self, schedules: Schedules, axis: AgeAxis
     ) -> tuple[Float[Array, "block member age"], Float[Array, "batch age"]]:
         """Releases by age at release, and recaptures by age at recapture."""
-        shares = self.shares(schedules)
+        shares = self.shares(schedules, axis)
         return self.released @ shares, axis.older_by(product(self.recaptured, shares), self.periods_at_liberty)
 
 

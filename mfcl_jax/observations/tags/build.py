@@ -147,7 +147,7 @@ def _population(
         solver=MixingSolver(settings.mixing.minimum_survival, settings.mixing.easing),
         mixing_row=mixing_row,
         loss=LOSSES[settings.loss_form](settings.loss_rate),
-        floors=MULTIFAN_FLOORS if settings.trace else None,
+        floors=MULTIFAN_FLOORS.shared_by(context.age_axis.sexes) if settings.trace else None,
         first_step=layout.first_step,
         mixing="by_age" if settings.mixing.selectivity == "free" else "by_fishery",
     )

@@ -102,7 +102,8 @@ class TagTerm(eqx.Module):
         seen = self.population.loss.recapture_factor(cells.group == len(self.release_step))
         expected = seen[:, None] * add_up(parts, cells.part_cell, n_cells) * take(history.exposed, cells.row) * tags
         if self.by_age:
-            return jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells), expected
+            observed = jax.ops.segment_sum(history.recaptured, cells.batch_cell, n_cells)
+            return prediction.ages.over_sexes(observed), prediction.ages.over_sexes(expected)
         observed = self.population.ages.recaptured.sum(1, keepdims=True)
         return jax.ops.segment_sum(observed, cells.batch_cell, n_cells), expected.sum(1, keepdims=True)
 

@@ -61,6 +61,11 @@ class NumericalFloors(NamedTuple):
     idle_fishing: float = 0.0
     reporting: float = 0.0
 
+    def shared_by(self, sexes: int) -> "NumericalFloors":
+        """The floors on numbers of tags are for an age class, whose sexes divide them."""
+        numbers = ("released_elsewhere", "spread", "after_movement", "after_mixing")
+        return self._replace(**{name: getattr(self, name) / sexes for name in numbers})
+
 
 # MULTIFAN-CL stores logarithms, and adds these to keep them finite. They decide the likelihood of a recapture where
 # almost no tags are expected, so imported runs need them.

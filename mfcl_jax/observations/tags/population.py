@@ -79,8 +79,8 @@ class TaggedPopulation(eqx.Module):
 
         def unmixed_step(tags: Tagged, now: Unmixed) -> tuple[Tagged, tuple]:
             # A group holds no floor at ages that it has outgrown. That counts where a place has little but floors.
-            ages = jnp.arange(n_ages)[None]
-            possible = ages >= jnp.minimum(now.youngest, n_ages - 1)[:, None]
+            ages = self.age_axis.for_each_sex(jnp.arange(self.age_axis.classes))[None]
+            possible = ages >= jnp.minimum(now.youngest, self.age_axis.classes - 1)[:, None]
             tags = self._start_step(
                 tags, now.schedule.ages, take(movement, now.schedule.season), possible[:, None, None]
             )
@@ -90,7 +90,7 @@ class TaggedPopulation(eqx.Module):
             left = (tags * take(survival, now.schedule.row)).reshape(-1, n_ages)
             left = left.at[places].set(present * kept * self.loss.retention(), mode="drop").reshape(tags.shape)
             if self.floors is not None:
-                held = possible & (ages < n_ages - 2)
+                held = possible & (ages < self.age_axis.classes - 2)
                 left += jnp.where(now.floored[..., None] & held[:, None, None], self.floors.after_mixing, 0)
             return left, (tags, fishing, exposed, penalty)
 
@@ -145,6 +145,8 @@ class TaggedPopulation(eqx.Module):
         if self.mixing == "by_age":
             removed = take(recaptured, solved.batch) / reported[:, None]
             fishing, penalty = self.solver.by_age(solved.removals, removed, tags, other)
+            if self.age_axis.sexes == 2:  # The penalty on an age class is the mean over its sexes.
+                penalty /= 2
         else:
             selectivity = take(prediction.selectivity.at_age, take(self.mixing_row, solved.incident))
             fishing, penalty = self.solver.by_fishery(

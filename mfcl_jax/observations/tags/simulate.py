@@ -49,7 +49,7 @@ def expected_recaptures(
     shares, by_step, kept, seen = jax.device_get(_ages_and_survival(term, prediction))
     term, prediction = jax.device_get((term, prediction))
     timeline, sizes, reporting = Timeline.of(data), term.population.ages, term.reporting
-    n_regions, n_ages = prediction.numbers.shape[1:]
+    (n_regions, n_ages), axis = prediction.numbers.shape[1:], prediction.ages
     first, fishing, region = term.population.first_step, term.fishing, data.fisheries.region
     still = np.broadcast_to(np.eye(n_regions)[..., None], prediction.movement.shape[1:])
     movement = np.concatenate([prediction.movement, still[None]])
@@ -59,7 +59,8 @@ def expected_recaptures(
         tags[data.tags.releases.region[group]] = 1
         chance = np.zeros((n_ages, len(data.incidents)))
         for step in range(release, timeline.n_steps):
-            age = np.minimum(np.arange(n_ages) + timeline.period[step] - timeline.period[release], n_ages - 1)
+            older = np.minimum(axis.age + timeline.period[step] - timeline.period[release], axis.classes - 1)
+            age = axis.sex * axis.classes + older
             season = term.release_season[group] if step == release else timeline.movement[step]
             tags = np.einsum("doa,oa->da", movement[season][..., age], tags)
             in_pool = step >= term.pooling_step[group]
@@ -79,7 +80,7 @@ def expected_recaptures(
 def _ages_and_survival(term: TagTerm, prediction: Prediction) -> tuple[jax.Array, TagSurvival, jax.Array, jax.Array]:
     population = term.population
     rates = prediction.total_mortality[population.first_step :], population.mortality_share[..., None]
-    shares = population.ages.shares(prediction.schedules)
+    shares = population.ages.shares(prediction.schedules, prediction.ages)
     return (
         shares,
         population.loss.survival(*rates),

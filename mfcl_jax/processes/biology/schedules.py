@@ -19,6 +19,9 @@ class Schedules(eqx.Module):
     A stage is a point within a period that fish have grown to; stage 0 is its start. `weight` is that of fish in the
     catch and `stock_weight` that of fish in the biomass. `spawning_output` is one fish's share of spawning biomass,
     which is `reproductive_potential` (maturity, in the simplest case) times `stock_weight`.
+
+    With two sexes the arrays hold the females' age classes and then the males', and `female_share` is 1 or 0. `growth`
+    and `weight_at_length` are then the females': `by_sex` has those of each.
     """
 
     growth: Growth
@@ -34,10 +37,19 @@ class Schedules(eqx.Module):
     female_share: Float[Array, " age"]
     steepness: Float[Array, ""] | None = None
     """Where it is computed from the life history."""
+    sexes: tuple["Schedules", ...] = ()
+
+    @property
+    def by_sex(self) -> tuple["Schedules", ...]:
+        """The females' schedules and the males', or these alone in a model with one sex."""
+        return self.sexes or (self,)
 
 
 class Biology(eqx.Module):
-    """Computes the schedules in the order in which they depend on each other, starting from growth."""
+    """Computes the schedules in the order in which they depend on each other, starting from growth.
+
+    In a model with two sexes they are those of one `sex`, which makes up `recruit_share` of the recruits.
+    """
 
     growth: Growth
     weight_at_length: WeightAtLength
@@ -48,6 +60,8 @@ class Biology(eqx.Module):
     mortality_departures: Float[Array, " age"] | None = None
     potential_departures: Float[Array, " age"] | None = None
     steepness: StockSteepness | None = None
+    sex: int | None = eqx.field(static=True, default=None)
+    recruit_share: Float[Array, ""] | None = None
 
     def __call__(self) -> Schedules:
         growth, weight_at_length = self.growth, self.weight_at_length
@@ -55,9 +69,13 @@ class Biology(eqx.Module):
         weight = weight_at_length.mean_weight(mean_length, sd_length)
 
         maturity = self.maturity(growth)
-        mortality = _depart(self.mortality(growth, maturity), self.mortality_departures)
         by_sex = self.mortality if isinstance(self.mortality, SexSpecificMortality) else None
-        female_share = jnp.full(growth.n_ages, 0.5) if by_sex is None else by_sex.female_share(maturity)
+        if self.sex is None:
+            mortality = _depart(self.mortality(growth, maturity), self.mortality_departures)
+            female_share = jnp.full(growth.n_ages, 0.5) if by_sex is None else by_sex.female_share(maturity)
+        else:
+            own = self.mortality(growth, maturity) if by_sex is None else by_sex.by_sex(maturity)[self.sex]
+            mortality, female_share = _depart(own, self.mortality_departures), jnp.ones(growth.n_ages)
         potential = self.reproduction.potential(growth, weight_at_length, maturity, female_share)
         potential = _depart(potential, self.potential_departures)
 
@@ -67,6 +85,8 @@ class Biology(eqx.Module):
             eggs = _depart(
                 female_share * self.reproduction.spawning(growth, maturity) * batch, self.potential_departures
             )
+            if self.recruit_share is not None:
+                eggs = self.recruit_share * eggs
             steepness = self.steepness(eggs, mortality, weight[0, 0])
         return Schedules(
             growth=growth,

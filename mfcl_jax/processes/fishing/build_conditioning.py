@@ -48,7 +48,8 @@ def build_conditioning(context: Context) -> MortalityCap:
     fished = np.zeros((timeline.n_steps, len(context.data.regions)), bool)
     fished[timeline.incident_step, timeline.incident_region] = True
     cap = spec.cap
-    penalty = CapPenalty(np.array(cap.penalised_above * cap.limit), np.array(cap.penalty_weight), fished)  # type: ignore[arg-type]
+    weight = cap.penalty_weight / context.age_axis.sexes  # A penalty on each age class is the mean over its sexes.
+    penalty = CapPenalty(np.array(cap.penalised_above * cap.limit), np.array(weight), fished)  # type: ignore[arg-type]
     context.add_term("mortality_cap", penalty)
     return MortalityCap(np.array(cap.limit))
 
@@ -58,6 +59,6 @@ def build_fishing_mortality_limit(context: Context) -> None:
     limit = context.per_fishery(setting, key, 0)[context.data.incidents.fishery]
     limited = np.flatnonzero((limit > 0) & (context.on_effort | context.on_catch))
     if len(limited):
-        weight = np.array(context.spec.catch.fishing_mortality_limit_weight)
+        weight = np.array(context.spec.catch.fishing_mortality_limit_weight / context.age_axis.sexes)
         term = FishingMortalityLimit(limited, context.selectivity_row[limited], limit[limited].astype(float), weight)  # type: ignore[arg-type]
         context.add_term("fishing_mortality_limit", term)

@@ -17,6 +17,7 @@ from mfcl_jax.processes.growth.curves import (
     VonBertalanffy,
 )
 from mfcl_jax.processes.growth.penalties import EarlyOffsetPenalty
+from mfcl_jax.processes.male_offsets import Offset
 from mfcl_jax.spec.base import Estimate
 from mfcl_jax.spec.presets import GROWTH
 
@@ -75,6 +76,27 @@ def _preset_starts(context: Context) -> dict[str, float]:
 
 def _start(context: Context, key: str) -> float:
     return float(context.parameters[f"growth.{key}"].start)
+
+
+def check_male_starts(context: Context, offsets: list[Offset]) -> None:
+    if not any(offset.name.startswith("growth.") for offset in offsets):
+        return
+    males = {key: _start(context, key) for key in ("first_length", "last_length", "sd", "sd_trend")}
+    for offset in offsets:
+        if (key := offset.name.removeprefix("growth.")) in males:
+            change = float(context.parameters[offset.offset].start)
+            males[key] = males[key] * math.exp(change) if offset.log else males[key] + change
+    first, last, sd, trend = males.values()
+    if last <= first:
+        raise InputError(
+            f"growth.male_offsets: they give males a last_length of {last:g}, expected more than their first_length, "
+            f"{first:g}"
+        )
+    if context.spec.growth.sd_form == "linear" and abs(trend) >= sd:
+        raise InputError(
+            f"growth.male_offsets: they give males an sd_trend of {trend:g}, expected less in size than their sd, "
+            f"{sd:g}, in the linear form"
+        )
 
 
 def _check_starts(context: Context) -> None:

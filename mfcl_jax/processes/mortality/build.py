@@ -111,7 +111,8 @@ def _by_sex(context: Context, settings: reproduction.SexSpecificMortality) -> Se
     mortality = SexSpecificMortality(first, base, mature_female, lag, settings.base_age)
     if (sample := settings.sex_ratios) is not None:
         counts = np.array([sample.females, sample.males])
-        context.add_term("sex_ratio", SexRatios(mortality, np.array(sample.lengths), counts, sample.likelihood))
+        steps = context.timeline.first_step if context.age_axis.sexes == 2 else None
+        context.add_term("sex_ratio", SexRatios(mortality, np.array(sample.lengths), counts, sample.likelihood, steps))
     return mortality
 
 
@@ -119,5 +120,5 @@ def _target(context: Context, target: spec.MortalityTarget) -> MortalityTarget:
     first, last = target.first_age, target.last_age or context.n_ages
     if not first <= last <= context.n_ages:
         raise InputError(f"natural_mortality.target: found ages {first} to {last}, expected 1 to {context.n_ages}")
-    included = np.isin(context.ages, range(first, last + 1))
+    included = np.isin(np.arange(context.age_axis.size) + 1, range(first, last + 1))  # The females' come first.
     return MortalityTarget(target.mean, target.weight, included / included.sum())

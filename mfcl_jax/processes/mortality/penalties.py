@@ -1,10 +1,10 @@
-"""Penalties on natural mortality, and its fit to sex ratios."""
+"""Penalties on natural mortality, and its fit to sex ratios. With two sexes, the penalties are on the females'."""
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
-from mfcl_jax.processes.mortality.sexes import SexSpecificMortality
+from mfcl_jax.processes.mortality.sexes import SexSpecificMortality, log_length_density, log_sex_shares
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.reproduction.samples import Counts, Measure, misfit
 
@@ -40,14 +40,24 @@ class MortalityTarget(eqx.Module):
 
 
 class SexRatios(eqx.Module):
-    """The fit of unfished sex ratios at length to counts of females and males (Hoyle, Nicol and Itano 2009)."""
+    """The fit of sex ratios at length to counts of females and males (Hoyle, Nicol and Itano 2009).
+
+    With one sex they are those of an unfished stock. With two they are the population's own, summed over all
+    regions at the `first_step` of every period.
+    """
 
     mortality: SexSpecificMortality
     lengths: Float[ArrayLike, " length"]
     counts: Counts
     measure: Measure = eqx.field(static=True)
+    first_step: Int[ArrayLike, " period"] | None = None
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        schedules = prediction.schedules
-        log_shares = self.mortality.log_shares_at_length(schedules.growth, schedules.maturity, self.lengths)
+        schedules, ages = prediction.schedules, prediction.ages
+        if ages.sexes == 1:
+            log_shares = self.mortality.log_shares_at_length(schedules.growth, schedules.maturity, self.lengths)
+        else:
+            numbers = ages.by_sex(prediction.numbers[self.first_step].sum((0, 1)))
+            mean, sd = (ages.by_sex(each[0])[:, None] for each in (schedules.mean_length, schedules.sd_length))
+            log_shares = log_sex_shares(jnp.log(numbers + 1e-100), log_length_density(self.lengths, mean, sd))
         return {"sex_ratio": misfit(self.counts, log_shares, self.measure)}

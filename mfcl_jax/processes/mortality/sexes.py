@@ -7,9 +7,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from mfcl_jax.numerics.smooth import PiecewiseCubic, flat_ended_spline
+from mfcl_jax.processes.age_axis import FEMALE, AgeAxis
 from mfcl_jax.processes.growth.curves import Growth
-
-FEMALE, MALE = 0, 1
 
 
 class SexSpecificMortality(eqx.Module):
@@ -46,14 +45,30 @@ class SexSpecificMortality(eqx.Module):
     def log_shares_at_length(
         self, growth: Growth, maturity: Float[Array, " age"], lengths: Float[ArrayLike, " length"]
     ) -> Float[Array, "sex length"]:
-        """The log of each sex's share of the fish of each length (0.6).
-
-        It is summed in logs, so that it stays finite at lengths that the current growth curve all but rules out.
-        """
+        """Among unfished fish, if both sexes grow alike."""
         mean, sd = growth.mean_length()[None, :], growth.sd_length()[None, :]
-        log_density = -0.5 * ((jnp.asarray(lengths)[:, None] - mean) / sd) ** 2 - jnp.log(sd)
-        at_length = jax.nn.logsumexp(self.log_numbers(maturity)[:, None, :] + log_density[None], axis=-1)
-        return jax.nn.log_softmax(at_length, axis=0)
+        log_density = log_length_density(lengths, mean, sd)
+        return log_sex_shares(self.log_numbers(maturity), log_density[None])
+
+
+def log_length_density(lengths: Float[ArrayLike, " length"], mean: Array, sd: Array) -> Float[Array, "*sex length age"]:
+    """Without its constant."""
+    return -0.5 * ((jnp.asarray(lengths)[:, None] - mean) / sd) ** 2 - jnp.log(sd)
+
+
+def log_sex_shares(
+    log_numbers: Float[Array, "sex age"], log_density: Float[Array, "#sex length age"]
+) -> Float[Array, "sex length"]:
+    """The log of each sex's share of the fish of each length (0.6).
+
+    It is summed in logs, so that it stays finite at lengths that the current growth curve all but rules out.
+    """
+    return jax.nn.log_softmax(jax.nn.logsumexp(log_numbers[:, None, :] + log_density, axis=-1), axis=0)
+
+
+def log_unfished(ages: AgeAxis, natural: Float[Array, " age"]) -> Float[Array, "sex age"]:
+    """The log of unfished numbers for each recruit of either sex."""
+    return jnp.log(ages.recruit_shares)[:, None] + jax.vmap(log_survivors)(ages.by_sex(natural))
 
 
 def log_survivors(mortality: Float[Array, " age"]) -> Float[Array, " age"]:

@@ -47,7 +47,7 @@ def build_maturity(context: Context) -> Maturity:
 
 def build_reproduction(context: Context) -> Reproduction:
     settings, exponent, fraction = context.spec.reproduction, None, None
-    if settings.females_only and context.spec.natural_mortality.by_sex is None:
+    if settings.females_only and context.spec.natural_mortality.by_sex is None and context.age_axis.sexes == 1:
         raise InputError(
             "reproduction.females_only: the sex ratio comes from natural_mortality.by_sex, which is not set"
         )

@@ -18,11 +18,20 @@ class Selectivities(eqx.Module):
     """A row is a curve; or, for selectivity by length, a curve at one stage of growth.
 
     `log_curves` is over age classes, or over length bins for selectivity by length.
+
+    With two sexes, `at_age` holds the females' age classes and then the males', `at_length` has a first axis for sex,
+    and `log_curves` are the females'. `by_sex` has all three for each.
     """
 
     at_age: Float[Array, "row age"]
     at_length: Float[Array, "row bin"] | None
     log_curves: Float[Array, "curve point"]
+    sexes: tuple["Selectivities", ...] = ()
+
+    @property
+    def by_sex(self) -> tuple["Selectivities", ...]:
+        """The females' curves and the males', or these alone in a model with one sex."""
+        return self.sexes or (self,)
 
 
 class LengthToAge(eqx.Module):
