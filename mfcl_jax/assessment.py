@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from mfcl_jax.errors import InputError, InputWarning, ResultWarning
 from mfcl_jax.formats.model_file import with_settings
+from mfcl_jax.formats.restating import restated
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.mistakes import likely_mistakes
 
@@ -23,6 +24,7 @@ class Model(Assembly):
         """A copy with other settings, by dotted key: `{"stock_recruitment.steepness": 0.65}`."""
         if any(key.partition(".")[0] == "data" for key in changes):
             raise InputError("with_settings keeps the model's data; load the model again to read other files")
+        changes = restated(self.spec, changes, lambda: self.data)
         model = Model(with_settings(self.spec, changes), self.data, self.builders)
         model.checksums = {name: value for name, value in self.checksums.items() if name != "model"}
         model.data_warnings, model.input_files = self.data_warnings, self.input_files

@@ -13,6 +13,7 @@ from mfcl_jax.results.review.doubt import Doubt
 from mfcl_jax.results.summary import Summary
 from mfcl_jax.spec.fit import Fitting
 
+NEARLY = 1e-3
 NATURAL_LIMITS = {
     "lower": ("selectivity.spline.nodes",),
     "upper": (
@@ -45,7 +46,9 @@ def on_default_bounds(model: Assembly, values: Mapping[str, np.ndarray]) -> Iter
         for side, bound in (("lower", parameter.lower), ("upper", parameter.upper)):
             # Imports and the runs of release 0.1 spell out the usual bounds of the curve's scale.
             usual = name in (HALF_SATURATION, HEIGHT) and np.isclose(bound, SCALE_BOUNDS).any()
-            held = parameter.estimated & touching(parameter, np.asarray(values[name]), side)
+            # Where the data push only gently, a fit converges just short of the bound.
+            nearly = np.isclose(values[name], bound, rtol=NEARLY, atol=0)
+            held = parameter.estimated & (touching(parameter, np.asarray(values[name]), side) | nearly)
             held &= (usual | ~parameter.stated[side]) & (name not in NATURAL_LIMITS[side])
             if side == "lower":
                 held &= (bound != 0) & (name != HALF_SATURATION or not free_curve)

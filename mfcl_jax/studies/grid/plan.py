@@ -12,6 +12,7 @@ from mfcl_jax.assessment import Model
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputError, InputWarning, noting_input_warnings
 from mfcl_jax.formats.model_file import plain, read_model_file, read_toml, start_files, tables, validate, with_settings
+from mfcl_jax.formats.restating import restated
 from mfcl_jax.inputs.dataset import find_file, read_dataset
 from mfcl_jax.loading import assemble, checksums, open_run
 from mfcl_jax.model.build import Builder
@@ -113,6 +114,8 @@ class _Models:
             for key, value in choice.settings.items():
                 changes.pop(key, None)  # So that it comes after every removal.
                 changes[key] = self._located(value) if key.partition(".")[0] == "data" else value
+        with _blaming(source):
+            changes = restated(spec, changes, lambda: self._read(spec)[0])
         return with_settings(spec, changes, source)
 
     def _located(self, name: Any) -> Any:
@@ -121,17 +124,20 @@ class _Models:
             return {kind: self._located(each) for kind, each in name.items()}
         return str(find_file(name, self._path, self._data).resolve()) if isinstance(name, str) else name
 
-    def _assembled(self, spec: ModelSpec) -> Model:
+    def _read(self, spec: ModelSpec) -> tuple[Dataset, dict[str, str], list[str]]:
         files = {kind: Path(name) for kind, name in spec.data or () if name is not None}
         self.inputs += [file for file in files.values() if file not in self.inputs]
         key = (*files.items(), spec.population.age_classes)
+        if key not in self._datasets:
+            with noting_input_warnings() as noted:
+                dataset = read_dataset(**files, age_classes=spec.population.age_classes)
+            self._datasets[key] = dataset, checksums(files), noted
+        return self._datasets[key]
+
+    def _assembled(self, spec: ModelSpec) -> Model:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
-            if key not in self._datasets:
-                with noting_input_warnings() as noted:
-                    dataset = read_dataset(**files, age_classes=spec.population.age_classes)
-                self._datasets[key] = dataset, checksums(files), noted
-            dataset, sums, noted = self._datasets[key]
+            dataset, sums, noted = self._read(spec)
             model = assemble(spec, dataset, self._builders)
             build_status(model)
             for mistake in likely_mistakes(model):
