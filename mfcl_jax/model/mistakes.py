@@ -42,7 +42,8 @@ def _start(model: Assembly, name: str) -> float:
 
 
 def _kg(model: Assembly, length: float) -> float:
-    return _start(model, "weight_at_length.scale") * length ** _start(model, "weight_at_length.exponent")
+    with np.errstate(over="ignore"):
+        return _start(model, "weight_at_length.scale") * np.power(length, _start(model, "weight_at_length.exponent"))
 
 
 def _rough_tonnes(model: Assembly) -> np.ndarray:

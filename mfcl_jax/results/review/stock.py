@@ -21,6 +21,8 @@ RECRUITMENT_RANGE = 1000
 """About the median. In the most variable stocks, with a spread of 1.5 in the log, this is 4.6 standard deviations."""
 CURVE_RANGE = 5
 """The most that equilibrium without fishing may differ from the model's own history without fishing."""
+FISHING_RANGE = (0.01, 20)
+"""Of F/F_MSY. Even stocks that have collapsed were seldom fished at 10 times F_MSY."""
 
 
 def stock_size(model: Assembly, prediction: Prediction) -> Iterator[Doubt]:
@@ -71,6 +73,11 @@ def status_doubts(status: pd.Series) -> Iterator[Doubt]:
             f"the stock-recruitment curve gives {short_number(virgin)} tonnes of spawners without fishing, but the "
             f"estimated recruits give {short_number(unfished)}, so MSY rests on a part of the curve that is far from "
             "the data; check stock_recruitment.steepness, and the periods to which the curve is fitted"
+        )
+    if status["f_over_fmsy"] < FISHING_RANGE[0] or status["f_over_fmsy"] > FISHING_RANGE[1]:
+        yield Doubt(
+            f"F/F_MSY is {status['f_over_fmsy']:.2g}, so MSY is worked out far from any recent fishing; check the "
+            "catches of the last years, status.recent_fishing and status.fishery_multiplier"
         )
 
 
