@@ -79,7 +79,7 @@ class Contents:
         """Observed beside predicted, for one kind of data, with `time` in years."""
         if kind not in self._tables:
             if kind not in self.observations or not self.observations[kind].provides("table"):
-                raise NothingToShow(f"the model has no {kind!r} data that can be tabulated")
+                raise NothingToShow(f"the model has no {kind!r} term with a table")
             table = self.observations[kind].table(self.fit.prediction, self.model.context.data)
             if missing := [column for column in ("year", "observed", "predicted") if column not in table]:
                 raise InputError(f"{kind}.table: found the columns {list(table)}, expected {missing[0]!r} among them")
