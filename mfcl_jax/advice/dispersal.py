@@ -1,5 +1,7 @@
 """Where fish go and where they came from (Hampton and Fournier 2001, Figs 13 and 14)."""
 
+from collections.abc import Callable
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -25,8 +27,11 @@ class Dispersal(eqx.Module):
     def cohorts(self, prediction: Prediction) -> Float[Array, "origin age region"]:
         """The share of a region's recruits in each region on entering each age class, if none died.
 
-        Cohorts of different seasons count equally.
+        Cohorts of different seasons count equally, and the sexes by their shares of the recruits.
         """
+        return _per_recruit(self._cohorts, prediction)
+
+    def _cohorts(self, prediction: Prediction) -> Float[Array, "origin age region"]:
         regions, ages = prediction.movement.shape[2:]
         # One more class than the model has keeps older fish out of the last. Only they die, so its sum is finite.
         movement = jnp.concatenate([prediction.movement, prediction.movement[..., -1:]], axis=-1)
@@ -38,9 +43,13 @@ class Dispersal(eqx.Module):
 
         It is the unfished equilibrium under mean recruitment, averaged over the starts of the seasons.
         """
-        schedules, recruits = prediction.schedules, self.recruit_weights @ prediction.recruits
-        numbers = self._by_origin(recruits, schedules.natural_mortality, prediction.movement)
-        stock = (numbers @ schedules.stock_weight if by_weight else numbers.sum(-1)).T
+        recruits = self.recruit_weights @ prediction.recruits
+
+        def of_one_sex(fish: Prediction) -> Float[Array, "origin region"]:
+            numbers = self._by_origin(recruits, fish.schedules.natural_mortality, fish.movement)
+            return numbers @ fish.schedules.stock_weight if by_weight else numbers.sum(-1)
+
+        stock = _per_recruit(of_one_sex, prediction).T
         return stock / (stock.sum(1, keepdims=True) + 1e-60)
 
     def _by_origin(
@@ -58,6 +67,12 @@ class Dispersal(eqx.Module):
 
         each_season = jax.vmap(equilibrium, (None, 0))
         return jax.vmap(each_season, (0, None))(jnp.eye(regions), jnp.arange(seasons)).mean(1)
+
+
+def _per_recruit(of_one_sex: Callable[[Prediction], Array], prediction: Prediction) -> Array:
+    if prediction.ages.sexes == 1:
+        return of_one_sex(prediction)
+    return jnp.tensordot(prediction.ages.recruit_shares, jnp.stack([of_one_sex(fish) for fish in prediction.by_sex]), 1)
 
 
 def build_dispersal(model: Assembly) -> Dispersal:

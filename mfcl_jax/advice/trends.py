@@ -13,6 +13,8 @@ from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.advice.status import StockStatus
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
+from mfcl_jax.processes.age_axis import FEMALE
+from mfcl_jax.processes.mortality.sexes import log_unfished
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve, unfished_per_recruit
 
@@ -52,7 +54,8 @@ class YearlyStatus(eqx.Module):
 class Productivity(eqx.Module):
     """Yield against `multipliers`, recruits against `spawning_biomass`, and the biology behind both.
 
-    Yield is in tonnes and recruits in fish, both a year; yield per recruit is in kg.
+    Yield is in tonnes and recruits in fish, both a year; yield per recruit is in kg. With two sexes, maturity and
+    reproductive potential are the females', and the share of females is that of an unfished stock.
     """
 
     status: StockStatus
@@ -73,7 +76,11 @@ class Productivity(eqx.Module):
             curve = recruitment_curve(engine, prediction, median=True)
             curves["expected_recruits"] = seasons * curve(self.spawning_biomass)
             curves["steepness"] = curve.steepness(unfished_per_recruit(prediction))
-        for name in ("natural_mortality", "maturity", "female_share", "reproductive_potential"):
-            if (schedule := getattr(schedules, name)) is not None:
+        curves["natural_mortality"] = schedules.natural_mortality
+        for name in ("maturity", "female_share", "reproductive_potential"):
+            if (schedule := getattr(schedules.by_sex[FEMALE], name)) is not None:
                 curves[name] = schedule
+        if prediction.ages.sexes == 2:
+            unfished = log_unfished(prediction.ages, schedules.natural_mortality)
+            curves["female_share"] = jax.nn.softmax(unfished, axis=0)[FEMALE]
         return curves | {"mean_length": schedules.mean_length[0]}

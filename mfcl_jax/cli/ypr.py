@@ -85,7 +85,7 @@ def ypr(
     if as_json:
         print_rows(summary_for_json(result), as_json)
         return
-    by_class = result.at_age[["weight", "m", "f"]].reset_index()
+    by_class = result.at_age[["weight", "m", "f"]].reset_index()[: result.surface.sizes["first_weight"]]
     for multiplier in SHOWN_MULTIPLIERS:
         by_class[f"F x {multiplier:g}"] = result.surface.sel(multiplier=multiplier).to_numpy()
     print(f"Yield per recruit ({result.unit}) if each age class were the first caught, at multiples of F:\n")

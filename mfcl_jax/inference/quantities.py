@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from mfcl_jax.advice.status import StockStatus, build_status
 from mfcl_jax.model.assembly import Assembly, on_device
@@ -29,10 +29,16 @@ class Standard(eqx.Module):
     """The measures that every Hessian and posterior reports, by group and then by name."""
 
     status: StockStatus
+    selectivity_row: Int[Array, " fishery"] | None = None
+    """With two sexes, the row that each fishery used last."""
 
     @classmethod
     def of(cls, model: Assembly) -> "Standard":
-        return cls(on_device(build_status(model)))
+        rows = None
+        if model.spec.population.sexes == 2:
+            fishery = model.data.incidents.fishery
+            rows = model.context.selectivity_row[[np.flatnonzero(fishery == each)[-1] for each in np.unique(fishery)]]
+        return cls(*on_device((build_status(model), rows)))  # type: ignore[arg-type]
 
     def __call__(self, engine: Engine, prediction: Prediction) -> dict[str, dict[str, Array]]:
         status, series = self.status.measure(engine, prediction)
@@ -49,10 +55,7 @@ class Standard(eqx.Module):
             "status": status,
             "population": population,
             "series": {name: values.sum(1) for name, values in population.items()} | series,
-            "at_age": {
-                "mean_length": prediction.schedules.mean_length[0],
-                "natural_mortality": prediction.schedules.natural_mortality,
-            },
+            "at_age": self._at_age(prediction),
             "equilibrium": {
                 "multiplier": multiplier,
                 "catch": self.status.periods_per_year * curve.catch,
@@ -60,6 +63,14 @@ class Standard(eqx.Module):
                 "total_biomass": curve.total_biomass,
             },
         }
+
+    def _at_age(self, prediction: Prediction) -> dict[str, Array]:
+        schedules = prediction.schedules
+        at_age = {"mean_length": schedules.mean_length[0], "natural_mortality": schedules.natural_mortality}
+        if self.selectivity_row is None:
+            return at_age
+        at_age |= {"weight": schedules.stock_weight, "selectivity": prediction.selectivity.at_age[self.selectivity_row]}
+        return {name: prediction.ages.by_sex(values) for name, values in at_age.items()}
 
 
 class Quantities(eqx.Module):

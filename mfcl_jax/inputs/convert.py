@@ -49,6 +49,10 @@ def convert(
     if is_model:
         spec = read_model_file(source)
         files = {**data_files(spec, source, data), "age_classes": spec.population.age_classes}
+        if spec.population.sexes == 2 and "frq" not in files:
+            raise InputError(
+                f"{source}: found population.sexes = 2, but MULTIFAN-CL's files can be written only for one sex"
+            )
     elif holds_tables(source):
         files = dict(find_tables(source))
         if "ages" in files and "biology" in files:

@@ -91,9 +91,9 @@ class _RunCohort(eqx.Module):
             fishing = pooled_mortality(engine, prediction, self.multiplier)
         else:
             fishing = regional_mortality(engine, prediction, self.multiplier)[:, self.region - 1]
-        at_age = prediction.schedules
+        at_age, share = prediction.schedules, prediction.ages.female_share
         cohort = Cohort(
-            at_age.stock_weight, at_age.natural_mortality, self.window @ fishing, at_age.spawning_output, True
+            at_age.stock_weight, at_age.natural_mortality, self.window @ fishing, at_age.spawning_output, True, share
         )
         return cohort if self.measure is None else self.measure(cohort)
 

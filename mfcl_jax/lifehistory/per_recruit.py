@@ -16,6 +16,7 @@ from mfcl_jax.lifehistory.checks import check_choice, check_positive, check_with
 from mfcl_jax.lifehistory.cohorts import PER_KG, EstimatedCohort, cohort_from_run, cohort_from_table
 from mfcl_jax.lifehistory.yield_curves import MULTIPLIERS, Cohort, Formula, SmallFishFishery, YieldCurves
 from mfcl_jax.loading import open_run
+from mfcl_jax.processes.age_axis import SEXES
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.results.uncertainty import LEVEL, STATISTICS, with_intervals
 
@@ -45,6 +46,9 @@ class YieldPerRecruit:
         by_first_weight: The same, by the weight of the first age class that is caught.
         surface: Yield per recruit, by multiplier and first weight together.
         at_age: The weight, m and f that were used, with any added fishery in `f` and alone in `added_f`.
+
+    For a run with two sexes, `at_age` is by sex and age class. A size limit is the weight of a class of females, and
+    spares all males that are lighter.
     """
 
     summary: pd.DataFrame
@@ -89,7 +93,7 @@ def yield_per_recruit(
         raise InputError(f"{name}found m = 0 in the plus group, whose fish would live for ever")
     if added is not None:
         check_positive(peak=added.peak, spread=added.spread)
-        check_within(1, len(cohort.weight), modal_class=added.modal_class)
+        check_within(1, cohort.ages.classes, modal_class=added.modal_class)
 
     measure = _Measure(YieldCurves(formula, added, np.array(PER_KG[chosen_unit])), plus_group)
     estimates, surface, fishing = jax.device_get(measure.with_surface(cohort))
@@ -106,13 +110,16 @@ def yield_per_recruit(
 
     weight = cohort.weight * PER_KG[chosen_unit]
     at_age = {"weight": weight, "m": cohort.natural, "f": fishing, "added_f": fishing - cohort.fishing}
+    index: pd.Index = pd.RangeIndex(1, cohort.ages.classes + 1, name="age_class")
+    if cohort.ages.sexes == 2:
+        index, weight = pd.MultiIndex.from_product([pd.Index(SEXES, name="sex"), index]), weight[: len(index)]
     rows = {name: statistics["summary"][name] for name in QUANTITIES}
     return YieldPerRecruit(
         summary=pd.DataFrame.from_dict(rows, orient="index", columns=list(STATISTICS)).rename_axis("quantity"),
         by_multiplier=_curves(statistics["by_multiplier"], "multiplier", MULTIPLIERS),
         by_first_weight=_curves(statistics["by_class"], "first_weight", weight),
         surface=xr.DataArray(surface, {"multiplier": MULTIPLIERS, "first_weight": weight}, name="yield_per_recruit"),
-        at_age=pd.DataFrame(at_age, pd.RangeIndex(1, len(weight) + 1, name="age_class")),
+        at_age=pd.DataFrame(at_age, index),
         unit=chosen_unit,
     )
 

@@ -7,12 +7,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from mfcl_jax.advice.equilibrium import SEARCH_POINTS, SEARCHED_MORTALITY
 from mfcl_jax.advice.per_recruit import AtAge, biomass_per_recruit, yield_per_recruit
 from mfcl_jax.numerics.maximum import maximise
-from mfcl_jax.processes.age_axis import AgeAxis
+from mfcl_jax.processes.age_axis import FEMALE, AgeAxis
 
 Formula = Literal["baranov", "start_of_class", "own_survival"]
 Scalar = Float[Array, ""]
@@ -22,15 +22,37 @@ MULTIPLIERS = np.arange(101) / 10
 
 
 class Cohort(eqx.Module):
-    """Weights in kg, and rates per age class. Without a plus group, no fish outlives the last class."""
+    """Weights in kg, and rates per age class. Without a plus group, no fish outlives the last class.
+
+    With a `female_share` of the recruits, each array holds the females' age classes and then the males'.
+    """
 
     weight: AtAge
     natural: AtAge
     fishing: AtAge
     spawning_output: AtAge | None = None
     plus_group: bool = eqx.field(static=True, default=False)
+    female_share: Scalar | None = None
+
+    @property
+    def ages(self) -> AgeAxis:
+        return AgeAxis(len(self.weight) // (1 if self.female_share is None else 2), self.female_share)
+
+    def of_sex(self, sex: int) -> "Cohort":
+        arrays = self.weight, self.natural, self.fishing, self.spawning_output
+        return Cohort(*jax.tree.map(lambda each: self.ages.of_sex(each, sex), arrays), self.plus_group)
+
+    def above_limit(self, first_class: ArrayLike) -> Bool[Array, " age"]:
+        """The classes that a size limit leaves to be caught. Two sexes share the weight of the females' class."""
+        if self.female_share is None:
+            return jnp.arange(len(self.weight)) >= first_class
+        heavy = (self.weight >= (1 - 1e-12) * jnp.asarray(self.weight)[first_class]) | (first_class == 0)
+        return jnp.where(self.ages.mask(FEMALE), self.ages.age >= first_class, heavy)
 
     def yield_at(self, fishing: AtAge, formula: Formula) -> Scalar:
+        if self.female_share is not None:
+            each = [self.of_sex(sex).yield_at(own, formula) for sex, own in enumerate(self.ages.by_sex(fishing))]
+            return self.ages.recruit_shares @ jnp.stack(each)
         fishing, natural, weight = self._closed(fishing, self.weight)
         if formula == "baranov":
             return yield_per_recruit(fishing, natural, weight)
@@ -44,6 +66,8 @@ class Cohort(eqx.Module):
         """The spawning potential ratio: a recruit's lifetime spawning, as a share of that without fishing."""
         if self.spawning_output is None:
             return jnp.array(jnp.nan)
+        if self.female_share is not None:
+            return self.of_sex(FEMALE).spawning_ratio(self.ages.of_sex(fishing, FEMALE))
         fishing, natural, output = self._closed(fishing, self.spawning_output)
         return biomass_per_recruit(fishing, natural, output) / biomass_per_recruit(0 * fishing, natural, output)
 
@@ -84,15 +108,16 @@ class YieldCurves(eqx.Module):
         if self.added is None:
             fishing = multiplier * present
         else:
-            fishing = multiplier * self.added(present) + present * (1 if self.added.multiplied_alone else multiplier)
-        return jnp.where(jnp.arange(len(present)) >= first_class, fishing, 0.0)
+            added = cohort.ages.for_each_sex(self.added(cohort.ages.by_sex(present).max(axis=0)))
+            fishing = multiplier * added + present * (1 if self.added.multiplied_alone else multiplier)
+        return jnp.where(cohort.above_limit(first_class), fishing, 0.0)
 
     def yield_at(self, cohort: Cohort, multiplier: ArrayLike = 1.0, first_class: ArrayLike = 0) -> Scalar:
         return cohort.yield_at(self.fishing(cohort, multiplier, first_class), self.formula) * self.per_kg
 
     def surface(self, cohort: Cohort) -> Float[Array, "multiplier age"]:
         by_class = jax.vmap(lambda multiplier, first: self.yield_at(cohort, multiplier, first), (None, 0))
-        return jax.vmap(by_class, (0, None))(MULTIPLIERS, jnp.arange(len(cohort.weight)))
+        return jax.vmap(by_class, (0, None))(MULTIPLIERS, jnp.arange(cohort.ages.classes))
 
     def __call__(self, cohort: Cohort) -> dict[str, dict[str, Array]]:
         """The summary and the two curves. A reference point that does not exist is NaN."""
@@ -103,7 +128,7 @@ class YieldCurves(eqx.Module):
                 "spawning_potential_ratio": cohort.spawning_ratio(self.fishing(cohort, multiplier, first_class)),
             }
 
-        by_class = jax.vmap(measures, (None, 0))(1.0, jnp.arange(len(cohort.weight)))
+        by_class = jax.vmap(measures, (None, 0))(1.0, jnp.arange(cohort.ages.classes))
         yields, ratios = by_class["yield_per_recruit"], by_class["spawning_potential_ratio"]
         # Of limits that differ only by rounding, take the smallest.
         best = jnp.argmax(yields >= (1 - 1e-12) * yields.max())

@@ -29,8 +29,15 @@ def _schedules(biology: Any, values: Values) -> Schedules:
 
 
 def unlikely_life_history(model: Assembly, schedules: Schedules) -> Iterator[str]:
+    females, *others = schedules.by_sex
+    found = list(_unlikely_mortality(model, females))
+    yield from found or (f"in males, {message}" for males in others for message in _unlikely_mortality(model, males))
+    yield from _unlikely_maturity(model, females)
+
+
+def _unlikely_mortality(model: Assembly, schedules: Schedules) -> Iterator[str]:
     length, mortality = np.asarray(schedules.mean_length)[0], np.asarray(schedules.natural_mortality)
-    maturity, seasons = np.asarray(schedules.maturity), model.data.calendar.periods_per_year
+    seasons = model.data.calendar.periods_per_year
     unit = f"is it a rate for {'a year' if seasons == 1 else 'one recruitment period'}?"
     growing = int(np.argmax(length >= GROWN * length[-1]))
     if mortality[:growing].sum() > -np.log(FEWEST_GROWN):
@@ -43,6 +50,10 @@ def unlikely_life_history(model: Assembly, schedules: Schedules) -> Iterator[str
             f"natural_mortality averages {mortality.mean():.3g}, so without fishing {surviving:.0%} of the stock would "
             f"be in the last age class, where it does not grow; {unit} If so, add age classes"
         )
+
+
+def _unlikely_maturity(model: Assembly, schedules: Schedules) -> Iterator[str]:
+    length, maturity = np.asarray(schedules.mean_length)[0], np.asarray(schedules.maturity)
     lengths = f"is the maturity under reproduction for lengths in cm, from {length[0]:.0f} to {length[-1]:.0f}?"
     if maturity.max() < LEAST_MATURITY:
         yield f"no age class is over {100 * maturity.max():.2g}% mature, so there are almost no spawners; {lengths}"

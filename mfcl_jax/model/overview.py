@@ -18,6 +18,7 @@ def data_overview(model: Assembly) -> dict[str, str]:
     rows = {
         "periods": periods,
         "age classes": str(model.spec.population.age_classes),
+        **({"sexes": "2"} if model.spec.population.sexes == 2 else {}),
         "regions": str(len(data.regions)),
         "fisheries": str(len(data.fisheries)),
         "fishing incidents": f"{len(incidents):,} ({missing})",

@@ -35,9 +35,9 @@ class LogRatios(eqx.Module):
     """The log of the males' value over the females', joined by straight lines between evenly spaced nodes."""
 
     nodes: Float[Array, "*node"]
-    basis: Float[ArrayLike, "point node"]
+    basis: Float[ArrayLike, "*point node"]
 
-    def __call__(self) -> Float[Array, " point"]:
+    def __call__(self) -> Float[Array, "*point"]:
         return self.basis @ jnp.atleast_1d(self.nodes)
 
 
@@ -72,24 +72,31 @@ def add_offsets(context: Context, key: str, section: Any, phase: int, added: tup
 
 def add_log_ratios(context: Context, name: str, setting: Estimate, points: int, phase: int) -> LogRatios:
     """One log ratio for all `points`, or a list of them at evenly spaced points from the first to the last."""
-    count = np.size(0 if setting.start is None else setting.start)
-    if not 1 <= count <= points:
-        raise InputError(f"{name}: found {count} values, expected one, or a list of at most {points}")
+    count = count_nodes(name, setting, points)
     axes = {"node": range(1, count + 1)} if np.ndim(setting.start) else None
     nodes = add_log_ratio(context, name, setting, phase=phase, axes=axes)
     return LogRatios(nodes, straight_lines(count, np.linspace(0, 1, points)))
 
 
-def straight_lines(count: int, position: Float[np.ndarray, " point"]) -> Float[np.ndarray, "point node"]:
+def count_nodes(name: str, setting: Estimate, points: int) -> int:
+    count = int(np.size(0 if setting.start is None else setting.start))
+    if not 1 <= count <= points:
+        raise InputError(f"{name}: found {count} values, expected one, or a list of at most {points}")
+    return count
+
+
+def straight_lines(count: int, position: Float[np.ndarray, "*point"]) -> Float[np.ndarray, "*point node"]:
     """The weights that join `count` nodes, evenly spaced from position 0 to 1."""
-    return np.column_stack([np.interp(position, np.linspace(0, 1, count), node) for node in np.eye(count)])
+    return np.stack([np.interp(position, np.linspace(0, 1, count), node) for node in np.eye(count)], axis=-1)
 
 
-def add_log_ratio(context: Context, name: str, setting: Estimate, **options: Any) -> Any:
-    start = np.abs(0 if setting.start is None else setting.start).max(initial=0)
-    if start > WIDEST_LOG_RATIO:
-        raise InputError(
-            f"{name}: found a value of size {start:g}, expected the log of the males' value over the females', from "
-            f"{-WIDEST_LOG_RATIO:g} to {WIDEST_LOG_RATIO:g}. For example, -0.1 makes the males' about 10% less"
-        )
-    return context.parameters.add(name, setting, start=0, lower=-WIDEST_LOG_RATIO, upper=WIDEST_LOG_RATIO, **options)
+def add_log_ratio(
+    context: Context, name: str, setting: Estimate | list[Estimate], widest: float = WIDEST_LOG_RATIO, **options: Any
+) -> Any:
+    for each in setting if isinstance(setting, list) else [setting]:
+        if (size := np.abs(0 if each.start is None else each.start).max(initial=0)) > widest:
+            raise InputError(
+                f"{name}: found a value of size {size:g}, expected the log of the males' value over the females', from "
+                f"{-widest:g} to {widest:g}. For example, -0.1 makes the males' about 10% less"
+            )
+    return context.parameters.add(name, setting, start=0, lower=-widest, upper=widest, **options)

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mfcl_jax.plotting.drawing import BLUE, GREY, ORANGE, finish, line, panels, points
+from mfcl_jax.plotting.drawing import BLUE, GREY, ORANGE, RED, finish, line, panels, points
+from mfcl_jax.processes.age_axis import FEMALE, MALE
 from mfcl_jax.report.contents import Band, Contents
 
 SCHEDULES = {
@@ -11,6 +12,18 @@ SCHEDULES = {
     "female_share": "Share female",
     "reproductive_potential": "Reproductive potential",
 }
+
+
+def _sexes(contents: Contents) -> list[tuple[np.ndarray, str, str | None]]:
+    """Each sex's classes, colour and label."""
+    axis = contents.prediction.ages
+    if axis.sexes == 1:
+        return [(axis.mask(FEMALE), BLUE, None)]
+    return [(axis.mask(FEMALE), RED, "Females"), (axis.mask(MALE), BLUE, "Males")]
+
+
+def _part(band: Band, classes: np.ndarray) -> Band:
+    return Band(*(values[classes] for values in band))
 
 
 def growth(contents: Contents) -> Figure:
@@ -25,31 +38,37 @@ def growth(contents: Contents) -> Figure:
         size, age = np.nonzero(counts)
         area = 4 + 60 * counts[size, age] / counts.max()
         length.scatter(age + 1, contents.data.lengths.bins.midpoints[size], area, GREY, alpha=0.3, linewidths=0)
-    line(length, ages, contents.productivity["mean_length"], label="Mean")
-    for side in (-2, 2):
-        edge = schedules.mean_length[0] + side * schedules.sd_length[0]
-        length.plot(ages, edge, ":", color=BLUE, label="2 standard deviations")
-    line(weight, ages, Band.of(schedules.stock_weight))
+    for own, colour, label in _sexes(contents):
+        line(length, ages, _part(contents.productivity["mean_length"], own), colour, label or "Mean")
+        for side in (-2, 2):
+            edge = schedules.mean_length[0] + side * schedules.sd_length[0]
+            length.plot(ages, edge[own], ":", color=colour, label="2 standard deviations")
+        line(weight, ages, Band.of(schedules.stock_weight[own]), colour)
     return finish(figure, whole_x=True)
 
 
 def natural_mortality(contents: Contents) -> Figure:
     """The rate of each age class in one recruitment period, with 95% intervals if there are any."""
-    rates, ages = contents.productivity["natural_mortality"], contents.model.context.ages
+    rates, ages = contents.productivity["natural_mortality"], contents.prediction.ages.age + 1
     figure, all_axes = panels(["", ""], y="Natural mortality a period", height=3)
-    across = {"Age class": np.array(ages), "Mean length (cm)": contents.prediction.schedules.mean_length[0]}
+    across = {"Age class": ages, "Mean length (cm)": contents.prediction.schedules.mean_length[0]}
     for axes, (label, x) in zip(all_axes, across.items(), strict=True):
-        if (departures := contents.fit.values.get("natural_mortality.departures")) is not None:
-            axes.plot(x, rates.estimate * np.exp(-departures), "--", color=ORANGE, label="Centre of the prior")
-        points(axes, x, rates)
+        for own, colour, sex in _sexes(contents):
+            if (departures := contents.fit.values.get("natural_mortality.departures")) is not None:
+                centre = rates.estimate[own] * np.exp(-departures)
+                axes.plot(x[own], centre, "--", color=ORANGE, label="Centre of the prior")
+            points(axes, x[own], _part(rates, own), colour, sex)
         axes.set_xlabel(label)
     return finish(figure, whole_x=True)
 
 
 def reproduction(contents: Contents) -> Figure:
-    """Spawning biomass is biomass at age times reproductive potential: maturity, in the simplest case."""
+    """Spawning biomass is biomass at age times reproductive potential: maturity, in the simplest case.
+
+    With two sexes it is the females' alone. The share that are female is that of an unfished stock.
+    """
     curves = {name: contents.productivity[name] for name in SCHEDULES if name in contents.productivity}
-    if "female_share" in curves and np.ptp(curves["female_share"].estimate) == 0:
+    if "female_share" in curves and np.ptp(curves["female_share"].estimate) < 1e-12:
         del curves["female_share"]
     if "maturity" in curves and np.array_equal(curves["maturity"].estimate, curves["reproductive_potential"].estimate):
         del curves["maturity"]

@@ -52,7 +52,7 @@ def selectivity(contents: Contents) -> Figure:
     """Each curve is scaled to a largest value of 1.
 
     A curve that is used for only part of the year is coloured by the quarter in which it is first used. Dashed curves
-    are those of earlier time blocks.
+    are those of earlier time blocks. With two sexes, both share one scale, and the males' curves are marked with dots.
     """
     curves, ages = contents.prediction.selectivity.at_age, contents.model.context.ages
     table = _incidents(contents).assign(row=contents.model.context.selectivity_row)
@@ -63,7 +63,10 @@ def selectivity(contents: Contents) -> Figure:
         for row, month in rows.groupby("row")["month"].min().sort_values().items():
             colour, label = QUARTERS[(month - 1) // 3] if seasonal else (BLUE, None)
             style = "-" if row in current else "--"
-            axes.plot(ages, curves[row] / curves[row].max(), style, color=colour, linewidth=1.2, label=label)
+            first, *males = contents.prediction.ages.by_sex(curves[row] / curves[row].max())
+            axes.plot(ages, first, style, color=colour, linewidth=1.2, label=label or ("Females" if males else None))
+            for curve in males:
+                axes.plot(ages, curve, style, color=colour, linewidth=0.7, marker=".", markersize=4, label="Males")
     return finish(figure, whole_x=True)
 
 

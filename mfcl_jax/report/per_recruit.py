@@ -18,10 +18,12 @@ def per_recruit_figure(result: YieldPerRecruit) -> Figure:
     at_age, best = result.at_age, result.summary["estimate"]
     yields, first_weight = f"Yield per recruit ({result.unit})", f"Weight at first capture ({result.unit})"
 
-    rates.plot(at_age["weight"], at_age["m"], color=GREY, label="M")
-    rates.plot(at_age["weight"], at_age["f"], color=BLUE, label="F")
-    if at_age["added_f"].any():
-        rates.plot(at_age["weight"], at_age["added_f"], ":", color=RED, label="The added fishery's part of F")
+    sexes = {"": at_age} if at_age.index.nlevels == 1 else {f", {sex}s": rows for sex, rows in at_age.groupby("sex")}
+    for (sex, rows), style in zip(sexes.items(), ("-", "--"), strict=False):
+        rates.plot(rows["weight"], rows["m"], style, color=GREY, label=f"M{sex}")
+        rates.plot(rows["weight"], rows["f"], style, color=BLUE, label=f"F{sex}")
+        if rows["added_f"].any():
+            rates.plot(rows["weight"], rows["added_f"], ":", color=RED, label=f"The added fishery's part of F{sex}")
     rates.set(xlabel=f"Weight ({result.unit})", ylabel="Mortality per age class", ylim=(0, None))
 
     _curve(by_multiplier, result.by_multiplier["yield_per_recruit"], "Multiplier on F", yields)

@@ -5,6 +5,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from mfcl_jax.plotting.drawing import BLUE, DOTS, ORANGE, colours, finish, over_time, panels, region_labels
+from mfcl_jax.processes.age_axis import SEXES
 from mfcl_jax.report.contents import Contents, NothingToShow
 
 MOST_AGE_GROUPS = 6
@@ -60,18 +61,21 @@ def fishery_impact(contents: Contents) -> Figure:
 
 def fishing_mortality(contents: Contents) -> Figure:
     """Yearly rates for the whole stock, in which each region counts by its numbers at age."""
-    rates = contents.history["fishing_mortality"]
-    ages = np.arange(1, rates.shape[1] + 1)
+    axis, ages = contents.prediction.ages, np.array(contents.model.context.ages)
+    whose = [""] if axis.sexes == 1 else [f", {sex}s" for sex in SEXES]
     span = contents.seasons * int(np.ceil(len(ages) / contents.seasons / MOST_AGE_GROUPS))
     groups = np.split(ages, range(span, len(ages), span))
-    figure, (by_year, by_age) = panels(["By year", "By age class"], y="Fishing mortality a year", height=3)
-    for group, colour in zip(groups, colormaps["viridis"](np.linspace(0.92, 0, len(groups))), strict=True):
-        label = f"Age class {group[0]}" if len(group) == 1 else f"Age classes {group[0]} to {group[-1]}"
-        by_year.plot(contents.years, rates[:, group - 1].mean(1), color=colour, label=label)
-    by_age.plot(ages, rates[-1], "o-", color="black", markersize=3, label="Last year")
-    by_age.plot(ages, rates[-10:].mean(0), "--", color="black", label=f"Last {len(rates[-10:])} years")
-    by_year.set_xlabel("Year")
-    by_age.set_xlabel("Age class")
+    titles = [f"By {across}{sex}" for sex in whose for across in ("year", "age class")]
+    figure, all_axes = panels(titles, y="Fishing mortality a year", columns=2, height=3)
+    for sex, (by_year, by_age) in enumerate(zip(all_axes[::2], all_axes[1::2], strict=True)):
+        rates = axis.of_sex(contents.history["fishing_mortality"], sex)
+        for group, colour in zip(groups, colormaps["viridis"](np.linspace(0.92, 0, len(groups))), strict=True):
+            label = f"Age class {group[0]}" if len(group) == 1 else f"Age classes {group[0]} to {group[-1]}"
+            by_year.plot(contents.years, rates[:, group - 1].mean(1), color=colour, label=label)
+        by_age.plot(ages, rates[-1], "o-", color="black", markersize=3, label="Last year")
+        by_age.plot(ages, rates[-10:].mean(0), "--", color="black", label=f"Last {len(rates[-10:])} years")
+        by_year.set_xlabel("Year")
+        by_age.set_xlabel("Age class")
     return finish(figure, whole_x=True)
 
 

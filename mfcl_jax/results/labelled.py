@@ -13,6 +13,7 @@ from mfcl_jax.advice.status import build_status
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.age_axis import SEXES
 from mfcl_jax.processes.prediction import Prediction
 
 SERIES = {"recruitment": "fish", "total_biomass": "tonnes", "spawning_biomass": "tonnes"}
@@ -23,21 +24,28 @@ def population(model: Assembly, prediction: Prediction) -> xr.Dataset:
     timeline = model.timeline
     after = model.spec.population.biomass_timing == "after_movement"
     numbers = np.asarray(prediction.numbers if after else prediction.before_movement)[timeline.first_step]
-    recruits = np.asarray(prediction.youngest)
+    ages, recruits = age_coordinates(model), np.asarray(prediction.youngest)
+    numbers = prediction.ages.by_sex(numbers) if "sex" in ages else numbers
     series = (recruits, prediction.total_biomass, prediction.spawning_biomass)
     variables = {
         name: (("time", "region"), np.asarray(values), {"units": units})
         for (name, units), values in zip(SERIES.items(), series, strict=True)
     }
     return xr.Dataset(
-        {**variables, "numbers": (("time", "region", "age"), numbers, {"units": "fish"})},
+        {**variables, "numbers": (("time", "region", *ages), numbers, {"units": "fish"})},
         coords={
             **times(model),
             "region": np.arange(1, len(model.data.regions) + 1),
             **({"region_name": ("region", list(model.data.regions.names))} if model.data.regions.are_named else {}),
-            "age": np.arange(1, numbers.shape[-1] + 1),
+            **ages,
         },
     )
+
+
+def age_coordinates(model: Assembly) -> dict[str, Any]:
+    """The axes of an array at age. Only a model with two sexes has one for sex."""
+    sex = {"sex": list(SEXES)} if model.spec.population.sexes == 2 else {}
+    return {**sex, "age": np.array(model.context.ages)}
 
 
 def times(model: Assembly) -> dict[str, Any]:

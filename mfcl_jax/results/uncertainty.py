@@ -114,8 +114,17 @@ class Uncertainty:
 
     @cached_property
     def at_age(self) -> xr.Dataset:
-        """Mean length and natural mortality."""
-        return self._dataset("at_age", ("age",), {"age": list(self.model.context.ages)})
+        """Mean length and natural mortality.
+
+        With two sexes they are by sex, and come with mean weight and each fishery's latest selectivity.
+        """
+        ages = labelled.age_coordinates(self.model)
+        fisheries = {"fishery": np.unique(self.model.data.incidents.fishery) + 1}
+        arrays = {}
+        for name in self.analysis.estimates["at_age"]:
+            axes = {"statistic": list(STATISTICS), **(fisheries if name == "selectivity" else {}), **ages}
+            arrays[name] = xr.DataArray(self._statistics("at_age", name), axes, list(axes))
+        return xr.Dataset(arrays)
 
     @cached_property
     def equilibrium(self) -> xr.Dataset:

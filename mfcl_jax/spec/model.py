@@ -61,6 +61,7 @@ class ModelSpec(Section):
     def _refuse_settings_for_a_second_sex(self) -> Self:
         if self.population.sexes == 1:
             given = [f"{key}.male_offsets" for key, section in self if getattr(section, "male_offsets", None)]
+            given += ["selectivity.groups.male_offsets" for group in self.selectivity.groups if group.male_offsets]
             if self.recruitment.differs_from_default("female_share"):
                 given.append("recruitment.female_share")
             if given:

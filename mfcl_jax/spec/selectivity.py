@@ -24,6 +24,20 @@ FORMS = {
 BY_MEMBER = ("zero_youngest_ages", "equal_oldest_ages", "zero_oldest_ages", "decline_penalty", "dome_penalty")
 
 
+class SelectivityOffsets(Section):
+    """How a group's selectivity of males differs from that of females. An offset that is left out is 0."""
+
+    level: Estimate | None = Field(
+        None,
+        description="The log of a factor on the males' curve: one number, or a list for evenly spaced ages or lengths "
+        "from the curve's first to its last, joined by straight lines",
+    )
+    midpoint: Estimate | None = Field(None, description="Added to a logistic curve's midpoint")
+    peak: Estimate | None = Field(None, description="Added to a double normal's peak")
+    width: Estimate | None = Field(None, description="The log of the males' width over the females'")
+    skew: Estimate | None = Field(None, description="Added to a double normal's skew")
+
+
 class SelectivityGroup(Section):
     """Fisheries that share selectivity. They have a curve for each season and block, ordered season by season."""
 
@@ -68,6 +82,7 @@ class SelectivityGroup(Section):
     )
     skew: Estimate = Field(Estimate(), description="Half the log ratio of a double normal's falling to rising width")
     junction: Estimate | None = Field(None, description="Where a double normal's halves meet, if not at its peak")
+    male_offsets: SelectivityOffsets | None = Field(None, description="With two sexes, how the males' curves differ")
 
     @property
     def axis(self) -> str:
@@ -86,6 +101,8 @@ class SelectivityGroup(Section):
         for name in sorted(set().union(*(names for _, names in FORMS.values())) - own):
             if getattr(self, name) != SelectivityGroup.model_fields[name].default:
                 raise ValueError(f"{name} does not apply to a {self.form} curve")
+            if getattr(self.male_offsets, name, None) is not None:
+                raise ValueError(f"male_offsets.{name} does not apply to a {self.form} curve")
         if self.form == "custom" and (self.builder is None or self.n_curves > 1):
             raise ValueError("a custom curve needs the name of its builder, and can have no seasons or blocks")
         if self.increasing is False and self.decline_penalty != DECLINE_PENALTY:

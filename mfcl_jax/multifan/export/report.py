@@ -31,12 +31,17 @@ def export_plot_rep(model: Assembly, prediction: Prediction, folder: FilePath, f
     path = Path(folder) / PLOT_REP
     if path.exists() and not force:
         raise InputError(f"{path}: it exists already; give --force to replace it")
+    text = format_plot_rep(plot_report(model, prediction))
     make_folder(Path(folder))
-    write_text(path, format_plot_rep(plot_report(model, prediction)))
+    write_text(path, text)
     return path
 
 
 def plot_report(model: Assembly, prediction: Prediction) -> PlotReport:
+    if model.spec.population.sexes == 2:
+        raise InputError(
+            f"population.sexes: found 2, but {PLOT_REP} can be written only for one sex; use the run's own tables"
+        )
     data, timeline = model.data, model.timeline
     prediction = jax.tree.map(np.asarray, prediction)
     schedules, effort = prediction.schedules, normalised_effort(data, sharing(model.context, "effort_scale"))

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from mfcl_jax.numerics.arithmetic import product
 from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.biology.schedules import Schedules
-from mfcl_jax.processes.growth.curves import Richards, VonBertalanffy
+from mfcl_jax.processes.growth.curves import VonBertalanffy
 from mfcl_jax.processes.mortality.sexes import log_length_density, log_sex_shares, log_unfished
 
 
@@ -61,12 +61,7 @@ class TagAges(eqx.Module):
 
 def _age_on_curve(curve: VonBertalanffy, length: Float[Array, " size"]) -> Float[Array, " size"]:
     """The inverse of the growth curve, held between the first age class and the last."""
-    first, last = curve.first_length, curve.last_length
-    if isinstance(curve, Richards):
-        to_go = jnp.expm1(jnp.log(length / last) / curve.shape) / jnp.expm1(jnp.log(first / last) / curve.shape)
-    else:
-        to_go = (last - length) / (last - first)
-    to_go = jnp.clip(to_go, 0, 1)
+    to_go = jnp.clip(curve.to_go(length), 0, 1)
     return -jnp.log(to_go + (1 - to_go) * jnp.exp(-curve.rate * (curve.n_ages - 1))) / curve.rate
 
 

@@ -32,6 +32,10 @@ class VonBertalanffy(eqx.Module):
         """Length on a scale from 0 in the first age class to 1 in the last, after `elapsed` of a period."""
         return self.progress(class_ages(self.n_ages, elapsed))
 
+    def to_go(self, length: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        """1 less the `progress` at which the curve has this length."""
+        return (self.last_length - length) / (self.last_length - self.first_length)
+
 
 class Richards(VonBertalanffy):
     """The curve on which length to the power 1 / `shape` grows as von Bertalanffy's does (Schnute 1981).
@@ -55,6 +59,10 @@ class Richards(VonBertalanffy):
         if self.rescaled_on_each_date:
             return (length - length[..., :1]) / (length[..., -1:] - length[..., :1])
         return (length - self.first_length) / (self.last_length - self.first_length)
+
+    def to_go(self, length: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        first, last = self.first_length, self.last_length
+        return jnp.expm1(jnp.log(length / last) / self.shape) / jnp.expm1(jnp.log(first / last) / self.shape)
 
 
 class EarlyOffsets(eqx.Module):

@@ -53,10 +53,11 @@ class SexRatios(eqx.Module):
     first_step: Int[ArrayLike, " period"] | None = None
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        schedules, ages = prediction.schedules, prediction.ages
-        if ages.sexes == 1:
+        schedules = prediction.schedules
+        if self.first_step is None:
             log_shares = self.mortality.log_shares_at_length(schedules.growth, schedules.maturity, self.lengths)
         else:
+            ages = prediction.ages
             numbers = ages.by_sex(prediction.numbers[self.first_step].sum((0, 1)))
             mean, sd = (ages.by_sex(each[0])[:, None] for each in (schedules.mean_length, schedules.sd_length))
             log_shares = log_sex_shares(jnp.log(numbers + 1e-100), log_length_density(self.lengths, mean, sd))

@@ -30,7 +30,7 @@ class Rows:
 
 
 def build_selectivity(context: Context) -> Selectivity:
-    settings, stacks = context.spec.selectivity, _stacks(context)
+    settings, stacks = context.spec.selectivity, selectivity_stacks(context)
     builders: dict[str, Callable[[Stack], Form]] = {**BUILDERS, "custom": build_custom}
     forms = tuple(builders[stack.groups[0].settings.form](stack) for stack in stacks)
     rows = selectivity_rows(context)
@@ -53,7 +53,7 @@ def build_selectivity(context: Context) -> Selectivity:
 
 def selectivity_rows(context: Context) -> Rows:
     """What the rows of `Selectivities.at_age` are."""
-    curves = [curve for stack in _stacks(context) for curve in stack.curves]
+    curves = [curve for stack in selectivity_stacks(context) for curve in stack.curves]
     used, timeline = incident_curves(context, curves), context.timeline
     stage = timeline.stage[timeline.incident_step] if context.spec.selectivity.by_length else np.zeros_like(used)
     unused = np.setdiff1d(np.arange(len(curves)), used)
@@ -62,7 +62,7 @@ def selectivity_rows(context: Context) -> Rows:
     return Rows(curves, codes // stages, codes % stages, row[: len(used)])
 
 
-def _stacks(context: Context) -> list[Stack]:
+def selectivity_stacks(context: Context) -> list[Stack]:
     """The groups, sorted into as few array operations as their settings allow."""
     alike: dict[Hashable, list[Group]] = defaultdict(list)
     for group in selectivity_groups(context):

@@ -21,13 +21,16 @@ class CustomSelectivity(eqx.Module):
     by_mean_length: bool = eqx.field(static=True)
 
     def __call__(self, schedules: Schedules) -> Float[Array, "curve point"]:
+        return self.points.averaging_one(self.unscaled(schedules))
+
+    def unscaled(self, schedules: Schedules) -> Float[Array, "curve point"]:
         position = jnp.asarray(self.points.position)
         if self.by_mean_length:
             position = schedules.mean_length[0][position.astype(int) - 1]
         values = jax.vmap(self.curve)(position)
         if values.shape != position.shape:
             raise InputError(f"a custom selectivity curve gave the shape {values.shape[1:]}, not {position.shape[1:]}")
-        return self.points.averaging_one(jnp.log(values + 1e-100))
+        return jnp.log(values + 1e-100)
 
 
 def build_custom(stack: Stack) -> CustomSelectivity:

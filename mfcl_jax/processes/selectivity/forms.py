@@ -120,8 +120,11 @@ class ParametricSelectivity(eqx.Module):
     points: Points
 
     def __call__(self, schedules: Schedules) -> Float[Array, "curve point"]:
+        return self.points.averaging_one(self.unscaled(schedules))
+
+    def unscaled(self, schedules: Schedules) -> Float[Array, "curve point"]:
         by_curve = jax.tree.map(lambda parameter: parameter[self.source, None], self.equation)
-        return self.points.averaging_one(by_curve(self.points.position))
+        return by_curve(self.points.position)
 
 
 def _cubic_spline(

@@ -15,7 +15,7 @@ from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import bind
-from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.context import FEMALE_SHARE, Context
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
 from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve, unfished_per_recruit
@@ -95,7 +95,7 @@ def _jobs(fit: Fit) -> list[Job]:
     parents[~parents.any(axis=1), 0] = 1
     spec = with_settings(one_descent(model.spec), changes)
 
-    start = {name: value for name, value in fit.values.items() if name.startswith(ESTIMATED)}
+    start = {name: value for name, value in fit.values.items() if name.startswith(ESTIMATED) and name != FEMALE_SHARE}
     held = Hold({name: x for name, x in fit.values.items() if name not in start})
     builders: dict[str, Any] = {**model.builders, "held": held}
     usual = pd.DataFrame(recruits).groupby(model.timeline.season).transform("mean").to_numpy()
