@@ -105,7 +105,7 @@ def selecting():
         {"by": "age", "male_offsets": {"level": [0.0, -0.9, 0.0, 0.3]}},
     ]
     groups = [group | every_age | {"fisheries": [number]} for number, group in enumerate(groups, 1)]
-    model = built(growth=SMALLER_MALES, selectivity={"groups": groups})
+    model = built(format_version=2, growth=SMALLER_MALES, selectivity={"groups": groups})
     selectivity = processes(model)[1]
     return lambda fishery: curves_of(model, selectivity, fishery)
 
