@@ -45,7 +45,7 @@ def load(
     with noting_input_warnings() as noted:
         spec = read_model_file(path)
         files = data_files(spec, path, data)
-        dataset = read_dataset(**files, age_classes=spec.population.age_classes)
+        dataset = read_dataset(**files, age_classes=spec.population.age_classes, sexes=spec.population.sexes)
         for unused in unused_tables(spec, path, data):
             warnings.warn(unused, InputWarning, stacklevel=2)
     return _model(spec, dataset, noted, str(path), {"model": path, **files}, device, builders)
@@ -75,7 +75,7 @@ def from_tables(
             spec = validate(settings, "from_tables")
         else:
             spec = read_model_file(model_file).model_copy(update={"data": None})
-            dataset = read_tables(sources, spec.population.age_classes)
+            dataset = read_tables(sources, spec.population.age_classes, spec.population.sexes)
     inputs = sources if model_file is None else {"model": model_file, **sources}
     return _model(spec, dataset, noted, str(model_file or "from_tables"), inputs, device, builders)
 

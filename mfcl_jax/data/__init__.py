@@ -3,6 +3,7 @@
 from mfcl_jax.data.dataset import Dataset
 from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
 from mfcl_jax.data.regional_scaling import RegionalScaling
+from mfcl_jax.data.sex import Sex
 from mfcl_jax.data.structure import Bins, Calendar, Fisheries, Regions
 from mfcl_jax.data.tags import TagRecaptures, TagReleases, Tags
 
@@ -15,6 +16,7 @@ __all__ = [
     "Incidents",
     "RegionalScaling",
     "Regions",
+    "Sex",
     "SizeSamples",
     "TagRecaptures",
     "TagReleases",

@@ -1,7 +1,7 @@
 """Everything observed about one stock, with the checks that span its tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -60,6 +60,17 @@ class Dataset(Record):
     def with_custom(self, name: str, /, **columns: Any) -> "Dataset":
         """A copy in which a user's table has these columns, and keeps its others."""
         return replace(self, custom={**self.custom, name: custom_table(name, {**self.custom.get(name, {}), **columns})})
+
+    @property
+    def sexed(self) -> list[str]:
+        """The names of the fields that hold fish of known sex."""
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return [name for name, x in parts.items() if hasattr(x, "without_sexes") and x.without_sexes() is not x]
+
+    def without_sexes(self) -> "Dataset":
+        """The same fish, with the sexes of each sample added together."""
+        summed = {name: getattr(self, name).without_sexes() for name in self.sexed}
+        return replace(self, **summed) if summed else self
 
     def _check_incidents(self) -> None:
         incidents, first_year = self.incidents, self.calendar.first_year

@@ -1,11 +1,12 @@
 """What the fisheries recorded: catch and effort, and the sizes and ages of the fish sampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from mfcl_jax.data.record import Record, RowError, require, require_counts, require_months
+from mfcl_jax.data.sex import Sex, freeze_sex, partners, summed_over_sexes, unsexed
 from mfcl_jax.data.structure import WEEKS_PER_MONTH, Bins
 
 
@@ -55,42 +56,80 @@ class Incidents(Record):
 
 @dataclass(frozen=True, eq=False)
 class SizeSamples(Record):
-    """Length or weight frequencies. `incident` is each sample's row in `Incidents`, and increases."""
+    """Length or weight frequencies. `incident` is each sample's row in `Incidents`, and increases.
+
+    An incident has a sample for each `sex` that was recorded, in order. Of its females and its males, one may have
+    no fish: that says that they were looked for.
+    """
 
     bins: Bins
     incident: Int[np.ndarray, " sample"]
     counts: Float[np.ndarray, "sample bin"]
+    sex: Int[np.ndarray, " sample"] = field(default_factory=unsexed)
 
     def __post_init__(self) -> None:
         rows = self._freeze_columns(incident=int)
         self._freeze("counts", float, (rows, self.bins.count))
         require_counts("size samples", self.counts)
+        freeze_sex(self, rows, "size samples")
         total = self.counts.sum(axis=1)
-        require("size samples", total > 0, total, "at least one fish")
-        in_order = np.diff(self.incident, prepend=-1) > 0
+        require("size samples", total + total[self.partner] > 0, total, "at least one fish")
+        in_order = np.diff(self.incident * len(Sex) + self.sex, prepend=-1) > 0
         require("size samples", in_order, self.incident, "an incident after that of the sample before")
 
     def __len__(self) -> int:
         return len(self.incident)
 
+    @property
+    def partner(self) -> Int[np.ndarray, " sample"]:
+        """The sample of the other sex in the same incident, or else the sample itself."""
+        return partners(self.sex, self.incident)
+
+    def without_sexes(self) -> "SizeSamples":
+        if not self.sex.any():
+            return self
+        first, counts = summed_over_sexes(self.counts, self.sex, self.incident)
+        return replace(self, incident=self.incident[first], counts=counts, sex=unsexed())
+
 
 @dataclass(frozen=True, eq=False)
 class AgeLengthSamples(Record):
-    """Aged fish by length bin and age class. `weight` multiplies a sample's size to give its effective size."""
+    """Aged fish by length bin and age class. `weight` multiplies a sample's size to give its effective size.
+
+    Each `sex` is a sample of its own. Those that were taken together are next to each other, in order.
+    """
 
     year: Int[np.ndarray, " sample"]
     month: Int[np.ndarray, " sample"]
     fishery: Int[np.ndarray, " sample"]
     weight: Float[np.ndarray, " sample"]
     counts: Float[np.ndarray, "sample bin age"]
+    sex: Int[np.ndarray, " sample"] = field(default_factory=unsexed)
 
     def __post_init__(self) -> None:
         rows = self._freeze_columns(year=int, month=int, fishery=int, weight=float)
         self._freeze("counts", float, (rows, None, None))
         table = "age-length samples"
+        freeze_sex(self, rows, table)
         require_months(table, self.month)
         require_counts(table, self.counts)
         require(table, np.isfinite(self.weight) & (self.weight >= 0), self.weight, "a sample weight of 0 or more")
 
     def __len__(self) -> int:
         return len(self.year)
+
+    @property
+    def keys(self) -> dict[str, np.ndarray]:
+        """What the sexes of one sample have in common."""
+        return {"year": self.year, "month": self.month, "fishery": self.fishery, "weight": self.weight}
+
+    @property
+    def partner(self) -> Int[np.ndarray, " sample"]:
+        """The sample of the other sex that was taken with each, or else the sample itself."""
+        return partners(self.sex, *self.keys.values())
+
+    def without_sexes(self) -> "AgeLengthSamples":
+        if not self.sex.any():
+            return self
+        first, counts = summed_over_sexes(self.counts, self.sex, *self.keys.values())
+        return replace(self, **{name: key[first] for name, key in self.keys.items()}, counts=counts, sex=unsexed())

@@ -1,32 +1,49 @@
 """Tag releases, in groups by region and month, and their recaptures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from mfcl_jax.data.record import Record, RowError, require_counts, require_index, require_months
+from mfcl_jax.data.record import Record, RowError, require, require_counts, require_index, require_months
 from mfcl_jax.data.structure import Bins
 from mfcl_jax.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class TagReleases(Record):
-    """Fish released in each group, by length bin. Counts may be fractional, after corrections for tag loss."""
+    """Fish released in each group, by length bin. Counts may be fractional, after corrections for tag loss.
+
+    `sexed` says how many of the `counts` were known to be female, and how many male.
+    """
 
     region: Int[np.ndarray, " group"]
     year: Int[np.ndarray, " group"]
     month: Int[np.ndarray, " group"]
     counts: Float[np.ndarray, "group bin"]
+    sexed: Float[np.ndarray, "group 2 bin"] | None = None
 
     def __post_init__(self) -> None:
         rows = self._freeze_columns(region=int, year=int, month=int)
         self._freeze("counts", float, (rows, None))
         require_months("tag releases", self.month)
         require_counts("tag releases", self.counts)
+        if self.sexed is None or not np.any(self.sexed):
+            object.__setattr__(self, "sexed", None)
+            return
+        self._freeze("sexed", float, (rows, 2, self.counts.shape[1]))
+        require_counts("tag releases", self.sexed)
+        known = self.sexed.sum(axis=1)
+        require("tag releases", known <= self.counts, known, "no more fish of known sex than were released")
 
     def __len__(self) -> int:
         return len(self.year)
+
+    @property
+    def by_sex(self) -> Float[np.ndarray, "group sex bin"]:
+        """The counts for each code of `Sex`."""
+        sexed = np.zeros((len(self), 2, self.counts.shape[1])) if self.sexed is None else self.sexed
+        return np.concatenate([(self.counts - sexed.sum(axis=1))[:, None], sexed], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +90,6 @@ class Tags(Record):
                 f"a recapture in {recaptures.year[row]}, month {recaptures.month[row]} comes before the release of "
                 f"group {group + 1} in {releases.year[group]}, month {releases.month[group]}",
             )
+
+    def without_sexes(self) -> "Tags":
+        return self if self.releases.sexed is None else replace(self, releases=replace(self.releases, sexed=None))

@@ -53,13 +53,14 @@ def read_dataset(
     reg_scaling: FilePath | None = None,
     *,
     age_classes: int | None = None,
+    sexes: int | None = None,
     **tables: FilePath,
 ) -> Dataset:
     """Read the files that a model's `[data]` names: tables, or a .frq file and those that go with it."""
     if frq is None:
         from mfcl_jax.formats.tables.reading import read_tables
 
-        return read_tables(tables, age_classes)
+        return read_tables(tables, age_classes, sexes)
     return read_multifan(frq, tag, age_length, labels, reg_scaling)
 
 

@@ -1,5 +1,6 @@
 """A model put together from its settings and data, ready to evaluate."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from jaxtyping import Array
 
 from mfcl_jax.compute import cache
 from mfcl_jax.data import Dataset
-from mfcl_jax.errors import noting_input_warnings
+from mfcl_jax.errors import InputWarning, noting_input_warnings
 from mfcl_jax.model.build import Builder, build_engine
 from mfcl_jax.model.engine import Engine, Values
 from mfcl_jax.model.objective import Objective
@@ -32,12 +33,16 @@ class Assembly:
     """Settings, data, parameters and the objective. Making one compiles nothing."""
 
     def __init__(self, spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder] | None = None) -> None:
-        self.spec, self.data, self.builders = spec, data, dict(builders or {})
+        self.spec, self.given_data, self.builders = spec, data, dict(builders or {})
+        self.data = data if spec.population.sexes == 2 else data.without_sexes()
         self.checksums: dict[str, str] = {}
         self.input_files: tuple[Path, ...] = ()  # Whole paths of what it was read from, which nothing may replace.
         self.data_warnings: tuple[str, ...] = ()  # Those given when the files were read.
         with noting_input_warnings() as self.setting_warnings:
-            self._engine, self.context = build_engine(spec, data, self.builders)
+            if self.data is not data:
+                cause = f"the model has one sex, so the sexes are added together in {' and '.join(data.sexed)}"
+                warnings.warn(f"population.sexes: {cause}; set it to 2 to fit them apart", InputWarning, stacklevel=2)
+            self._engine, self.context = build_engine(spec, self.data, self.builders)
         self.timeline, self.parameters = self.context.timeline, self.context.parameters
         self.data_components = tuple(kinds.scored(self.context.terms))  # The objective's others are penalties.
         deviating = np.zeros(0, int) if self._engine.effort is None else np.asarray(self._engine.effort.deviating)

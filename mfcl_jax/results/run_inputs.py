@@ -48,10 +48,11 @@ def are_in_place(folder: Path, model: "Assembly") -> bool:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
             spec = read_model_file(folder / MODEL)
-            data = read_dataset(**data_files(spec, folder / MODEL, None), age_classes=spec.population.age_classes)
+            files, population = data_files(spec, folder / MODEL, None), spec.population
+            data = read_dataset(**files, age_classes=population.age_classes, sexes=population.sexes)
     except InputError:
         return False
-    same = {**plain(spec), "data": None} == {**plain(model.spec), "data": None} and data == model.data
+    same = {**plain(spec), "data": None} == {**plain(model.spec), "data": None} and data == model.given_data
     return same and all(inputs in path.resolve().parents for path in input_files(folder).values())
 
 

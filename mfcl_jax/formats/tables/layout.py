@@ -32,15 +32,15 @@ LAYOUTS = {
     "fisheries": Layout(("fishery", "unit"), ("number", "region")),
     "catch": Layout(("fishery", "year", "catch"), ("month", "week", "effort", "precision")),
     "indices": Layout(("fishery", "year", "index"), ("month", "week", "cv")),
-    "lengths": Layout(("fishery", "year", "length_cm"), ("month", "week", "count")),
-    "weights": Layout(("fishery", "year", "weight_kg"), ("month", "week", "count")),
-    "ages": Layout(("fishery", "year", "length_cm", "age_class"), ("month", "count", "sample", "sample_weight")),
-    "releases": Layout(("group", "year", "length_cm"), ("region", "month", "count")),
-    "recaptures": Layout(("group", "release_length_cm", "fishery", "year"), ("month", "count")),
+    "lengths": Layout(("fishery", "year", "length_cm"), ("month", "week", "sex", "count")),
+    "weights": Layout(("fishery", "year", "weight_kg"), ("month", "week", "sex", "count")),
+    "ages": Layout(("fishery", "year", "length_cm", "age_class"), ("month", "sex", "count", "sample", "sample_weight")),
+    "releases": Layout(("group", "year", "length_cm"), ("region", "month", "sex", "count")),
+    "recaptures": Layout(("group", "release_length_cm", "fishery", "year"), ("month", "sex", "count")),
     "regional_scaling": Layout(("region", "year", "abundance"), ("month",)),
-    "biology": Layout(("setting", "value")),
+    "biology": Layout(("setting", "value"), ("sex",)),
 }
-LABELS = ("setting", "region", "neighbours", "recruitment_months", "fishery", "unit", "sample", "group")
+LABELS = ("setting", "region", "neighbours", "recruitment_months", "fishery", "unit", "sample", "group", "sex")
 DATES = ("date", "quarter")
 """Columns that can take the place of `year` and `month`."""
 WIDE = {"lengths": "length_cm", "weights": "weight_kg", "releases": "length_cm"}

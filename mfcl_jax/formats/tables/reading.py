@@ -7,14 +7,17 @@ from mfcl_jax.formats.tables.layout import LAYOUTS, Sources, check_sources, open
 from mfcl_jax.formats.tables.names import numbered, read_fisheries, read_regions
 from mfcl_jax.formats.tables.regional_scaling import read_regional_scaling
 from mfcl_jax.formats.tables.samples import read_ages, read_sizes
+from mfcl_jax.formats.tables.sexes import for_one_sex
 from mfcl_jax.formats.tables.structure import Structure
 from mfcl_jax.formats.tables.tagging import read_tags
 
 
-def read_tables(sources: Sources, age_classes: int | None = None) -> Dataset:
-    """`age_classes` is the model's, where it is known."""
+def read_tables(sources: Sources, age_classes: int | None = None, sexes: int | None = None) -> Dataset:
+    """`age_classes` and `sexes` are the model's, where they are known."""
     check_sources(sources)
     tables = {name: open_table(name, sources) for name in LAYOUTS if name in sources and name != "biology"}
+    if sexes == 1:
+        tables = {name: for_one_sex(table) for name, table in tables.items()}
     structure = Structure(tables["structure"])
     listed = numbered(tables["fisheries"], "fishery", limits.FISHERIES)
     regions, recruits = read_regions(tables.get("regions"), listed, structure)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mfcl_jax.data import AgeLengthSamples, Bins, SizeSamples
+from mfcl_jax.data.sex import Sex, partners
 from mfcl_jax.formats import limits
 from mfcl_jax.formats.repeats import CONSEQUENCE, warn_of_copies
 from mfcl_jax.formats.table import Table
@@ -17,6 +18,7 @@ from mfcl_jax.formats.tables.layout import (
     tally,
     warn,
 )
+from mfcl_jax.formats.tables.sexes import read_sex
 from mfcl_jax.formats.tables.wide import as_long
 
 
@@ -24,14 +26,16 @@ def read_sizes(table: Table | None, column: str, bins: Bins, fishing: Fishing) -
     if table is None:
         return SizeSamples(bins, np.zeros(0), np.zeros((0, bins.count)))
     table = as_long(table, column, bins)
-    incident, first, sample = np.unique(fishing.incident_of(table), return_index=True, return_inverse=True)
+    key = fishing.incident_of(table) * len(Sex) + read_sex(table)
+    key, first, sample = np.unique(key, return_index=True, return_inverse=True)
+    incident, sex = np.divmod(key, len(Sex))
     size, size_bin, counts = _binned(table, column, bins)
     warn_of_repeats(table, sample, size)
     total = tally(table, (len(incident), bins.count), (sample, size_bin), counts)
-    empty = ~total.any(axis=1)
+    empty = ~(total + total[partners(sex, incident)]).any(axis=1)
     if empty.any():
         warn(f"{table.where(first[empty].min())}: a sample with no fish is dropped ({empty.sum()} in all)")
-    return SizeSamples(bins, incident[~empty], total[~empty])
+    return SizeSamples(bins, incident[~empty], total[~empty], sex[~empty])
 
 
 def read_ages(table: Table, bins: Bins, fishing: Fishing, age_classes: int | None) -> AgeLengthSamples:
@@ -40,7 +44,9 @@ def read_ages(table: Table, bins: Bins, fishing: Fishing, age_classes: int | Non
     sample = np.zeros(len(table), int)
     if "sample" in table:
         sample = look_up(table, "sample", in_order(table.labels("sample")), "the samples")
-    _, first, sample = np.unique(sample * len(known) + incident, return_index=True, return_inverse=True)
+    sex = read_sex(table)
+    key = (sample * len(known) + incident) * len(Sex) + sex
+    _, first, sample = np.unique(key, return_index=True, return_inverse=True)
     weight = table.numbers("sample_weight", 0) if "sample_weight" in table else np.ones(len(table))
     require_constant(table, first[sample], "sample", sample_weight=weight)
     age = table.numbers("age_class", 1, limits.AGES, whole=True).astype(int)
@@ -50,7 +56,7 @@ def read_ages(table: Table, bins: Bins, fishing: Fishing, age_classes: int | Non
     places = sample, size_bin, np.minimum(age, age_classes) - 1
     total = tally(table, (len(first), bins.count, age_classes), places, counts)
     rows = incident[first]
-    return AgeLengthSamples(known.year[rows], known.month[rows], known.fishery[rows], weight[first], total)
+    return AgeLengthSamples(known.year[rows], known.month[rows], known.fishery[rows], weight[first], total, sex[first])
 
 
 def _binned(table: Table, column: str, bins: Bins) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -71,7 +77,7 @@ def _binned(table: Table, column: str, bins: Bins) -> tuple[np.ndarray, np.ndarr
 
 
 def warn_of_repeats(table: Table, *keys: np.ndarray, among: np.ndarray | bool = True, whole: str = "sample") -> None:
-    """Counts that share a sample and size may be those of two trips or sexes, but may also have been pasted twice.
+    """Counts that share a sample and size may be those of two trips, but may also have been pasted twice.
 
     Single fish share them all the time, so there only a copy of many rows is suspect.
     """

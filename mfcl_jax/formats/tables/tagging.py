@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from mfcl_jax.data import Bins, Regions, TagRecaptures, TagReleases, Tags
+from mfcl_jax.data import Bins, Regions, Sex, TagRecaptures, TagReleases, Tags
 from mfcl_jax.formats import limits
 from mfcl_jax.formats.table import Table
 from mfcl_jax.formats.tables.dating import unexpected_year
 from mfcl_jax.formats.tables.fishing import Fishing
 from mfcl_jax.formats.tables.layout import counts_of, in_order, look_up, regions_of, require_constant, tally, warn
 from mfcl_jax.formats.tables.samples import warn_of_repeats
+from mfcl_jax.formats.tables.sexes import read_sex
 from mfcl_jax.formats.tables.wide import as_long
 
 
@@ -31,8 +32,9 @@ def read_tags(released: Table, recaptured: Table, bins: Bins, regions: Regions, 
             cause += "; a recapture takes the month of the catch that covers its date, so date the release no later"
         raise recaptured.error(row, cause)
     # A tag file may list single recaptures one to a row among larger counts, so only equal larger counts are suspect.
-    length = recaptured.numbers("release_length_cm")
-    warn_of_repeats(recaptured, group, incident, length, count, among=count != 1, whole="group, catch, count")
+    length, sex = recaptured.numbers("release_length_cm"), read_sex(recaptured)
+    warn_of_repeats(recaptured, group, incident, length, count, sex, among=count != 1, whole="group, catch, count")
+    _warn_of_unused_sexes(recaptured, names, releases, group, sex)
     surplus = np.bincount(group, count, len(names)) > releases.counts.sum(axis=1)
     for row in np.flatnonzero(surplus[group])[:1]:
         warn(f"{recaptured.where(row)}: group {names[group[row]]!r} has more recaptures than releases")
@@ -52,10 +54,25 @@ def _releases(table: Table, names: list[str], bins: Bins, regions: Regions, fish
     earliest, latest = fishing.incidents.year[[0, -1]]
     for row in np.flatnonzero((year < earliest) | (year > latest))[:1]:
         raise unexpected_year(table, row, f"one of the years with fishing, {earliest} to {latest},")
-    places = group, _length_bins(table, "length_cm", bins)
-    warn_of_repeats(table, group, table.numbers("length_cm"), whole="group")
-    counts = tally(table, (len(names), bins.count), places, counts_of(table))
-    return TagReleases(region[first], year[first], month[first], counts)
+    sex = read_sex(table)
+    places = group, sex, _length_bins(table, "length_cm", bins)
+    warn_of_repeats(table, group, sex, table.numbers("length_cm"), whole="group")
+    counts = tally(table, (len(names), len(Sex), bins.count), places, counts_of(table))
+    unsexed, sexed = counts[:, Sex.UNSEXED], counts[:, Sex.FEMALE :]
+    return TagReleases(region[first], year[first], month[first], unsexed + sexed.sum(axis=1), sexed)
+
+
+def _warn_of_unused_sexes(
+    recaptured: Table, names: list[str], releases: TagReleases, group: np.ndarray, sex: np.ndarray
+) -> None:
+    released = releases.by_sex.any(axis=2)[group]
+    of_that_sex_alone = released[np.arange(len(sex)), sex] & (released.sum(axis=1) == 1)
+    for row in np.flatnonzero((sex != Sex.UNSEXED) & ~of_that_sex_alone)[:1]:
+        warn(
+            f"{recaptured.where(row)}: the sex of this fish is not used, since a group's recaptures are fitted "
+            f"together and group {names[group[row]]!r} was not released as all {Sex(sex[row]).name.lower()}; where the "
+            "sex was known at release, give each sex its own group"
+        )
 
 
 def _warn_of_spellings(table: Table, names: list[str]) -> None:

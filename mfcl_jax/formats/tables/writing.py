@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.data import AgeLengthSamples, Bins, Dataset, SizeSamples, Tags
+from mfcl_jax.data.sex import LETTERS, same_sample
 from mfcl_jax.data.structure import WEEKS_PER_MONTH
 from mfcl_jax.formats.atomic import replacing, together
 from mfcl_jax.formats.cells import as_text, label_in
 from mfcl_jax.formats.tables.layout import warn
 from mfcl_jax.formats.tables.names import misleads
+from mfcl_jax.formats.tables.sexes import sex_column
 from mfcl_jax.formats.tables.structure import bin_settings, recruitment_months
 
 Columns = dict[str, Any]
@@ -118,9 +120,11 @@ def _regions(data: Dataset, names: np.ndarray) -> Columns:
 
 
 def _sizes(samples: SizeSamples, when: Columns, column: str) -> Columns:
-    sample, size_bin = cells = np.nonzero(samples.counts)
+    written = samples.counts > 0
+    written[~written.any(axis=1), 0] = True  # A row of no fish keeps a sex that was looked for and not found.
+    sample, size_bin = cells = np.nonzero(written)
     sizes = {column: _edges(samples.bins)[size_bin], "count": samples.counts[cells]}
-    return _take(when, samples.incident[sample]) | sizes
+    return _take(when, samples.incident[sample]) | sex_column(samples.sex, sample) | sizes
 
 
 def _ages(samples: AgeLengthSamples, bins: Bins, names: np.ndarray) -> Columns:
@@ -130,8 +134,9 @@ def _ages(samples: AgeLengthSamples, bins: Bins, names: np.ndarray) -> Columns:
     written[0, 0, -1] |= not written[..., -1].any()
     sample, size_bin, age = cells = np.nonzero(written)
     return {
-        "sample": sample + 1,
+        "sample": same_sample(samples.sex, *samples.keys.values())[sample] + 1,
         **_take({"fishery": names[samples.fishery], "year": samples.year, "month": samples.month}, sample),
+        **sex_column(samples.sex, sample),
         "length_cm": _edges(bins)[size_bin],
         "age_class": age + 1,
         "count": samples.counts[cells],
@@ -141,11 +146,13 @@ def _ages(samples: AgeLengthSamples, bins: Bins, names: np.ndarray) -> Columns:
 
 def _tags(tags: Tags, regions: np.ndarray, names: np.ndarray) -> tuple[Columns, Columns]:
     releases, found, edges = tags.releases, tags.recaptures, _edges(tags.bins)
-    written = releases.counts > 0
-    written[~written.any(axis=1), 0] = True
-    group, size_bin = cells = np.nonzero(written)
+    written = releases.by_sex > 0
+    written[~written.any(axis=(1, 2)), 0, 0] = True
+    group, sex, size_bin = cells = np.nonzero(written)
     where = _take({"region": regions[releases.region], "year": releases.year, "month": releases.month}, group)
-    return {"group": group + 1, **where, "length_cm": edges[size_bin], "count": releases.counts[cells]}, {
+    if releases.sexed is not None:
+        where["sex"] = LETTERS[sex]
+    return {"group": group + 1, **where, "length_cm": edges[size_bin], "count": releases.by_sex[cells]}, {
         "group": found.group + 1,
         "release_length_cm": edges[found.length_bin],
         "fishery": names[found.fishery],

@@ -65,13 +65,20 @@ def multifan_files(frq: FilePath, tag: FilePath | None = None, age_length: FileP
 
 
 def frq_can_hold(data: Dataset) -> bool:
-    """A .frq file has no place for the names of regions, for indices as such, or for regions without movement."""
+    """A .frq file has no place for the names of regions, for indices as such, sexes, or regions without movement."""
     unmoving = len(data.regions) > 1 and not data.calendar.movement_weeks
-    return file_can_hold(data) and not (data.regions.are_named or data.fisheries.is_index.any() or unmoving)
+    return file_can_hold(data) and not (
+        data.regions.are_named or data.fisheries.is_index.any() or unmoving or data.sexed
+    )
 
 
 def for_multifan(data: Dataset, source: Path) -> Dataset:
     """MULTIFAN-CL knows an index by a catch of 1, with the index's reciprocal as its effort."""
+    if data.sexed:
+        raise InputError(
+            f"{source}: found the column sex in {' and '.join(data.sexed)}, but MULTIFAN-CL's files are written for "
+            "one sex only; to add the sexes together, remove that column"
+        )
     if len(data.regions) > 1 and not data.calendar.movement_weeks:
         raise InputError(f"{source}: a .frq file with several regions needs a date of movement, but these have none")
     if data.regions.are_named:

@@ -127,10 +127,11 @@ class _Models:
     def _read(self, spec: ModelSpec) -> tuple[Dataset, dict[str, str], list[str]]:
         files = {kind: Path(name) for kind, name in spec.data or () if name is not None}
         self.inputs += [file for file in files.values() if file not in self.inputs]
-        key = (*files.items(), spec.population.age_classes)
+        population = spec.population
+        key = (*files.items(), population.age_classes, population.sexes)
         if key not in self._datasets:
             with noting_input_warnings() as noted:
-                dataset = read_dataset(**files, age_classes=spec.population.age_classes)
+                dataset = read_dataset(**files, age_classes=population.age_classes, sexes=population.sexes)
             self._datasets[key] = dataset, checksums(files), noted
         return self._datasets[key]
 
