@@ -23,6 +23,7 @@ from mfcl_jax.benchmarking import cases, suite, tables
 from mfcl_jax.benchmarking.figures import scaling_figure
 from mfcl_jax.benchmarking.results import MULTIFAN, Measurement, Results
 from mfcl_jax.formats.model_file import read_model_file
+from mfcl_jax.multifan.files.par import read_par
 from mfcl_jax.report.figure_file import save_figure
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -43,6 +44,8 @@ NOT_IN_INI = {"skipjack-2025": {"growth.rate": 0.3}}
 """Fixed values that the published run had, but its ini file and script do not give."""
 PUBLISHED = "yellowfin-2017/published"
 """It lacks its tags, so it is only evaluated."""
+UNREPEATED = "bigeye-2026"
+"""Its program is newer than the public one, so its known answers are only those that were published."""
 MODELS = (*cases.SIMULATED, *cases.REFERENCE, PUBLISHED)
 Figures = dict[str, Any]
 
@@ -65,6 +68,10 @@ def spawning_biomass(table: Path) -> np.ndarray:
 def known_answers(name: str) -> Figures:
     if name in cases.SIMULATED:
         return {"spawning_biomass": spawning_biomass(ROOT / "data" / cases.SIMULATED[name] / "true-population.csv")}
+    if name == UNREPEATED:
+        series = pd.read_csv(REFERENCE / name / "published-series.csv")
+        thousands = series.loc[series["quantity"] == "spawning_potential", "estimate"].to_numpy()
+        return {"spawning_biomass": 1000 * thousands, "objective": read_par(REFERENCE / name / "final.par").objective}
     return json.loads((REFERENCE / (PUBLISHED if name == "yellowfin-2017" else name) / "expected.json").read_text())
 
 
@@ -79,7 +86,7 @@ def agreement(case: cases.Case, run: Path, work: Path) -> Figures:
         "biomass_log_correlation": np.corrcoef(np.log(found), np.log(known))[0, 1],
         "biomass_mean_ratio": found.mean() / known.mean(),
     }
-    if isinstance(case, cases.MultifanFiles):
+    if isinstance(case, cases.MultifanFiles) and "components" in expected:
         status = pd.read_csv(run / "status.csv", index_col="quantity")["estimate"]
         periods_a_year = pd.read_csv(run / "population.csv")["month"].nunique()
         gaps = [summary["components"][key] - value for key, value in expected["components"].items()]
@@ -88,7 +95,7 @@ def agreement(case: cases.Case, run: Path, work: Path) -> Figures:
             "msy_error": status["msy"] / periods_a_year / expected["msy_per_period"] - 1,
             "multiplier_error": status["f_multiplier_at_msy"] / expected["f_multiplier_at_msy"] - 1,
         }
-    if case.name in BASELINE:
+    if case.name in (*BASELINE, UNREPEATED):
         # MULTIFAN-CL's penalty on recruitment deviations that polynomials have replaced. Only a par file has it.
         constant = read_model_file(case.imported(work / "models" / case.name).path).recruitment.objective_offset
         missing = constant - summary["components"].get("objective_offset", 0)
@@ -167,7 +174,7 @@ def rewrite_pages() -> None:
             page = re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _, filled=filled: filled, page, flags=re.DOTALL)
         path.write_text(page)
     if (figure := scaling_figure(timings)) is not None:
-        save_figure(figure, PLOT, dpi=110)
+        save_figure(lambda: figure, PLOT, dpi=110)
 
 
 def main() -> None:

@@ -55,9 +55,9 @@ def test_the_weight_of_an_index_in_an_old_run_becomes_a_standard_deviation(trans
     assert bool(run.warnings) == warns
 
 
-@pytest.mark.parametrize(("program", "log_variance", "weight"), [(2080, False, 2), (2220, True, 1), (2276, True, 1)])
+@pytest.mark.parametrize(("program", "log_variance", "weight"), [(2080, False, 2), (2220, False, 1), (2276, True, 1)])
 def test_the_programs_version_chooses_its_forms_of_the_index_and_of_the_limit(translate, program, log_variance, weight):
-    flags = {"age": {92: 2}, "parest": {377: 1, 378: 3}, "fish": {92: [0, 20], 14: 10}}
+    flags = {"age": {92: 2}, "parest": {377: 1, 378: 3}, "fish": {92: [0, 80], 14: 10}}
     settings, _ = translate(catch, program, **flags)
     assert settings["indices"].get("log_variance", True) == log_variance
     assert settings["catch"].get("fishing_mortality_limit_weight", 1) == weight

@@ -63,6 +63,15 @@ def test_a_fault_in_an_ini_file_is_named(tmp_path, old, new, message):
         read_ini(*shaped(tmp_path, "ini", INI.replace(old, new)))
 
 
+@pytest.mark.parametrize(("version", "in_the_mean"), [(1050, [9, 1.1, 0.9]), (1051, [1.1, 0.9])])
+def test_recruitment_in_an_old_file_is_centred_as_its_own_program_centred_it(tmp_path, version, in_the_mean):
+    written = read_par(*shaped(tmp_path, "par", par_text(version, parest={400: 1}, fish={29: 1, 71: 1})))
+    par, deviations = modernise_par(written), np.log([1.1, 0.9])
+    expected = written.ini.log_scale + deviations - np.log(in_the_mean).mean()
+    np.testing.assert_allclose(par.ini.log_scale + deviations - deviations.mean(), expected)
+    assert par.ini.log_scale - par.initial_level == pytest.approx(written.ini.log_scale - written.initial_level)
+
+
 @pytest.mark.parametrize("comments", [True, False])
 @pytest.mark.parametrize("version", range(1046, 1068))
 def test_each_par_version_is_read_to_its_end(tmp_path, version, comments):

@@ -86,8 +86,10 @@ class _Reader:
         take("implicit total populations scaling parameter")
         par["initial_level"] = float(take("rec init pop level difference"))
         par["recruitment_times"] = self.file.integers("the recruitment times", 12)
-        unused_first = int(self.version <= 1050)
-        par["relative_recruitment"] = take("relative recruitment", shape.periods - 1 + unused_first)[unused_first:]
+        with_first = int(self.version <= 1050)
+        relative = take("relative recruitment", shape.periods - 1 + with_first)
+        par["first_relative_recruitment"] = float(relative[0]) if with_first else None
+        par["relative_recruitment"] = relative[with_first:]
         take("Lambdas for augmented Lagrangian", sum(shape.incidents), since=1047)
         take("Other lambdas for augmented Lagrangian", 100, since=1053)
         par["reporting_deviations"] = self.take_by_fishery("Reporting rate dev", less=1) if shape.tag_groups else ()

@@ -26,6 +26,7 @@ class Par:
     initial_level: float  # rec_init_diff
     recruitment_times: Int[np.ndarray, " 12"]  # rec_times
     relative_recruitment: Float[np.ndarray, " period-1"]  # exp(recr), from the second period
+    first_relative_recruitment: float | None  # to version 1050, in which it counts in their mean and nowhere else
     polynomial_levels: Float[np.ndarray, "season*region year+1"] | None  # yearly_recr_all
     polynomial_coefficients: Float[np.ndarray, "season*region year"] | None  # orth_recr_all
     new_polynomial_coefficients: Float[np.ndarray, " coefficient"]  # new_orth_recr

@@ -4,7 +4,7 @@ import numpy as np
 
 from mfcl_jax.multifan.files.flags import Kind
 from mfcl_jax.multifan.importer.run import FlagRows, Run, Settings, estimate, groups, per_fishery
-from mfcl_jax.multifan.importer.versions import INDEX_LOG_VARIANCE, LIMIT_ADDED_ONCE
+from mfcl_jax.multifan.importer.versions import LIMIT_ADDED_ONCE
 
 FLAGS: FlagRows = {
     ("age", 92): "Solve fishing mortality from the catch",
@@ -67,7 +67,9 @@ def _limit_weight(run: Run) -> Settings:
 
 def _indices(run: Run) -> Settings:
     flags = run.flags.fish
-    is_index, varies, sd = flags[92] != 0, flags[66] != 0, _standard_deviations(run)
+    is_index, varies, weighted = flags[92] != 0, flags[66] != 0, _has_weight(run)
+    stated = np.abs(flags[92])
+    sd = np.where(weighted, np.sqrt(5 / np.maximum(stated, 1)), stated / 100)
     shared = [members for members in groups(flags[99]) if len(members) > 1 and is_index[np.array(members) - 1].any()]
     for members in shared:
         rows = np.array(members) - 1
@@ -87,16 +89,17 @@ def _indices(run: Run) -> Settings:
         "sd": by_index(sd),
         "variance_by_precision": by_index(varies),
     }
-    if run.program < INDEX_LOG_VARIANCE:
-        settings["log_variance"] = by_index(varies)
+    if weighted.any():  # Such an index is only a weighted sum of squares.
+        settings["log_variance"] = by_index(~weighted)
     return settings | ({"shared_catchability": shared} if shared else {})
 
 
-def _standard_deviations(run: Run) -> np.ndarray:
+def _has_weight(run: Run) -> np.ndarray:
+    """For each fishery, whether fish flag 92 is a penalty weight."""
     stated = np.abs(run.flags.fish[92])
     constant = (stated > 0) & (run.flags.fish[66] == 0)
     if not constant.any() or run.program >= _INDEX_SD_CERTAIN:
-        return stated / 100
+        return np.zeros_like(constant)
     weights = run.program < _INDEX_SD_POSSIBLE or stated[constant].max() > _LARGEST_INDEX_SD
     if run.program >= _INDEX_SD_POSSIBLE:
         meaning = "10 times a penalty weight, 1 / (2 sd^2)" if weights else "100 times the standard deviation"
@@ -104,7 +107,7 @@ def _standard_deviations(run: Run) -> np.ndarray:
             "fish flag 92 changed its meaning by MULTIFAN-CL 2.2.7.1, and this run may be older. It was read as "
             f"{meaning}: check indices.sd"
         )
-    return np.where(constant & weights, np.sqrt(5 / np.maximum(stated, 1)), stated / 100)
+    return constant & weights
 
 
 def _regression(run: Run) -> Settings:

@@ -13,7 +13,6 @@ from mfcl_jax.multifan.files.par_values import Par
 NEW_MOVEMENT_ORDER = 2060
 SEASONAL_EQUILIBRIUM_IN_ONE_REGION = 2080
 NEW_LENGTH_SPREAD = 2120
-INDEX_LOG_VARIANCE = 2220
 LIMIT_ADDED_ONCE = 2220  # Mended in November 2023, among the programs that write version 1066 and give no number.
 HUNDREDTHS_OF_MORTALITY = 2275
 DOCUMENTED_PROGRAM = 2276
@@ -66,6 +65,8 @@ def modernise_par(par: Par) -> Par:
         par.fish_pars[2] = 1  # Reporting rates that were never set.
     if par.version < 1057:
         par = _shift_movement(par)
+    if par.first_relative_recruitment is not None:
+        par = _recentre_recruitment(par, par.first_relative_recruitment)
     if par.version < 1048:
         par = _move_selectivity_parameters(par)
     return par
@@ -80,6 +81,15 @@ def _shift_movement(par: Par) -> Par:
         movement_age_power=np.roll(par.movement_age_power, 1, axis=0),
         movement_priors=np.roll(par.movement_priors, 1, axis=1),
     )
+
+
+def _recentre_recruitment(par: Par, first: float) -> Par:
+    """The mean that was taken from the deviations included one for the first period. The scale makes up for it."""
+    deviations = np.log(1e-30 + np.append(first, par.relative_recruitment))
+    estimated = deviations[: len(deviations) - par.flags.parest[400]]
+    shift = float(estimated[1:].mean() - estimated.mean())
+    ini = replace(par.ini, log_scale=par.ini.log_scale + shift)
+    return replace(par, ini=ini, initial_level=par.initial_level + shift)  # The older fish stay as they were.
 
 
 def _move_selectivity_parameters(par: Par) -> Par:
