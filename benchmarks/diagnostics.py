@@ -60,7 +60,7 @@ def main() -> None:
             for result in (diagnostics.profile(fit, **QUIETLY), diagnostics.production_model(fit, **QUIETLY)):
                 results[result.name] = result
             for name, result in results.items():
-                save_figure(result.figure(), arguments.figures / f"{name}.png", dpi=80)
+                save_figure(result.figure, arguments.figures / f"{name}.png", dpi=80)
 
 
 if __name__ == "__main__":

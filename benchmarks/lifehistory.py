@@ -24,7 +24,7 @@ TRAITS = {"linf": 100}
 
 
 def save(figure: Figure, name: str) -> None:
-    save_figure(figure, FIGURES / f"{name}.png", dpi=80)
+    save_figure(lambda: figure, FIGURES / f"{name}.png", dpi=80)
 
 
 def row(*labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
