@@ -37,16 +37,39 @@ class Model(Assembly):
         return self._with_warnings(lambda: evaluate_model(self, None if out is None else Path(out), force))
 
     def fit(
-        self, out: FilePath | None = None, *, resume: bool = False, force: bool = False, progress: bool = True
+        self,
+        out: FilePath | None = None,
+        *,
+        resume: bool = False,
+        force: bool = False,
+        progress: bool = True,
+        search: bool = False,
+        max_minutes: float | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
     ) -> "Fit":
         """Estimate the parameters.
 
         With `out`, the fit saves checkpoints and then its results in that run folder. `resume` goes on from what is
         there, and `force` replaces it. `progress` is shown on standard error.
+
+        With `search`, it goes on to look for deeper minima, and returns the deepest, whose `minima` lists them all. The
+        search stops when it has long found nothing deeper, or after `max_minutes`. Its moves are drawn with `seed`, and
+        its descents run in `workers` processes on this machine, or on the Dask `scheduler`.
         """
         from mfcl_jax.results.fitting import fit_model
+        from mfcl_jax.results.search.searching import SearchOptions, search_model
 
-        return self._with_warnings(lambda: fit_model(self, None if out is None else Path(out), resume, force, progress))
+        folder = None if out is None else Path(out)
+        options: dict[str, Any] = {"max_minutes": max_minutes, "seed": seed, "workers": workers, "scheduler": scheduler}
+        given = {name: value for name, value in options.items() if value is not None}
+        if search:
+            checked = SearchOptions(**given)
+            return self._with_warnings(lambda: search_model(self, folder, checked, resume, force, progress))
+        for name in given:
+            raise InputError(f"{name}: it has no effect without a search; give --search, or search=True in Python")
+        return self._with_warnings(lambda: fit_model(self, folder, resume, force, progress))
 
     def _with_warnings(self, run: "Callable[[], Fit]") -> "Fit":
         """The likely mistakes are given first, so that nobody waits for a fit to learn of them."""

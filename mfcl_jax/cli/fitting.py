@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import mfcl_jax
-from mfcl_jax.cli.common import NOT_USABLE, Data, Device, Force, ModelFile, OutRun, Processor, print_rows
+from mfcl_jax.cli.common import (
+    NOT_USABLE,
+    Data,
+    Device,
+    Force,
+    ModelFile,
+    OutRun,
+    Processor,
+    Scheduler,
+    Workers,
+    print_rows,
+)
 
 if TYPE_CHECKING:
     from mfcl_jax.results.fit import Fit
@@ -35,12 +46,28 @@ def fit(
     device: Device = Processor.CPU,
     resume: Resume = False,
     force: Force = False,
+    search: Annotated[
+        bool, typer.Option("--search", help="Look for the deepest minimum, and list the others.")
+    ] = False,
+    max_minutes: Annotated[float | None, typer.Option(metavar="M", help="The time limit of a search.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of a search. By default, 0.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Estimate the parameters. Exits 3 if the fit does not converge, or its results must not be used.
 
     Example: mfcl-jax fit m/model.toml --out run
     """
-    result = mfcl_jax.load(model, data, device=device).fit(out, resume=resume, force=force)
+    result = mfcl_jax.load(model, data, device=device).fit(
+        out,
+        resume=resume,
+        force=force,
+        search=search,
+        max_minutes=max_minutes,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+    )
     _print_results(result)
     print(f"\n{result.message}")
     if not result.usable:

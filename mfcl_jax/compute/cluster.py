@@ -39,6 +39,10 @@ class Cluster:
             ) from None
         self._say = say
 
+    @property
+    def slots(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
+
     def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
         from distributed import as_completed
 

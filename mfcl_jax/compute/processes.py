@@ -20,11 +20,11 @@ class LocalProcesses:
     """At most `count` tasks at once, which share `cores` between them."""
 
     def __init__(self, count: int, cores: int) -> None:
-        self._count, self._cores = count, cores
+        self.slots, self._cores = count, cores
         self._pool, self._threads = Pool({**one_thread(), "JAX_PLATFORMS": "cpu"}), ThreadPoolExecutor(count)
 
     def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
-        share = max(self._cores // min(self._count, len(tasks)), 1)
+        share = max(self._cores // min(self.slots, len(tasks)), 1)
         pending = {self._threads.submit(self._do, task, share): task for task in tasks}
         while pending:
             # On Windows, Ctrl-C cannot break into a wait, so each is short.

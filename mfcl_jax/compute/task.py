@@ -26,6 +26,10 @@ Ending = tuple[Task, str | None]
 
 
 class Executor(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many calls of `run`, from as many threads, would be at work at once."""
+
     def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
         """Each task as it ends. One that fails does not stop the rest."""
 
@@ -45,6 +49,8 @@ def attempt(work: Work, folder: Path, cores: int | None = None) -> str | None:
 
 class ThisProcess:
     """One task after another."""
+
+    slots = 1
 
     def run(self, tasks: Sequence[Task]) -> Iterator[Ending]:
         for task in tasks:

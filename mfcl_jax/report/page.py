@@ -16,6 +16,7 @@ from mfcl_jax.report.posterior import share_of_draws
 from mfcl_jax.report.status import LIMIT
 from mfcl_jax.results.additions import check_fit_is_spared, entering
 from mfcl_jax.results.fit import Fit
+from mfcl_jax.results.minima import note_on_minima
 
 REPORT = "report.html"
 
@@ -47,6 +48,7 @@ def render(contents: Contents, show: Callable[[str], None] = lambda _: None) -> 
         posterior=None if contents.draws is None else fit.posterior,
         status=fit.status.loc[list(QUANTITIES)],
         meanings=QUANTITIES,
+        note_on_minima=note_on_minima(fit.model, fit.summary),
         risks=_risks(contents),
         overview=data_overview(fit.model),
         fisheries=zip(fisheries.names, regions, fisheries.catch_in_weight, strict=True),

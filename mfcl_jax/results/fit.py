@@ -23,6 +23,7 @@ from mfcl_jax.results import labelled, run_folder
 from mfcl_jax.results.display import card
 from mfcl_jax.results.fingerprint import estimates_key, fingerprint
 from mfcl_jax.results.hessian_file import HESSIAN, read_analysis
+from mfcl_jax.results.minima import Minima, note_on_minima
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
 from mfcl_jax.results.review import reviewed
 from mfcl_jax.results.sampling import checked, sample_posterior
@@ -41,6 +42,7 @@ class Fit:
     _analysis: Analysis | None = field(default=None, init=False)
     _geometry: Geometry | None = field(default=None, init=False)
     _posterior: Posterior | None = field(default=None, init=False)
+    _minima: Minima | None = field(default=None, init=False)
 
     @classmethod
     def at(cls, model: Assembly, values: Mapping[str, np.ndarray], state: FitState, gradient: np.ndarray) -> "Fit":
@@ -101,7 +103,28 @@ class Fit:
     @property
     def message(self) -> str:
         """Whether it can be used, and if not, where the trouble lies and what to try."""
-        return self._verdict.verdict(self.model.spec.fit)
+        note = note_on_minima(self.model, self.summary)
+        return "\n".join(filter(None, [self._verdict.verdict(self.model.spec.fit), note]))
+
+    @property
+    def minima(self) -> pd.DataFrame:
+        """A row for each distinct minimum that the search found, with its status. The first is this fit."""
+        return self._searched.table
+
+    @property
+    def minima_differences(self) -> pd.DataFrame:
+        """How the next deepest minima differ from this fit, by component, by fishery and by parameter."""
+        return self._searched.differences
+
+    @property
+    def _searched(self) -> Minima:
+        if self._minima is None:
+            if self.summary.search is None or self.folder is None:
+                raise InputError("this fit looked for only one minimum; fit the model with search=True")
+            if not run_folder.holds(self.folder, self.model, self.values):
+                raise InputError(f"{self.folder}: another fit has replaced this one's minima; open the run again")
+            self._minima = Minima.read(self.folder)
+        return self._minima
 
     @property
     def _verdict(self) -> Summary:
@@ -210,12 +233,13 @@ class Fit:
         # Read now: they may lie in the very folder that is about to be replaced.
         analysis = self.uncertainty().analysis if self.has_uncertainty else None
         posterior = self.posterior if self.has_posterior else None
+        minima = None if self.summary.search is None else self._searched
         tables = {
             "population.csv": labelled.population_table(self.population),
             "status.csv": self.status.reset_index(),
             "parameters.csv": labelled.parameter_table(self.model, self.values),
         }
-        self.summary = run_folder.write_results(folder, self.model, self.values, self._verdict, tables)
+        self.summary = run_folder.write_results(folder, self.model, self.values, self._verdict, tables, minima)
         if analysis is not None:
             save_analysis(self.model, self.values, analysis, folder)
         if posterior is not None:

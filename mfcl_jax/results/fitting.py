@@ -52,7 +52,7 @@ def _fit(model: Assembly, folder: Path | None, resume: bool, force: bool, progre
         checkpoint = Checkpoint(folder, model)
         state = checkpoint.load() if resume else None
         if state is None and finished:
-            saved = _saved_fit(model, folder)
+            saved = saved_fit(model, folder)
             if _is_finished(saved):
                 return saved
             state = _state_of(saved)
@@ -108,7 +108,7 @@ def _named(factors: dict[str, float]) -> frozenset[tuple[str, float]]:
     return frozenset(factors.items())
 
 
-def _saved_fit(model: Assembly, folder: Path) -> Fit:
+def saved_fit(model: Assembly, folder: Path) -> Fit:
     summary = run_folder.read_summary(folder)
     if summary.fingerprint != fingerprint(model):
         raise InputError(f"{folder}: its results are from another model or other data; start afresh with --force")

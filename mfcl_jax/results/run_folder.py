@@ -26,15 +26,17 @@ from mfcl_jax.results.summary import Summary
 
 if TYPE_CHECKING:
     from mfcl_jax.model.assembly import Assembly
+    from mfcl_jax.results.minima import Minima
 
 SUMMARY = "summary.json"
 ESTIMATES = "estimates.json"
 UNFINISHED = "unfinished"
 DIAGNOSTICS = "diagnostics"
 TABLES = ("population.csv", "status.csv", "parameters.csv")
-DERIVED = ("hessian.npz", "posterior.nc", "report.html")
-"""What later commands add. They describe the old estimates, so they go when those are replaced."""
-STORED = (SUMMARY, ESTIMATES, *TABLES, *DERIVED[:2])
+MINIMA, MINIMA_DIFFERENCES, DESCENTS = "minima.csv", "minima-differences.csv", "descents.npz"
+DERIVED = (MINIMA, MINIMA_DIFFERENCES, DESCENTS, "hessian.npz", "posterior.nc", "report.html")
+"""What a search and later commands add. They describe the old estimates, so they go when those are replaced."""
+STORED = (SUMMARY, ESTIMATES, *TABLES, *DERIVED[:-1])
 """What is read back from a run, besides its inputs."""
 
 
@@ -100,6 +102,7 @@ def write_results(
     values: Mapping[str, np.ndarray],
     summary: Summary,
     tables: Mapping[str, pd.DataFrame],
+    minima: "Minima | None" = None,
 ) -> Summary:
     """Call it within `replacing_run`. Returns the summary as it was written, with the checksums of `inputs`."""
     staged = folder / UNFINISHED / "results"
@@ -113,6 +116,8 @@ def write_results(
     write_entries(staged / ESTIMATES, values)
     for name, table in tables.items():
         write_csv(staged / name, table)
+    if minima is not None:
+        minima.write(staged)
     write_text(staged / SUMMARY, summary.model_dump_json(indent=2) + "\n")
     finish_replacing(folder)
     return summary

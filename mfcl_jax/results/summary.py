@@ -17,6 +17,48 @@ def installed_versions() -> dict[str, str]:
     return {"mfcl-jax": __version__, "python": platform.python_version(), **libraries}
 
 
+class SearchSummary(BaseModel):
+    """`complete` is false if the time limit stopped it, and `since_gain` counts the descents after its last success.
+
+    `gain` is over the first fit. `near` counts the minima within `near_within` of the deepest, that one too, and
+    `ranges` has the least and greatest among them of the main status quantities.
+    """
+
+    seed: int
+    descents: int
+    complete: bool
+    since_gain: int
+    first_objective: float
+    gain: float
+    minima: int
+    times_found: int
+    near: int
+    near_within: float
+    ranges: dict[str, tuple[float, float]]
+
+    def spans(self, wider_than: float = -1.0) -> list[str]:
+        """In words, each range whose greatest value exceeds its least by more than this share."""
+        wide = {name: pair for name, pair in self.ranges.items() if pair[1] - pair[0] > wider_than * pair[0]}
+        return [f"{name} from {_short(low)} to {_short(high)}" for name, (low, high) in wide.items()]
+
+    def account(self) -> str:
+        found = f"{self.minima} distinct minima" if self.minima > 1 else "one minimum"
+        gain = f"is {self.gain:,.2f} below the first fit" if self.gain >= 0.01 else "is that of the first fit"
+        times = "once" if self.times_found == 1 else f"{self.times_found} times"
+        lines = [f"A search of {self.descents} descents found {found}. The deepest {gain}, and was found {times}."]
+        if self.near > 1:
+            lines += [f"The {self.near} within {self.near_within:g} of the deepest have {', '.join(self.spans())}."]
+        if self.complete:
+            lines += [f"It stopped because the last {self.since_gain} descents found nothing deeper."]
+        else:
+            lines += ["It stopped at its time limit, and may not have found the deepest. Resume it to go on."]
+        return "\n".join(lines)
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 class Summary(BaseModel):
     """`max_gradient` is `None` if a gradient is not a number, and `phase` is 0 if the model was only evaluated.
 
@@ -48,6 +90,7 @@ class Summary(BaseModel):
     checksums: dict[str, str]
     source_checksums: dict[str, str] | None = None
     restarts: list[dict[str, float]] | None = None
+    search: SearchSummary | None = None
     fingerprint: str
     builders: list[str]
 

@@ -5,12 +5,11 @@ from itertools import product
 import equinox as eqx
 import numpy as np
 import xarray as xr
-from jaxtyping import Array
 
 from mfcl_jax.compute.program import Program
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
-from mfcl_jax.model.engine import Engine, Values
+from mfcl_jax.model.pointwise import pointwise as pointwise
 from mfcl_jax.observations import kinds
 from mfcl_jax.observations.contract import Points
 from mfcl_jax.results.additions import extend_posterior
@@ -60,13 +59,6 @@ def add_predictive(fit: Fit, draws: int = 25, seed: int = 0) -> xr.Dataset:
         ),
         observed_data=xr.Dataset(observed),
     )
-
-
-def pointwise(engine: Engine, values: Values) -> dict[str, Array]:
-    """Each data component of the objective that can be given observation by observation."""
-    prediction = engine.predict(values)
-    terms = kinds.scored_at(engine.terms, prediction)
-    return {kind: term.pointwise(prediction) for kind, term in terms.items() if term.provides("pointwise")}
 
 
 def fitted_observations(model: Assembly) -> dict[str, Points]:

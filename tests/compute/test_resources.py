@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from mfcl_jax.compute import resources
+from mfcl_jax.compute.executors import start_executor
 from mfcl_jax.compute.task import ThisProcess
-from mfcl_jax.studies.jobs.runner import Runner
 
 GB = 1 << 30
 V2 = "30 25 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate"
@@ -121,10 +121,10 @@ def test_workers_and_batches_fit_in_a_jobs_memory_and_each_worker_gets_its_share
     assert (resources.cores(), resources.memory(), resources.worker_count(GB)) == (32, 2 * GB, 2)
 
 
-def test_a_study_in_a_small_slot_of_a_large_node_starts_few_workers(node, tmp_path, monkeypatch):
-    monkeypatch.setattr("mfcl_jax.studies.jobs.runner.LocalProcesses", lambda *counts: counts)
+def test_a_study_in_a_small_slot_of_a_large_node_starts_few_workers(node, monkeypatch):
+    monkeypatch.setattr("mfcl_jax.compute.executors.LocalProcesses", lambda *counts: counts)
     node("0::/", V2, v2("", 400000, 7 * GB))
-    assert Runner(tmp_path / "study")._start() == (3, 4)
-    assert Runner(tmp_path / "study", workers=6)._start() == (6, 4)
+    assert start_executor(None, None, print) == (3, 4)
+    assert start_executor(None, 6, print) == (6, 4)
     node("0::/", V2, v2("", 400000, 3 * GB))
-    assert isinstance(Runner(tmp_path / "study")._start(), ThisProcess)
+    assert isinstance(start_executor(None, None, print), ThisProcess)

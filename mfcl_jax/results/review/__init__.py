@@ -13,6 +13,7 @@ from mfcl_jax.results.review.doubt import Doubt
 from mfcl_jax.results.review.estimates import on_default_bounds, unconverged
 from mfcl_jax.results.review.fishing import catches_not_taken, limits_on_mortality
 from mfcl_jax.results.review.imported import disagreement_with_import
+from mfcl_jax.results.review.minima import rival_minima
 from mfcl_jax.results.review.stock import status_doubts, stock_size
 from mfcl_jax.results.summary import Summary
 
@@ -37,6 +38,7 @@ def reviewed(
         *disagreement_with_import(model),
         *of_status,
         *on_default_bounds(model, values),
+        *rival_minima(summary),
         *unconverged(summary, model.spec.fit),
     ]
     faults = [doubt.text for doubt in doubts if doubt.fault]

@@ -4,20 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.build import Builder
-from mfcl_jax.observations import kinds
+from mfcl_jax.model.pointwise import parts_by_fishery
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.findings import BASE, SAME_OPTIMUM, Findings, Refit
 from mfcl_jax.studies.diagnostics.holding import one_descent
 from mfcl_jax.studies.diagnostics.profile_targets import PULL, Element, Pull, Quantity, find_target
 from mfcl_jax.studies.jobs import Job, Outcome
-from mfcl_jax.studies.posterior_checks import pointwise
 
 RISE_AT_95 = 1.9207
 """Half the 95% point of chi-square with one degree of freedom."""
@@ -105,15 +103,9 @@ class _Point:
     quantity: Quantity | None
 
     def __call__(self, fit: Fit) -> dict[str, Any]:
-        model, by_fishery = fit.model, []
-        terms = kinds.scored(model.context.terms)
-        for kind, parts in eqx.filter_jit(pointwise)(model.engine, fit.values).items():
-            if (points := terms[kind].points(model.context.data)) is not None and points.fishery is not None:
-                sums = pd.Series(np.asarray(parts)[points.entry]).groupby(points.fishery + 1).sum()
-                by_fishery += [[kind, number, part] for number, part in sums.items() if part]
         return {
             "components": {name: part for name, part in fit.components.items() if name != PULL},
-            "by_fishery": by_fishery,
+            "by_fishery": [[*key, part] for key, part in parts_by_fishery(fit.model, fit.values).items()],
             "value": self.quantity and self.quantity.of(fit),
         }
 

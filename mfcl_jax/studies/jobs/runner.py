@@ -6,19 +6,13 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
 
-from mfcl_jax.compute.cluster import Cluster
-from mfcl_jax.compute.devices import on_gpu
-from mfcl_jax.compute.processes import LocalProcesses
-from mfcl_jax.compute.resources import cores, worker_count
-from mfcl_jax.compute.task import Batched, Executor, Task, ThisProcess
-from mfcl_jax.errors import InputError
+from mfcl_jax.compute.executors import check_workers, start_executor
+from mfcl_jax.compute.task import Executor, Task
 from mfcl_jax.studies.jobs.folder import StudyFolder
 from mfcl_jax.studies.jobs.job import Job
 from mfcl_jax.studies.jobs.outcome import JobRecord, Outcome
 from mfcl_jax.studies.jobs.progress import StudyProgress
 from mfcl_jax.studies.jobs.steps import carry_out
-
-BYTES_FOR_A_WORKER = 2 << 30
 
 
 class Runner:
@@ -41,10 +35,7 @@ class Runner:
         force: bool = False,
         progress: bool = True,
     ) -> None:
-        if workers is not None and scheduler is not None:
-            raise InputError("give a scheduler or a number of workers, not both: a scheduler has workers of its own")
-        if workers is not None and workers < 1:
-            raise InputError(f"workers: found {workers}, expected 1 or more")
+        check_workers(scheduler, workers)
         self.folder, self._scheduler, self._workers = Path(folder), scheduler, workers
         self._device = None if scheduler is None else device
         self._study, self._progress, self._held = StudyFolder(self.folder, force), StudyProgress(progress), ExitStack()
@@ -82,12 +73,4 @@ class Runner:
     def _executor(self) -> Executor:
         """Its workers end before the folder is given up."""
         self._held.enter_context(self._study.claimed())
-        return self._held.enter_context(closing(self._start()))
-
-    def _start(self) -> Executor:
-        if self._scheduler is not None:
-            return Cluster(self._scheduler, self._progress.say)
-        if on_gpu():
-            return ThisProcess() if self._workers == 1 else Batched()
-        count = self._workers or worker_count(BYTES_FOR_A_WORKER)
-        return ThisProcess() if count == 1 else LocalProcesses(count, cores())
+        return self._held.enter_context(closing(start_executor(self._scheduler, self._workers, self._progress.say)))

@@ -1,0 +1,57 @@
+"""A cheap descent: it borrows a preconditioner, stops short of the fit's tolerance, and gives up if it cannot win."""
+
+import math
+import time
+from collections import deque
+from enum import StrEnum
+
+import numpy as np
+
+from mfcl_jax.inference.optimise.lbfgs import descend
+from mfcl_jax.inference.optimise.line_search import Point
+from mfcl_jax.inference.optimise.preconditioner import Preconditioner
+from mfcl_jax.inference.search.surface import Surface
+
+SETTLED = 2e-4
+"""A descent has reached a minimum when Newton's step promises less than this, and its last steps gained little more."""
+WINDOW, HORIZON = 25, 6
+"""It gives up when `HORIZON` times the gain of its last `WINDOW` steps would still leave it above the bar."""
+ROUNDS = 3
+SHORTEST_ROUND = 200
+
+
+class Ending(StrEnum):
+    MINIMUM = "minimum"
+    GAVE_UP = "gave up"
+    UNSETTLED = "did not settle"
+    OUT_OF_TIME = "out of time"
+    UNMOVED = "no new start"
+
+
+def descend_below(
+    surface: Surface, point: Point, preconditioner: Preconditioner, bar: float, deadline: float = math.inf
+) -> tuple[Point, Ending]:
+    """Where the descent ends, and why. `deadline` is by `time.time`."""
+    recent, rescale = deque([point.value], maxlen=WINDOW), not surface.local[surface.diagonal].all()
+    for round_ in range(ROUNDS):
+        if round_:
+            preconditioner = surface.curvature(point)
+        # Measuring the curvature again pays once the descent has cost about as much as that would.
+        round_ends = surface.evaluations + max(len(surface.dense), SHORTEST_ROUND)
+        for point in descend(surface.evaluator, point, preconditioner, rescale):  # noqa: B020
+            recent.append(point.value)
+            if _promised(point, preconditioner) < SETTLED and recent[-min(len(recent), 6)] - point.value < 5 * SETTLED:
+                return point, Ending.MINIMUM
+            if len(recent) == WINDOW and point.value - HORIZON * (recent[0] - point.value) > bar:
+                return point, Ending.GAVE_UP
+            if time.time() > deadline:
+                return point, Ending.OUT_OF_TIME
+            if surface.evaluations >= round_ends:
+                break
+        else:
+            return point, Ending.MINIMUM if _promised(point, preconditioner) < SETTLED else Ending.UNSETTLED
+    return point, Ending.UNSETTLED
+
+
+def _promised(point: Point, preconditioner: Preconditioner) -> float:
+    return float(np.square(preconditioner.whiten(point.gradient)).sum() / 2)

@@ -1,0 +1,89 @@
+"""A model's objective as a search sees it. A worker keeps one for as long as it lives, and so compiles once."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+from typing import Any
+
+import cloudpickle
+import equinox as eqx
+import jax
+import numpy as np
+
+from mfcl_jax.compute.program import Program
+from mfcl_jax.formats.model_file import plain, validate, with_settings
+from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.optimise.line_search import Point
+from mfcl_jax.inference.optimise.preconditioner import Preconditioner, measure
+from mfcl_jax.inference.search.blocks import Blocks
+from mfcl_jax.model.assembly import Assembly
+
+DAMPING = 0.1
+MOST_COLUMNS = 3000
+"""A preconditioner travels with every descent, and this many dense entries make 36 MB."""
+
+
+class Surface:
+    """It counts its `evaluations`, whether or not they include the gradient."""
+
+    def __init__(self, model: Assembly) -> None:
+        self.model, self.blocks, self.evaluator = model, Blocks(model), Evaluator(model.objective)
+        local = model.per_free(lambda parameter: parameter.local).astype(bool)
+        family = model.per_free(lambda parameter: len(parameter.free))
+        sizes = np.sort(family[~local])
+        dense = ~local & (family < (sizes[MOST_COLUMNS] if len(sizes) > MOST_COLUMNS else np.inf))
+        self.dense, self.diagonal, self.local = np.flatnonzero(dense), np.flatnonzero(~dense), local
+
+    @property
+    def evaluations(self) -> int:
+        return self.evaluator.evaluations
+
+    def point(self, vector: np.ndarray) -> Point:
+        return Point(vector, *self.evaluator(vector))
+
+    def value(self, vector: np.ndarray) -> float:
+        """Without the gradient, which costs several times as much. It is infinite where it cannot be computed."""
+        self.evaluator.evaluations += 1
+        value = float(self._value(vector))
+        return value if np.isfinite(value) else np.inf
+
+    def curvature(
+        self, at: Point, tick: Callable[[], object] = lambda: None, damping: float = DAMPING
+    ) -> Preconditioner:
+        return measure(self.evaluator, at, self.dense, self.diagonal, damping, tick)
+
+    def values(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters in natural units, but with effort deviations still anchored."""
+        return {name: np.array(value) for name, value in _values(self.model.objective.parameter_map, vector).items()}
+
+    def vector(self, values: Mapping[str, np.ndarray], margin: float = 0.0) -> np.ndarray:
+        return self.model.objective.parameter_map.invert(self.model.parameters, values, margin)
+
+    @cached_property
+    def uncut(self) -> "Surface":
+        """With the whole normal curve of length at age. It shares this one's compiled gradient."""
+        spec = with_settings(self.model.spec, dict.fromkeys(self.blocks.cuts, False))
+        return Surface(Assembly(spec, self.model.data, self.model.builders))
+
+    @cached_property
+    def _value(self) -> Program:
+        return Program(_at, self.model.objective, np.zeros(self.model.n_parameters))
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return cloudpickle.dumps((plain(self.model.spec), self.model.data, self.model.builders))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self._packed,)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Surface:
+    settings, data, builders = cloudpickle.loads(packed)
+    return Surface(Assembly(validate(settings, "the model"), data, builders))
+
+
+def _at(objective: Callable[[jax.Array], jax.Array], vector: jax.Array) -> jax.Array:
+    return objective(vector)
+
+
+_values = eqx.filter_jit(_at)

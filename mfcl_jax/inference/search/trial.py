@@ -1,0 +1,75 @@
+"""One job of a search: a move, and the descent from it."""
+
+import time
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from mfcl_jax.inference.optimise.line_search import Point
+from mfcl_jax.inference.optimise.preconditioner import Preconditioner
+from mfcl_jax.inference.search.descent import Ending, descend_below
+from mfcl_jax.inference.search.moves import MOVES, Origin
+from mfcl_jax.inference.search.surface import Surface
+
+LARGEST_RISE = 3e4
+"""A move that raises the objective by more than this is halved, since the way back would be long."""
+HALVINGS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """A finished trial. `parent` is the number of the descent whose end it altered; the first fit is number 0."""
+
+    number: int
+    move: str
+    parent: int
+    ending: str
+    objective: float
+    max_gradient: float
+    evaluations: int
+    cpu_seconds: float
+    vector: np.ndarray
+
+    def arrays(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def of(cls, arrays: dict[str, np.ndarray]) -> Self:
+        return cls(*(np.asarray(arrays[field.name]).item() for field in fields(cls)[:-1]), arrays["vector"])
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What a worker is to try. The descent gives up if it cannot get below `bar`. `other` and `turn` are the move's."""
+
+    number: int
+    seed: int
+    move: str
+    parent: Descent
+    other: np.ndarray
+    turn: int
+    bar: float
+
+    def run(self, surface: Surface, preconditioner: Preconditioner, deadline: float) -> Descent:
+        began, before = time.process_time(), surface.evaluations
+        rng, old = np.random.default_rng([self.seed, self.number, 1]), self.parent.vector
+        step = MOVES[self.move](Origin(surface, old, preconditioner, rng, self.other, self.turn, deadline)) - old
+        end, ending = Point(old, self.parent.objective, np.array([self.parent.max_gradient])), Ending.UNMOVED
+        for halving in range(HALVINGS if np.abs(step).max(initial=0) > 1e-9 else 0):
+            start = surface.point(old + step / 2**halving)
+            if start.finite and start.value < self.parent.objective + LARGEST_RISE:
+                end, ending = descend_below(surface, start, preconditioner, self.bar, deadline)
+                break
+        return Descent(
+            number=self.number,
+            move=self.move,
+            parent=self.parent.number,
+            ending=ending.value,
+            objective=end.value,
+            max_gradient=float(np.abs(end.gradient).max()),
+            evaluations=surface.evaluations - before,
+            cpu_seconds=time.process_time() - began,
+            # Of the vectors that give the same values, the one nearest 0 suits a borrowed preconditioner.
+            vector=surface.vector(surface.values(end.vector)),
+        )
