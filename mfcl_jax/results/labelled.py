@@ -60,6 +60,16 @@ def population_table(stock: xr.Dataset) -> pd.DataFrame:
     return table[["year", "month", "region", *SERIES, *stock.coords.keys() & {"region_name"}, "model_year"]]
 
 
+def sex_table(at_age: xr.Dataset) -> pd.DataFrame:
+    """A row for each quantity, sex and age class, and a column for each statistic. Only selectivity has a fishery."""
+    tables = [
+        array.to_dataset("statistic").to_dataframe().reset_index().assign(quantity=name)
+        for name, array in at_age.items()
+    ]
+    table = pd.concat(tables, ignore_index=True).astype({"fishery": "Int64"})
+    return table[["quantity", "fishery", "sex", "age", *at_age["statistic"].to_numpy()]]
+
+
 def parameters(model: Assembly, values: Mapping[str, np.ndarray]) -> dict[str, xr.DataArray]:
     return {
         name: xr.DataArray(values[name], {axis: list(labels) for axis, labels in p.axes.items()}, list(p.axes), name)

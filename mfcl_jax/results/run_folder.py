@@ -34,9 +34,10 @@ UNFINISHED = "unfinished"
 DIAGNOSTICS = "diagnostics"
 TABLES = ("population.csv", "status.csv", "parameters.csv")
 MINIMA, MINIMA_DIFFERENCES, DESCENTS = "minima.csv", "minima-differences.csv", "descents.npz"
-DERIVED = (MINIMA, MINIMA_DIFFERENCES, DESCENTS, "hessian.npz", "posterior.nc", "report.html")
+SEXES = "sexes.csv"
+DERIVED = (MINIMA, MINIMA_DIFFERENCES, DESCENTS, "hessian.npz", "posterior.nc", SEXES, "report.html")
 """What a search and later commands add. They describe the old estimates, so they go when those are replaced."""
-STORED = (SUMMARY, ESTIMATES, *TABLES, *DERIVED[:-1])
+STORED = (SUMMARY, ESTIMATES, *TABLES, *DERIVED[:-2])
 """What is read back from a run, besides its inputs."""
 
 

@@ -187,7 +187,8 @@ class Uncertainty:
             # In this table, `lower` and `upper` are the bounds.
             column = statistic if statistic == "std_error" else f"interval_{statistic}"
             parameters[column] = np.concatenate([array.values[place].ravel() for array in self.parameters.values()])
-        return {"status.csv": self.status.reset_index(), "population.csv": population, "parameters.csv": parameters}
+        tables = {"status.csv": self.status.reset_index(), "population.csv": population, "parameters.csv": parameters}
+        return tables | ({run_folder.SEXES: labelled.sex_table(self.at_age)} if "sex" in self.at_age.dims else {})
 
     def _statistics(self, group: str, name: str, positive: ArrayLike = True) -> np.ndarray:
         estimate, error = self.analysis.estimates[group][name], self.analysis.std_errors[group][name]
