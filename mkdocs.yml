@@ -42,6 +42,7 @@ nav:
       - model/recruitment.md
       - model/fishing.md
       - model/observations.md
+      - model/sexes.md
   - Reference:
       - model-file.md
       - settings.md
