@@ -55,6 +55,11 @@ def summed_over_sexes(counts: np.ndarray, sex: np.ndarray, *keys: np.ndarray) ->
     return first, np.add.reduceat(counts, first)
 
 
+def sex_column(sex: Int[np.ndarray, " row"], rows: np.ndarray) -> dict[str, np.ndarray]:
+    """A table's column for these rows of a record, or none if all of the record's fish are unsexed."""
+    return {"sex": LETTERS[sex[rows]]} if sex.any() else {}
+
+
 def describe_sexes(fish: np.ndarray, sex: np.ndarray) -> str:
     """Words to follow a count of fish, if any are sexed."""
     if not sex.any():

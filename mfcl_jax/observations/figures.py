@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from mfcl_jax.plotting.drawing import (
     LARGE_DOTS,
     broken,
     by_fishery,
+    fishery_label,
     over_time,
+    panels,
     residuals,
 )
 
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 
 
 STRONGEST_RESIDUAL = 4
+SEX_LABELS = {"": "unsexed", "F": "females", "M": "males"}
 
 
 def residual_series(contents: Contents, kind: str) -> Figure:
@@ -35,6 +39,17 @@ def residual_series(contents: Contents, kind: str) -> Figure:
     for axes, rows in fisheries:
         residuals(axes, rows, least_range=2)
     return over_time(figure, contents, from_zero=False)
+
+
+def by_fishery_and_sex(
+    contents: Contents, table: pd.DataFrame, x: str, y: str
+) -> tuple[Figure, Iterator[tuple[Axes, Any]]]:
+    """A panel for each fishery in a table of samples, and for each sex of which it has fish."""
+    if "sex" not in table:
+        return by_fishery(contents, table, x, y)
+    groups: dict[Any, Any] = {key: rows for key, rows in table.groupby(["fishery", "sex"]) if rows["observed"].any()}
+    figure, all_axes = panels([f"{fishery_label(contents, number)}, {SEX_LABELS[sex]}" for number, sex in groups], x, y)
+    return figure, zip(all_axes, groups.values(), strict=True)
 
 
 def effective_counts(contents: Contents, kind: str) -> pd.DataFrame:

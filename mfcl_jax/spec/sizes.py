@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
 
 SAMPLE_DIVISOR = 10.0
+Sexes = Literal["joint", "separate"]
 
 _ROBUST = ("robust_normal", "robust_chi_square")
 # The likelihoods that read each setting. With any other, changing it is a mistake.
@@ -36,6 +37,10 @@ class SizeSamples(Section):
     included: bool = Field(True, description="Fit these samples")
     likelihood: Literal["robust_normal", "robust_chi_square", "multinomial", "dirichlet_multinomial"] = Field(
         "robust_normal", description="The distribution of a sample about its predicted proportions"
+    )
+    sexes: PerFishery[Sexes] = Field(
+        default_factory=lambda: PerFishery[Sexes].of("joint"),
+        description="Fit an incident's females and males as one sample, which informs the sex ratio, or as two",
     )
     sample_divisor: PerFishery[float] = Field(
         default_factory=lambda: PerFishery[float].of(SAMPLE_DIVISOR),
@@ -87,6 +92,10 @@ class AgeLengths(Section):
 
     included: bool = Field(True, description="Fit these samples")
     weight: float = Field(1.0, gt=0, description="Multiplies the weight that the data file gives each sample")
+    sexes: PerFishery[Sexes] = Field(
+        default_factory=lambda: PerFishery[Sexes].of("separate"),
+        description="Fit the sex and age of a fish of known length jointly, or its age given its sex too",
+    )
     truncate_spread: bool = Field(False, description="No fish is more than 3 standard deviations from its mean length")
     selection_within_age: bool = Field(
         True,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Int
 
-from mfcl_jax.data.sex import LETTERS, Sex
+from mfcl_jax.data.sex import Sex
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.cells import MISSING
 from mfcl_jax.formats.table import Table, distinct_cells
@@ -41,8 +41,3 @@ def for_one_sex(table: Table) -> Table:
         warn(f"{error}. The model has one sex, so that column is not read")
         return replace(table, cells={name: cells for name, cells in table.cells.items() if name != "sex"})
     return table
-
-
-def sex_column(sex: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
-    """The column for these rows of a record, or none if all of its fish are unsexed."""
-    return {"sex": LETTERS[sex[rows]]} if sex.any() else {}

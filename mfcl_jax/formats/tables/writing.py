@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.data import AgeLengthSamples, Bins, Dataset, SizeSamples, Tags
-from mfcl_jax.data.sex import LETTERS, same_sample
+from mfcl_jax.data.sex import LETTERS, same_sample, sex_column
 from mfcl_jax.data.structure import WEEKS_PER_MONTH
 from mfcl_jax.formats.atomic import replacing, together
 from mfcl_jax.formats.cells import as_text, label_in
 from mfcl_jax.formats.tables.layout import warn
 from mfcl_jax.formats.tables.names import misleads
-from mfcl_jax.formats.tables.sexes import sex_column
 from mfcl_jax.formats.tables.structure import bin_settings, recruitment_months
 
 Columns = dict[str, Any]

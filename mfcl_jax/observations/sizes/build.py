@@ -15,6 +15,7 @@ from mfcl_jax.data import SizeSamples
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.observations.compositions import Compositions
 from mfcl_jax.observations.sampled_catches import lay_out
+from mfcl_jax.observations.sexes import SexedRows, fitted_partners, leads, together
 from mfcl_jax.observations.sizes.kind import LengthObservations, WeightObservations
 from mfcl_jax.observations.sizes.likelihood import (
     FLAT_TAIL,
@@ -25,6 +26,7 @@ from mfcl_jax.observations.sizes.likelihood import (
     RobustChiSquare,
     RobustNormal,
 )
+from mfcl_jax.observations.sizes.sexed import SexedCompositions
 from mfcl_jax.processes.context import Context
 from mfcl_jax.spec import sizes as spec
 from mfcl_jax.spec.base import Estimate
@@ -37,12 +39,16 @@ DISPERSION_PHASE = 4
 
 @dataclass(frozen=True)
 class _Rows:
-    """Samples as the likelihood sees them. A spare slot is a row of zeros, with no bin fitted."""
+    """Samples as the likelihood sees them. A spare slot is a row of zeros, with no bin fitted.
+
+    Two sexes that are fitted jointly are each other's `partner`. They have one `size`, and the same bins fitted.
+    """
 
     observed: Float[np.ndarray, "sample bin"]
     fitted: Bool[np.ndarray, "sample bin"]
     size: Float[np.ndarray, " sample"]
     fishery: Int[np.ndarray, " sample"]
+    partner: Int[np.ndarray, " sample"]
 
 
 def build_sizes(context: Context) -> None:
@@ -58,12 +64,14 @@ def _build(
         return
     if not settings.rescale and context.spec.selectivity.by_length:
         raise InputError(f"{key}.rescale: found false, expected true when selectivity is by length")
-    size = samples.counts.sum(axis=1)
-    proportions = samples.counts / size[:, None]
-    first, last = _range_with_fish(proportions, settings.tail_share)
-    accepted = np.full(len(samples), True)
+    fishery = context.data.incidents.fishery[samples.incident]
+    partner = fitted_partners(context, key, settings.sexes, "joint", samples, fishery)
+    size = together(samples.counts.sum(axis=1), partner)
+    accepted = size > 0
+    proportions = samples.counts / np.where(accepted, size, 1)[:, None]
+    first, last = _range_with_fish(together(proportions, partner), settings.tail_share)
     if settings.minimum_sample_size is not None:
-        accepted = (size >= settings.minimum_sample_size) & (last > first)
+        accepted &= (size >= settings.minimum_sample_size) & (last > first)
     least_bins = max(settings.minimum_bins, 1 if settings.tails == "keep" else 2)
     used = np.flatnonzero(accepted & (last - first + 1 >= least_bins))
     if not len(used):
@@ -74,17 +82,22 @@ def _build(
     if settings.tails == "keep":
         first[:], last[:] = 0, samples.bins.count - 1
 
-    catches, slots = lay_out(context, samples.incident[used])
-    spare, sample = slots.ravel() < 0, used[slots.ravel()]
+    sampled, catch = np.unique(samples.incident[used], return_inverse=True)
+    catches, slots = lay_out(context, sampled)
+    spare, sample, sexes = slots.ravel() < 0, used[slots.ravel()], None
+    if samples.sex.any():
+        spare, sample = np.full(len(used), False), used
+        sexes = SexedRows(samples.sex[used], np.searchsorted(used, partner[used]))
     first, last = first[sample], np.where(spare, -1, last[sample])
-    fishery = context.data.incidents.fishery[samples.incident]
-    rows = _Rows(*_pool(proportions[sample], first, last), size[sample], fishery[sample])
+    row_partner = np.arange(len(sample)) if sexes is None else sexes.partner
+    rows = _Rows(*_pool(proportions[sample], first, last), size[sample], fishery[sample], row_partner)
     likelihood: Any
     if settings.likelihood == "dirichlet_multinomial":
-        likelihood = _dirichlet_multinomial(context, key, settings, rows, size[accepted], fishery[accepted])
+        counted = accepted & leads(partner)
+        likelihood = _dirichlet_multinomial(context, key, settings, rows, size[counted], fishery[counted], sexes)
     else:
         likelihood = _FIXED_SIZE[settings.likelihood](settings, rows, _effective_size(context, key, settings, rows))
-    compositions = Compositions(
+    compositions: Any = Compositions(
         catches=catches,
         midpoints=samples.bins.midpoints,
         length_midpoints=context.data.lengths.bins.midpoints,
@@ -93,6 +106,8 @@ def _build(
         truncated=np.asarray(settings.truncate_spread),
         rescale=settings.rescale,
     )
+    if sexes is not None:
+        compositions = SexedCompositions(compositions, np.argsort(slots.ravel())[-len(sampled) :][catch], sexes)
     kind = LengthObservations if measure == "length" else WeightObservations
     term = kind(compositions, likelihood, BinRange(first, last), np.where(spare, -1, sample), settings.tails == "pool")
     context.add_term(term.name, term)
@@ -123,7 +138,7 @@ def _effective_size(context: Context, key: str, settings: spec.SizeSamples, rows
 
 
 def _variance_floor(settings: spec.SizeSamples, rows: _Rows) -> np.ndarray:
-    return settings.variance_floor / np.maximum(rows.fitted.sum(axis=1), 1)
+    return settings.variance_floor / np.maximum(together(rows.fitted.sum(axis=1), rows.partner), 1)
 
 
 def _robust_normal(settings: spec.SizeSamples, rows: _Rows, effective_size: np.ndarray) -> RobustNormal:
@@ -153,11 +168,18 @@ def _occupied(counts: np.ndarray) -> OccupiedBins:
 
 
 def _dirichlet_multinomial(
-    context: Context, key: str, settings: spec.SizeSamples, rows: _Rows, sizes: np.ndarray, fisheries: np.ndarray
+    context: Context,
+    key: str,
+    settings: spec.SizeSamples,
+    rows: _Rows,
+    sizes: np.ndarray,
+    fisheries: np.ndarray,
+    sexes: SexedRows | None,
 ) -> DirichletMultinomial:
     """`sizes` and `fisheries` are those of the samples over which each group's average size is taken."""
     group_of = context.groups([group.fisheries for group in settings.groups], f"{key}.groups")
-    n_groups, group, is_sample = group_of.max() + 1, group_of[rows.fishery], rows.fitted.any(axis=1)
+    n_groups, group = group_of.max() + 1, group_of[rows.fishery]
+    is_sample = rows.fitted.any(axis=1) & leads(rows.partner)
     n_samples = np.bincount(group_of[fisheries], minlength=n_groups)
     average = np.bincount(group_of[fisheries], sizes, minlength=n_groups) / np.maximum(n_samples, 1)
     relative_size = LEAST_RELATIVE_SIZE + rows.size / (LEAST_RELATIVE_SIZE + average[group])
@@ -184,4 +206,5 @@ def _dirichlet_multinomial(
         constant=np.asarray(
             scipy.special.gammaln(occupied.counts + 1).sum() - is_sample.sum() * scipy.special.gammaln(total + 1)
         ),
+        sexes=sexes,
     )

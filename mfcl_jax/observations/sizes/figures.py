@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mfcl_jax.errors import NothingToShow
-from mfcl_jax.observations.figures import draw_means, effective_counts, residual_map
+from mfcl_jax.observations.contract import WHEN
+from mfcl_jax.observations.figures import by_fishery_and_sex, draw_means, effective_counts, residual_map
 from mfcl_jax.plotting.drawing import (
     BLUE,
+    LARGE_DOTS,
     PALE,
     RED,
     by_fishery,
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 Measure = Literal["length", "weight"]
 UNITS = {"length": "Length (cm)", "weight": "Weight (kg)"}
 SAMPLES_SHOWN = 16
+FISH = {"": "fish", "F": "females", "M": "males"}
+FEWEST_SEXED = 10
 
 
 def _occupied(table: pd.DataFrame, measure: str) -> np.ndarray:
@@ -49,7 +53,7 @@ def _histogram(axes: Axes, contents: Contents, rows: pd.DataFrame, measure: Meas
 def size_compositions(contents: Contents, measure: Measure = "length") -> Figure:
     """All of a fishery's samples, each counted by its effective size. Pooled tails are in a sample's end bins."""
     table = effective_counts(contents, measure)
-    figure, fisheries = by_fishery(contents, table, UNITS[measure], "Share of fish")
+    figure, fisheries = by_fishery_and_sex(contents, table, UNITS[measure], "Share of fish")
     for axes, rows in fisheries:
         _histogram(axes, contents, rows, measure)
     return finish(figure, x=_occupied(table, measure))
@@ -61,23 +65,29 @@ def size_samples(contents: Contents, measure: Measure = "length", fishery: Fishe
     number: Any = table.groupby("fishery")["observed"].sum().idxmax()
     if fishery is not None:
         number = contents.model.context.fishery(fishery, "size_samples") + 1
-    samples: Any = list(table[table["fishery"] == number].groupby(["year", "month", "week"]))[-SAMPLES_SHOWN:]
+    own = table[table["fishery"] == number].assign(sex=table.get("sex", ""))
+    samples: Any = [one for one in own.groupby(["year", "month", "week", "sex"]) if one[1]["observed"].any()]
+    samples = samples[-SAMPLES_SHOWN:]
     if not samples:
         raise NothingToShow(f"the model fits no {measure} samples of fishery {number}")
-    titles = [f"{year}-{month:02d}: {rows['sample_size'].iloc[0]:,.0f} fish" for (year, month, _), rows in samples]
+    titles = [
+        f"{year}-{month:02d}: {rows.eval('sample_size * observed / effective_size').sum():,.0f} {FISH[sex]}"
+        for (year, month, _, sex), rows in samples
+    ]
     figure, all_axes = panels(titles, f"{UNITS[measure]} in {fishery_label(contents, number)}", "Share of fish")
     means = getattr(contents.prediction.schedules, "mean_length" if measure == "length" else "weight")
-    for axes, ((year, month, _), rows) in zip(all_axes, samples, strict=True):
+    for axes, ((year, month, _, sex), rows) in zip(all_axes, samples, strict=True):
         _histogram(axes, contents, rows, measure)
         (incident,) = contents.data.incidents.find(*np.array([[year], [month], [number - 1]]))
         at_age = means[timeline.stage[timeline.incident_step[incident]]]
+        at_age = contents.prediction.ages.of_sex(at_age, "FM".index(sex)) if sex else at_age
         axes.plot(at_age, np.zeros_like(at_age), linestyle="none", marker=2, color=RED, markeredgewidth=0.7)
     return finish(figure, x=_occupied(pd.concat([rows for _, rows in samples]), measure))
 
 
 def mean_sizes(contents: Contents, measure: Measure = "length") -> Figure:
     """The mean of each year's samples."""
-    figure, fisheries = by_fishery(
+    figure, fisheries = by_fishery_and_sex(
         contents, effective_counts(contents, measure), "Year", f"Mean {UNITS[measure].lower()}"
     )
     for axes, rows in fisheries:
@@ -89,6 +99,26 @@ def mean_sizes(contents: Contents, measure: Measure = "length") -> Figure:
     return over_time(figure, contents, from_zero=False)
 
 
+def sex_ratios(contents: Contents, measure: Measure = "length") -> Figure:
+    """The share of females in the samples whose sexes are fitted jointly, at sizes with at least 10 sexed fish."""
+    table = contents.table(measure)
+    table = table[table.get("sex", pd.Series("", table.index)) != ""]
+    if not table.empty:
+        sample = table.groupby(WHEN)
+        table = table[(sample["sex"].transform("nunique") == 2) & (sample["observed"].transform("sum") < 1.5)]
+    if table.empty:
+        raise NothingToShow(f"the model fits no {measure} samples of both sexes jointly")
+    figure, fisheries = by_fishery(contents, table, UNITS[measure], "Share that are female")
+    for axes, rows in fisheries:
+        fish = rows[["observed", "predicted"]].mul(rows["sample_size"], axis=0)
+        total, females = (x.groupby(rows[measure]).sum() for x in (fish, fish[rows["sex"] == "F"]))
+        share = (females / total)[total["observed"] >= FEWEST_SEXED]
+        axes.plot(share.index, share["observed"], **LARGE_DOTS, label="Observed")
+        axes.plot(share.index, share["predicted"], color=BLUE, linewidth=1.2, label="Predicted")
+        axes.set_ylim(-0.03, 1.03)
+    return finish(figure, from_zero=False)
+
+
 def size_residuals(contents: Contents, measure: Measure = "length") -> Figure:
     """Pearson residuals of each year's samples together. Red is more fish than predicted; grey is not fitted.
 
@@ -96,7 +126,7 @@ def size_residuals(contents: Contents, measure: Measure = "length") -> Figure:
     """
     table, bins = effective_counts(contents, measure), getattr(contents.data, f"{measure}s").bins
     years = np.arange(table["year"].min(), table["year"].max() + 1)
-    figure, fisheries = by_fishery(contents, table, "Year", UNITS[measure])
+    figure, fisheries = by_fishery_and_sex(contents, table, "Year", UNITS[measure])
     for axes, rows in fisheries:
         image = residual_map(axes, rows, {"year": years, measure: bins.midpoints}, bins.width)
         low, high = _occupied(rows, measure)

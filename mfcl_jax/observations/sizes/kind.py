@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from mfcl_jax.data import Dataset, SizeSamples
+from mfcl_jax.data.sex import describe_sexes
 from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
 from mfcl_jax.observations.multinomial import TRIFLE
 from mfcl_jax.observations.rows import dated_until, select_rows
+from mfcl_jax.observations.sexes import leads
 from mfcl_jax.observations.sizes.likelihood import SizeFit
 from mfcl_jax.observations.sizes.simulate import simulate_sizes
 from mfcl_jax.observations.sizes.table import sample_means, sizes_table
@@ -42,7 +44,8 @@ class SizeObservations(SizeFit, Observations):
     def describe(cls, data: Dataset) -> dict[str, str]:
         if not (samples := getattr(data, cls.key)):
             return {}
-        return {f"{cls.name} samples": f"{len(samples):,}, of {samples.counts.sum():,.0f} fish in {samples.bins}"}
+        fish = f"{samples.counts.sum():,.0f} fish{describe_sexes(samples.counts.sum(axis=1), samples.sex)}"
+        return {f"{cls.name} samples": f"{len(samples):,}, of {fish} in {samples.bins}"}
 
     @classmethod
     def by_fishery(cls, data: Dataset) -> dict[str, np.ndarray]:
@@ -60,11 +63,14 @@ class SizeObservations(SizeFit, Observations):
             f"Mean {self.name}": figures.mean_sizes,
             f"{self.name.capitalize()} residuals": figures.size_residuals,
         }
+        if not leads(self.partner).all():
+            drawers[f"Sex ratio at {self.name}"] = figures.sex_ratios
         return {"Sizes and ages": {title: partial(drawer, measure=self.name) for title, drawer in drawers.items()}}
 
     def points(self, data: Dataset) -> Points:
         sample = np.asarray(self.sample)
         entry = np.argsort(sample)[np.sum(sample < 0) :]
+        entry = entry[leads(self.partner)[entry]]
         return Points(entry, sample[entry] + 1, data.incidents.fishery[getattr(data, self.key).incident[sample[entry]]])
 
     def observed(self, data: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
@@ -89,12 +95,14 @@ class SizeObservations(SizeFit, Observations):
     def _over_real_bins(self, samples: SizeSamples) -> SizeSamples:
         """Each sample pooled into the range over which the real one was fitted, with a trifle in each bin of it."""
         counts, bins = samples.counts.copy(), np.arange(samples.bins.count)
-        for row, first, last in np.column_stack([self.sample, self.fitted.first, self.fitted.last]):
-            if row >= 0:
-                pooled = np.bincount(np.clip(bins, first, last), counts[row], len(bins)).astype(float)
-                pooled[first : last + 1] += TRIFLE
-                pooled[pooled.argmax()] -= TRIFLE * (last - first + 1)
-                counts[row] = pooled
+        sample, partner = np.asarray(self.sample), self.partner
+        each = np.column_stack([sample, sample[partner], self.fitted.first, self.fitted.last])
+        for row, other, first, last in each[(sample >= 0) & leads(partner)]:
+            rows = np.unique([row, other])
+            pooled = np.array([np.bincount(np.clip(bins, first, last), one, len(bins)) for one in counts[rows]], float)
+            pooled[:, first : last + 1] += TRIFLE
+            pooled.flat[pooled.argmax()] -= TRIFLE * (last - first + 1) * len(rows)
+            counts[rows] = pooled
         return replace(samples, counts=counts)
 
 

@@ -8,11 +8,14 @@ from typing import Literal
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.numerics.arithmetic import log, sum_of_logs
 from mfcl_jax.numerics.log_gamma import log_rising_factorial
 from mfcl_jax.observations.compositions import Compositions
+from mfcl_jax.observations.sexes import SexedRows
+from mfcl_jax.observations.sizes.sexed import SexedCompositions
 from mfcl_jax.processes.prediction import Prediction
 
 Proportions = Float[Array, "sample bin"]
@@ -119,7 +122,7 @@ class DirichletMultinomial(eqx.Module):
     """The Dirichlet-multinomial of samples scaled to `maximum_size` fish, whose effective size is estimated.
 
     It is conditional on a fish being within the sample's range of bins, and the chance of that has its own term.
-    `floor` is added to each predicted proportion.
+    `floor` is added to each predicted proportion. Two `sexes` that are fitted jointly are one sample.
     """
 
     occupied: OccupiedBins
@@ -130,6 +133,7 @@ class DirichletMultinomial(eqx.Module):
     maximum_size: Float[Array, ""]
     floor: Float[Array, ""]
     constant: Float[Array, ""]
+    sexes: SexedRows | None = None
 
     @property
     def sample_concentration(self) -> Float[Array, " sample"]:
@@ -152,9 +156,13 @@ class DirichletMultinomial(eqx.Module):
         n_bins, is_sample = predicted.shape[1], fitted.last >= fitted.first
         floored, concentration = predicted + self.floor, self.sample_concentration
         in_range = jnp.where(is_sample, jnp.where(fitted.contains(n_bins), floored, 0).sum(axis=1), 1)
+        all_bins: int | Array = n_bins
+        if self.sexes is not None:
+            in_range, all_bins = self.sexes.together(in_range), self.sexes.together(jnp.full(len(in_range), n_bins))
+            is_sample &= self.sexes.leads
         alpha = self.occupied.pick(floored * (concentration / in_range)[:, None])
         by_sample = log_rising_factorial(concentration, self.maximum_size)
-        by_sample -= self.effective_size * jnp.log(in_range / (1 + n_bins * self.floor) + LEAST_SHARE_IN_RANGE)
+        by_sample -= self.effective_size * jnp.log(in_range / (1 + all_bins * self.floor) + LEAST_SHARE_IN_RANGE)
         by_bin = log_rising_factorial(alpha, self.occupied.counts)
         return jnp.where(is_sample, by_sample, 0), by_bin
 
@@ -165,7 +173,7 @@ SizeLikelihood = RobustNormal | RobustChiSquare | Multinomial | DirichletMultino
 class SizeFit(eqx.Module):
     """The `length` or `weight` component. `sample` is each row's index in the data, or -1 for a spare slot."""
 
-    compositions: Compositions
+    compositions: Compositions | SexedCompositions
     likelihood: SizeLikelihood
     fitted: BinRange
     sample: Int[Array, " sample"]
@@ -175,7 +183,15 @@ class SizeFit(eqx.Module):
         return {self.compositions.measure: self.likelihood(self._predicted(prediction), self.fitted)}
 
     def pointwise(self, prediction: Prediction) -> Float[Array, " sample"]:
-        return self.likelihood.by_sample(self._predicted(prediction), self.fitted)
+        by_row = self.likelihood.by_sample(self._predicted(prediction), self.fitted)
+        return self.compositions.rows.by_sample(by_row) if isinstance(self.compositions, SexedCompositions) else by_row
+
+    @property
+    def partner(self) -> Int[np.ndarray, " sample"]:
+        """The row that each is fitted jointly with, or else itself."""
+        if isinstance(self.compositions, SexedCompositions):
+            return np.asarray(self.compositions.rows.partner)
+        return np.arange(len(self.sample))
 
     def _predicted(self, prediction: Prediction) -> Proportions:
         proportions = self.compositions(prediction)

@@ -6,18 +6,21 @@ import equinox as eqx
 import numpy as np
 
 from mfcl_jax.data import Dataset
-from mfcl_jax.observations.compositions import Compositions
-from mfcl_jax.observations.multinomial import draw_samples
+from mfcl_jax.observations.sexes import draw_rows, together
 from mfcl_jax.observations.sizes.likelihood import SizeFit
 from mfcl_jax.processes.prediction import Prediction
 
 
 def simulate_sizes(term: SizeFit, prediction: Prediction, data: Dataset, rng: np.random.Generator) -> Dataset:
-    """New lengths or weights, as variable as their effective sizes say. Those not fitted stay as they are."""
+    """New lengths or weights, as variable as their effective sizes say. Those not fitted stay as they are.
+
+    A sample whose sexes are fitted jointly keeps its size, and draws their shares too.
+    """
     field = f"{term.compositions.measure}s"
     samples, is_sample = getattr(data, field), np.asarray(term.sample) >= 0
-    predicted = np.asarray(eqx.filter_jit(Compositions.__call__)(term.compositions, prediction))[is_sample]
+    predicted = np.asarray(eqx.filter_jit(type(term.compositions).__call__)(term.compositions, prediction))[is_sample]
     rows, counts = np.asarray(term.sample)[is_sample], samples.counts.copy()
-    size = counts[rows].sum(axis=1)
-    counts[rows] = draw_samples(predicted, size, np.asarray(term.likelihood.effective_size)[is_sample], rng)
+    partner = (np.cumsum(is_sample) - 1)[term.partner[is_sample]]
+    size, effective_size = together(counts[rows].sum(axis=1), partner), np.asarray(term.likelihood.effective_size)
+    counts[rows] = draw_rows(predicted, size, effective_size[is_sample], partner, rng)
     return replace(data, **{field: replace(samples, counts=counts)})

@@ -7,9 +7,11 @@ import numpy as np
 from jaxtyping import Array
 
 from mfcl_jax.data import Dataset
+from mfcl_jax.data.sex import sex_column
 from mfcl_jax.observations.contract import WHEN
 from mfcl_jax.observations.multinomial import with_residual
 from mfcl_jax.observations.rows import data_frame
+from mfcl_jax.observations.sexes import together
 from mfcl_jax.observations.sizes.likelihood import SizeFit
 from mfcl_jax.processes.prediction import Prediction
 
@@ -20,14 +22,14 @@ if TYPE_CHECKING:
 def sizes_table(term: SizeFit, prediction: Prediction, data: Dataset) -> "pd.DataFrame":
     """A row for each fitted bin of each sample, whose midpoint is under `length` or `weight`.
 
-    Pooled tails are counted in a sample's end bins. `residual` is Pearson's, at the sample's effective size.
+    Pooled tails are counted in a sample's end bins. `residual` is Pearson's, at the sample's effective size. Sexed
+    samples have a column `sex`. Where two sexes are fitted jointly, the sizes and proportions are of both together.
     """
     measure = term.compositions.measure
     samples, sample = getattr(data, f"{measure}s"), np.asarray(term.sample)
-    size = samples.counts.sum(axis=1)
-    observed, predicted, fitted = map(
-        np.asarray, _as_fitted(term, prediction, (samples.counts / size[:, None])[sample])
-    )
+    counts = samples.counts[sample]
+    size = together(counts.sum(axis=1), term.partner)
+    observed, predicted, fitted = map(np.asarray, _as_fitted(term, prediction, counts / size[:, None]))
     row, size_bin = np.nonzero(fitted)
     in_order = np.argsort(sample[row], kind="stable")
     row, size_bin = row[in_order], size_bin[in_order]
@@ -38,8 +40,9 @@ def sizes_table(term: SizeFit, prediction: Prediction, data: Dataset) -> "pd.Dat
             "year": data.incidents.year[incident],
             "month": data.incidents.month[incident],
             "week": data.incidents.week[incident],
+            **sex_column(samples.sex, sample[row]),
             measure: samples.bins.midpoints[size_bin],
-            "sample_size": size[sample[row]],
+            "sample_size": size[row],
             "effective_size": np.asarray(term.likelihood.effective_size)[row],
             "observed": observed[row, size_bin],
             "predicted": predicted[row, size_bin],
@@ -55,14 +58,17 @@ def _as_fitted(term: SizeFit, prediction: Prediction, observed: Array) -> tuple[
 
 
 def sample_means(bins: "pd.DataFrame", measure: str) -> "pd.DataFrame":
-    """Each sample's mean size, and its standard error at the effective size, from the rows of `sizes_table`."""
-    size, samples = bins[measure], [bins[key] for key in WHEN]
+    """Each sample's mean size, and its standard error at the effective size, from the rows of `sizes_table`.
+
+    Each sex has its own mean, and its share of the effective size if it was fitted jointly with the other.
+    """
+    size, samples = bins[measure], [bins[key] for key in (*WHEN, "sex") if key in bins]
 
     def mean(values: "pd.Series", shares: str) -> "pd.Series":
         return (values * bins[shares]).groupby(samples).sum() / bins[shares].groupby(samples).sum()
 
     observed, predicted = mean(size, "observed"), mean(size, "predicted")
     variance = (mean(size**2, "predicted") - predicted**2).clip(lower=0)
-    error = (variance / bins["effective_size"].groupby(samples).first()) ** 0.5
+    error = (variance / (bins["effective_size"] * bins["observed"]).groupby(samples).sum()) ** 0.5
     table = data_frame({"observed": observed, "predicted": predicted, "std_error": error})
-    return table.reset_index()
+    return table.dropna(subset="observed").reset_index()

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from mfcl_jax.data import Sex
 from mfcl_jax.numerics.arithmetic import product
 from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.biology.schedules import Schedules
@@ -17,6 +18,8 @@ from mfcl_jax.processes.mortality.sexes import log_length_density, log_sex_share
 class TagAges(eqx.Module):
     """Releases and recaptures by *size*: a length at release, with the stage of the period at which it was measured.
 
+    Where any tags were released of known sex, a size has a code of `Sex` too.
+
     A *batch* is the recaptures of one release group in one fishing incident. The last is empty, to pad with.
     """
 
@@ -26,6 +29,7 @@ class TagAges(eqx.Module):
     recaptured: Float[Array, "batch size"]
     periods_at_liberty: Int[Array, " batch"]
     method: Literal["length_distribution", "growth_curve"] = eqx.field(static=True)
+    sex: Int[Array, " size"] | None = None
 
     def shares(self, schedules: Schedules, axis: AgeAxis | None = None) -> Float[Array, "size age"]:
         """The share of each size that is in each class of the `axis`, which may be left out for one sex."""
@@ -36,12 +40,16 @@ class TagAges(eqx.Module):
         return axis.joined([share[:, None] * self._within_sex(own) for share, own in each])
 
     def sex_shares(self, schedules: Schedules, axis: AgeAxis) -> Float[Array, "sex size"]:
-        """The sexes share each size as they do in an unfished stock."""
+        """Unless their sex is known, the sexes share each size as they do in an unfished stock."""
         mean, sd = (
             axis.by_sex(each[self.stage]).swapaxes(0, 1) for each in (schedules.mean_length, schedules.sd_length)
         )
         unfished = log_unfished(axis, schedules.natural_mortality)
-        return jnp.exp(log_sex_shares(unfished, log_length_density(self.length, mean, sd)))
+        shares = jnp.exp(log_sex_shares(unfished, log_length_density(self.length, mean, sd)))
+        if self.sex is None:
+            return shares
+        known = self.sex[None] == jnp.array([[Sex.FEMALE], [Sex.MALE]])
+        return jnp.where(self.sex[None] == Sex.UNSEXED, shares, known)
 
     def _within_sex(self, schedules: Schedules) -> Float[Array, "size age"]:
         if self.method == "length_distribution":

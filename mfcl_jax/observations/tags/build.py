@@ -6,7 +6,7 @@
 import numpy as np
 from jaxtyping import Int
 
-from mfcl_jax.data import Tags
+from mfcl_jax.data import Sex, Tags
 from mfcl_jax.errors import InputError
 from mfcl_jax.observations.tags.ages import TagAges
 from mfcl_jax.observations.tags.cells import build_cells, build_tallies, fishing_by_step
@@ -105,20 +105,34 @@ def _tag_ages(
     incident = context.data.incidents.find(rows.year, rows.month, rows.fishery)[caught]
     (batch_group, batch_incident), batch = np.unique([group, incident], axis=1, return_inverse=True)
 
-    release_group, release_bin = np.nonzero(tags.releases.counts)
+    # Recaptures of one length are shared among the sexes as its releases were. With no releases, they are unsexed.
+    by_sex = tags.releases.by_sex
+    share = by_sex[group, :, length_bin]
+    share[~share.any(axis=1), Sex.UNSEXED] = 1
+    share /= share.sum(axis=1, keepdims=True)
+    row, sex = np.nonzero(share)
+
+    release_group, release_sex, release_bin = cells = np.nonzero(by_sex)
     stage = timeline.stage[layout.release + layout.first_step]
-    measured = [stage[np.append(release_group, group)], np.append(release_bin, length_bin)]
-    (size_stage, size_bin), size = np.unique(measured, axis=1, return_inverse=True)
+    measured = np.hstack([[stage[release_group], release_bin, release_sex], [stage[group[row]], length_bin[row], sex]])
+    (size_stage, size_bin, size_sex), size = np.unique(measured, axis=1, return_inverse=True)
     released, recaptured = (np.zeros((n + 1, len(size_bin))) for n in (layout.n_groups, len(batch_group)))
-    released[release_group, size[: len(release_group)]] = tags.releases.counts[release_group, release_bin]
-    np.add.at(recaptured, (batch, size[len(release_group) :]), rows.count[caught])
+    released[release_group, size[: len(release_group)]] = by_sex[cells]
+    np.add.at(recaptured, (batch[row], size[len(release_group) :]), rows.count[caught][row] * share[row, sex])
 
     step, release = timeline.incident_step[batch_incident] - layout.first_step, layout.release[batch_group]
     periods = layout.period[step] - layout.period[release]
     if settings.pooling.recapture_ages == "oldest":
         periods = np.where(step >= release + layout.life[batch_group], context.n_ages, periods)
-    length = tags.bins.midpoints[size_bin]
-    ages = TagAges(length, size_stage, released[layout.group], recaptured, np.append(periods, 0), settings.ages_from)
+    ages = TagAges(
+        length=tags.bins.midpoints[size_bin],
+        stage=size_stage,
+        released=released[layout.group],
+        recaptured=recaptured,
+        periods_at_liberty=np.append(periods, 0),
+        method=settings.ages_from,
+        sex=size_sex if size_sex.any() else None,
+    )
     return ages, batch_group, batch_incident
 
 

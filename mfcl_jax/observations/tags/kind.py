@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from mfcl_jax.data import Dataset, TagRecaptures
+from mfcl_jax.data.sex import describe_sexes
 from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
 from mfcl_jax.observations.multinomial import TRIFLE
 from mfcl_jax.observations.tags.likelihood import TagTerm
@@ -29,8 +30,9 @@ class TagObservations(TagTerm, Observations):
     def describe(cls, data: Dataset) -> dict[str, str]:
         if (tags := data.tags) is None:
             return {}
-        released, recaptured = tags.releases.counts.sum(), tags.recaptures.count.sum()
-        return {"tag groups": f"{len(tags.releases)}, with {released:,.0f} releases and {recaptured:,.0f} recaptures"}
+        by_sex, recaptured = tags.releases.by_sex.sum(axis=(0, 2)), tags.recaptures.count.sum()
+        released = f"{by_sex.sum():,.0f} releases{describe_sexes(by_sex[by_sex > 0], np.flatnonzero(by_sex))}"
+        return {"tag groups": f"{len(tags.releases)}, with {released} and {recaptured:,.0f} recaptures"}
 
     @classmethod
     def by_fishery(cls, data: Dataset) -> dict[str, np.ndarray]:

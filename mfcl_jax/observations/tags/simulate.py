@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from mfcl_jax.data import Dataset, TagRecaptures
+from mfcl_jax.data import Dataset, Sex, TagRecaptures
 from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.observations.tags.likelihood import TagTerm
 from mfcl_jax.observations.tags.mortality import TagSurvival
@@ -73,7 +73,11 @@ def expected_recaptures(
             chance[:, rows] = reported * prediction.intensity[rows] * (selectivity * (exposed * tags)[region[fished]]).T
             tags = tags * survival * (1 if in_pool else kept)
         size = (data.tags.bins.midpoints[:, None] == sizes.length) & (sizes.stage == timeline.stage[release])
-        yield data.tags.releases.counts[group, :, None] * (size @ shares @ chance)
+        released = data.tags.releases.by_sex[group]
+        if sizes.sex is None:
+            yield released[Sex.UNSEXED, :, None] * (size @ shares @ chance)
+        else:
+            yield (size * released[sizes.sex].T) @ shares @ chance
 
 
 @eqx.filter_jit
