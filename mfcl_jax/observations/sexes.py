@@ -68,7 +68,7 @@ def fitted_partners(
         absent = f"{Sex(sex + 1).name.lower()}s"
         warnings.warn(
             f"{key}.sexes: every count of {absent} in {context.data.fisheries.names[number]!r} is 0, which a joint fit "
-            f"takes to mean that it caught none. If they were not recorded, remove those rows or set this to 'separate'",
+            f"takes to mean that it caught none. If they were not recorded, remove those rows or choose 'separate'",
             InputWarning,
             stacklevel=2,
         )
