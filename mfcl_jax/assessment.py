@@ -25,7 +25,7 @@ class Model(Assembly):
         if any(key.partition(".")[0] == "data" for key in changes):
             raise InputError("with_settings keeps the model's data; load the model again to read other files")
         changes = restated(self.spec, changes, lambda: self.data)
-        model = Model(with_settings(self.spec, changes), self.data, self.builders)
+        model = Model(with_settings(self.spec, changes), self.given_data, self.builders)
         model.checksums = {name: value for name, value in self.checksums.items() if name != "model"}
         model.data_warnings, model.input_files = self.data_warnings, self.input_files
         return model

@@ -10,6 +10,7 @@ import numpy as np
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.observations.ages.kind import AgeLengthObservations
 from mfcl_jax.observations.sampled_catches import lay_out
+from mfcl_jax.observations.sexes import SexedRows, fitted_partners, together
 from mfcl_jax.processes.context import Context
 
 
@@ -25,7 +26,10 @@ def build_age_lengths(context: Context) -> None:
     catches, slots = lay_out(context, context.data.incidents.find(samples.year, samples.month, samples.fishery))
     place = np.empty(len(samples), int)
     place[slots[slots >= 0]] = np.flatnonzero(slots >= 0)
-    sample, length_bin = np.nonzero(samples.counts.sum(axis=2))
+    partner = fitted_partners(context, "age_lengths", settings.sexes, "separate", samples, samples.fishery)
+    aged = together(samples.counts.sum(axis=2), partner) > 0
+    sample, length_bin = np.nonzero(aged)
+    row = np.cumsum(aged).reshape(aged.shape) - 1
     batch, slot = np.unravel_index(place[sample], slots.shape)
     # In an .age_length file, weights that are all 0 mean that the samples are not weighted.
     weight = settings.weight * (samples.weight if samples.weight.any() else np.ones(len(samples)))
@@ -38,6 +42,7 @@ def build_age_lengths(context: Context) -> None:
         slot=slot,
         length_bin=length_bin,
         weight=weight[sample],
+        sexes=SexedRows(samples.sex[sample], row[partner[sample], length_bin]) if samples.sex.any() else None,
         cell=np.flatnonzero(counts),
         counts=(counts * weight[sample, None])[counts > 0],
         truncated=np.asarray(settings.truncate_spread),

@@ -8,12 +8,14 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from mfcl_jax.data import Dataset
+from mfcl_jax.data.sex import describe_sexes
 from mfcl_jax.observations.ages.likelihood import AgeLengthFit
 from mfcl_jax.observations.ages.simulate import simulate_age_length
 from mfcl_jax.observations.ages.table import age_length_table
 from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
 from mfcl_jax.observations.multinomial import TRIFLE
 from mfcl_jax.observations.rows import dated_until, select_rows
+from mfcl_jax.observations.sexes import leads
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.growth.length_at_age import TAPER_END, TAPER_START
 from mfcl_jax.processes.prediction import Prediction
@@ -39,7 +41,8 @@ class AgeLengthObservations(AgeLengthFit, Observations):
     def describe(cls, data: Dataset) -> dict[str, str]:
         if (samples := data.age_lengths) is None:
             return {}
-        return {"age-length samples": f"{len(samples):,}, of {samples.counts.sum():,.0f} fish"}
+        sexes = describe_sexes(samples.counts.sum(axis=(1, 2)), samples.sex)
+        return {"age-length samples": f"{len(samples):,}, of {samples.counts.sum():,.0f} fish{sexes}"}
 
     @classmethod
     def by_fishery(cls, data: Dataset) -> dict[str, np.ndarray]:
@@ -58,7 +61,8 @@ class AgeLengthObservations(AgeLengthFit, Observations):
         }
 
     def points(self, data: Dataset) -> Points:
-        return Points.every(len(self.sample))
+        entry = np.flatnonzero(leads(self.partner))
+        return Points(entry, entry + 1)
 
     def observed(self, data: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
         assert data.age_lengths is not None
@@ -72,7 +76,8 @@ class AgeLengthObservations(AgeLengthFit, Observations):
         shaped = []
         for data in drawn:
             assert data.age_lengths is not None
-            counts = data.age_lengths.counts + TRIFLE * data.age_lengths.counts.any(axis=2, keepdims=True)
+            counts = data.age_lengths.counts.copy()
+            counts[self.sample, self.length_bin] += TRIFLE
             shaped.append(replace(data, age_lengths=replace(data.age_lengths, counts=counts)))
         return shaped
 

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import replace
-from functools import reduce
 from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.observations.compositions import TINY, SampledCatches
+from mfcl_jax.observations.sexes import SexedRows
 from mfcl_jax.processes.prediction import Prediction
 
 # Floors under the density of fish at a length, and under the chance of an age given that length.
@@ -21,6 +22,7 @@ class AgeLengthFit(eqx.Module):
 
     Such a bin is a *row*. `sample` is its index in the data, and `batch` and `slot` its place in `catches`. A *cell*
     is an age of a row at which there are fish, as an index into the flattened rows. `counts` include the `weight`.
+    Where `sexes` are fitted jointly, a bin has a row for each, and their chances sum to 1 together.
     """
 
     catches: SampledCatches
@@ -30,6 +32,7 @@ class AgeLengthFit(eqx.Module):
     slot: Int[Array, " row"]
     length_bin: Int[Array, " row"]
     weight: Float[Array, " row"]
+    sexes: SexedRows | None
     cell: Int[Array, " cell"]
     counts: Float[Array, " cell"]
     truncated: Bool[Array, "..."]
@@ -40,14 +43,24 @@ class AgeLengthFit(eqx.Module):
 
     def pointwise(self, prediction: Prediction) -> Float[Array, " row"]:
         row = self.cell // prediction.ages.classes
-        return jnp.bincount(row, -self.counts * self._log_chances(prediction), length=len(self.sample))
+        by_row = jnp.bincount(row, -self.counts * self._log_chances(prediction), length=len(self.sample))
+        return by_row if self.sexes is None else self.sexes.by_sample(by_row)
+
+    @property
+    def partner(self) -> Int[np.ndarray, " row"]:
+        """The row that each is fitted jointly with, or else itself."""
+        return np.arange(len(self.sample)) if self.sexes is None else np.asarray(self.sexes.partner)
 
     def distances(self, prediction: Prediction) -> Float[Array, " cell"]:
-        """How many standard deviations each cell's length is from the mean of its age, in the nearer sex."""
+        """How many standard deviations each cell's length is from the mean of its age, in its own or the nearer sex."""
         batch, length_bin, age = self._places(prediction)
         place, length = (self.catches.stage[batch], age), self.midpoints[length_bin]
         each = (jnp.abs(length - one.mean_length[place]) / one.sd_length[place] for one in prediction.schedules.by_sex)
-        return reduce(jnp.minimum, each)
+        by_sex = jnp.stack(list(each))
+        if self.sexes is None:
+            return by_sex.min(axis=0)
+        sex = self.sexes.sex[self.cell // prediction.ages.classes]
+        return jnp.choose(sex, [by_sex.min(axis=0), *by_sex], mode="clip")
 
     def sparing(self, prediction: Prediction, cells: Bool[Array, " cell"]) -> Self:
         """The same, with the spread of length left whole at these cells."""
@@ -78,5 +91,8 @@ class AgeLengthFit(eqx.Module):
             rows = self.catches.selectivity_row[self.batch, self.slot]
             by_sex = jnp.asarray(prediction.selectivity.at_length)[:, rows, self.length_bin].T + TINY
             density *= (by_sex / by_sex.sum(axis=1, keepdims=True))[:, prediction.ages.sex]
-        density = prediction.ages.over_sexes(density)
-        return density / (density.sum(axis=1, keepdims=True) + least)
+        if self.sexes is None:
+            density = prediction.ages.over_sexes(density)
+            return density / (density.sum(axis=1, keepdims=True) + least)
+        density = self.sexes.choose(prediction.ages.by_sex(density).swapaxes(0, 1), jnp.arange(len(density)))
+        return density / (self.sexes.together(density.sum(axis=1))[:, None] + least)

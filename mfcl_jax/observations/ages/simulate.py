@@ -7,17 +7,21 @@ import numpy as np
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.observations.ages.likelihood import AgeLengthFit
-from mfcl_jax.observations.multinomial import draw_samples
+from mfcl_jax.observations.sexes import draw_rows, together
 from mfcl_jax.processes.prediction import Prediction
 
 
 def simulate_age_length(term: AgeLengthFit, prediction: Prediction, data: Dataset, rng: np.random.Generator) -> Dataset:
-    """New ages for the same fish at each length. A length that no age class reaches keeps its ages."""
+    """New ages for the same fish at each length. A length that no age class reaches keeps its ages.
+
+    Where the sexes are fitted jointly, the fish get new sexes too.
+    """
     assert data.age_lengths is not None
     predicted = np.asarray(eqx.filter_jit(AgeLengthFit.age_given_length)(term, prediction))
-    possible = predicted.any(axis=1)
+    possible = together(predicted.sum(axis=1), term.partner) > 0
     rows = np.asarray(term.sample)[possible], np.asarray(term.length_bin)[possible]
     counts = data.age_lengths.counts.copy()
-    size = counts[rows].sum(axis=1)
-    counts[rows] = draw_samples(predicted[possible], size, size * np.asarray(term.weight)[possible], rng)
+    partner = (np.cumsum(possible) - 1)[term.partner[possible]]
+    size = together(counts[rows].sum(axis=1), partner)
+    counts[rows] = draw_rows(predicted[possible], size, size * np.asarray(term.weight)[possible], partner, rng)
     return replace(data, age_lengths=replace(data.age_lengths, counts=counts))
