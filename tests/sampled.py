@@ -10,6 +10,7 @@ from mfcl_jax.data.timeline import Timeline
 from mfcl_jax.observations.ages.build import build_age_lengths
 from mfcl_jax.observations.sizes.build import build_sizes
 from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.age_axis import AgeAxis
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.growth.weight import WeightAtLength
 from mfcl_jax.spec.sizes import AgeLengths, SizeSamples
@@ -33,6 +34,11 @@ class Prediction(NamedTuple):
     schedules: Schedules
     selectivity: Selectivities
     exposure: Any
+    ages: AgeAxis = AgeAxis(AGES)
+
+    @property
+    def by_sex(self):
+        return (self,)
 
 
 def build(data, lengths=None, weights=None, age_lengths=None, by_length=False):

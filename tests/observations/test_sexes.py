@@ -139,8 +139,9 @@ def test_each_likelihood_takes_joint_sexes_as_one_composition(prediction, by_sex
     ]
     total, pointwise = scored(term, prediction)
     assert total == pytest.approx(sum(expected), rel=1e-10)
-    assert len(entry := term.points(DATA).entry) == len(expected)
-    assert pointwise[entry].sum() == pytest.approx(pointwise.sum())
+    entry = term.points(DATA).entry
+    assert len(entry) == len(expected)
+    assert pointwise[entry].sum() == pytest.approx(float(pointwise.sum()))
     if likelihood in (multinomial, robust_chi_square):  # The others keep a constant apart.
         assert_allclose(pointwise[entry], expected, rtol=1e-10)
 
@@ -224,7 +225,7 @@ def test_simulated_data_sets_can_share_one_compilation(prediction):
         drawn = [term.simulate(prediction, DATA, np.random.default_rng(seed)) for seed in range(2)]
         terms = [term_of(name, prediction, data, **settings) for data in term.in_one_shape(model.context, drawn)]
         assert jax.tree.map(np.shape, jax.tree.leaves(terms[0])) == jax.tree.map(np.shape, jax.tree.leaves(terms[1]))
-        unpadded = scored(term_of(name, prediction, drawn[0], **settings), prediction)[0]
+        unpadded = float(scored(term_of(name, prediction, drawn[0], **settings), prediction)[0])
         assert scored(terms[0], prediction)[0] == pytest.approx(unpadded, rel=1e-6)
 
 
