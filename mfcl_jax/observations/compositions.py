@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.numerics.arithmetic import product
 from mfcl_jax.numerics.lookup import take
-from mfcl_jax.processes.growth.length_at_age import length_probabilities
+from mfcl_jax.processes.growth.length_at_age import UNCUT, Cut, length_probabilities
 from mfcl_jax.processes.prediction import Prediction
 
 # Keeps proportions finite at parameter values that put no fish in a sample.
@@ -45,7 +45,7 @@ class SampledCatches(eqx.Module):
         self, prediction: Prediction, midpoints: Float[Array, " bin"]
     ) -> Float[Array, "batch slot age"]:
         """Selectivity by length, averaged over the lengths of each age class in the population."""
-        key = self.length_key(prediction, midpoints, 1.0, jnp.array(False))
+        key = self.length_key(prediction, midpoints, 1.0, UNCUT)
         return (self.selected(prediction, key) + TINY) / (key.sum(axis=1)[:, None] + TINY)
 
     def selected(self, prediction: Prediction, key: Float[Array, "batch bin age"]) -> Float[Array, "batch slot age"]:
@@ -58,11 +58,11 @@ class SampledCatches(eqx.Module):
         return jnp.einsum("ri,bia->bra", at_length, key)[jnp.arange(len(rows))[:, None], rows]
 
     def length_key(
-        self, prediction: Prediction, lengths: Float[Array, " bin"], width: float, truncated: Bool[Array, ""]
+        self, prediction: Prediction, lengths: Float[Array, " bin"], width: float, cut: Cut
     ) -> Float[Array, "batch bin age"]:
         """The chance that a fish of each age is within half of `width` of each of `lengths` (A.15)."""
         mean, sd = prediction.schedules.mean_length[self.stage], prediction.schedules.sd_length[self.stage]
-        return length_probabilities(mean, sd, lengths, width, truncated=truncated)
+        return length_probabilities(mean, sd, lengths, width, cut)
 
 
 class Compositions(eqx.Module):
@@ -73,7 +73,7 @@ class Compositions(eqx.Module):
     length_midpoints: Float[Array, " length_bin"]
     width: float = eqx.field(static=True)
     measure: Literal["length", "weight"] = eqx.field(static=True)
-    truncated: Bool[Array, ""]
+    cut: Cut
     rescale: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> Float[Array, "sample bin"]:
@@ -94,11 +94,11 @@ class Compositions(eqx.Module):
     def _key(self, prediction: Prediction) -> tuple[Float[Array, " bin"], Float[Array, "batch bin age"]]:
         """The length at the middle of each bin, and the chance that a fish of each age is in the bin."""
         if self.measure == "length":
-            return self.midpoints, self.catches.length_key(prediction, self.midpoints, self.width, self.truncated)
+            return self.midpoints, self.catches.length_key(prediction, self.midpoints, self.width, self.cut)
         weight_at_length = prediction.schedules.weight_at_length
         lengths = weight_at_length.length_of(self.midpoints)
         cm_per_kg = lengths / (weight_at_length.exponent * self.midpoints)
-        return lengths, self.catches.length_key(prediction, lengths, self.width, self.truncated) * cm_per_kg[
+        return lengths, self.catches.length_key(prediction, lengths, self.width, self.cut) * cm_per_kg[
             None, :, None
         ]
 
@@ -113,7 +113,7 @@ class Compositions(eqx.Module):
             return product(self.catches.vulnerable(prediction), key.mT)
         length_key, at_bin = key, at_length
         if self.measure == "weight":
-            length_key = self.catches.length_key(prediction, self.length_midpoints, 1.0, self.truncated)
+            length_key = self.catches.length_key(prediction, self.length_midpoints, 1.0, self.cut)
             at_bin = jax.vmap(lambda curve: jnp.interp(lengths, self.length_midpoints, curve))(at_length)
         selected = self.catches.selected(prediction, length_key)
         return product(self.catches.vulnerable(prediction) / (selected + TINY), key.mT) * at_bin[rows]

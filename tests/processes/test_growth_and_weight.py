@@ -14,7 +14,7 @@ from mfcl_jax.processes.growth.curves import (
     Spread,
     VonBertalanffy,
 )
-from mfcl_jax.processes.growth.length_at_age import length_probabilities, normal_curve
+from mfcl_jax.processes.growth.length_at_age import Cut, length_probabilities, normal_curve
 from mfcl_jax.processes.growth.weight import WeightAtLength
 
 AGES = np.arange(12.0)
@@ -79,7 +79,7 @@ def test_bin_probabilities_are_the_normal_density_times_the_width():
 
 
 def test_the_truncated_normal_curve_has_no_step():
-    found = eqx.filter_jit(normal_curve)(np.array([-3 - 1e-9, 3.0, 3.03, 8.0]), truncated=True)
+    found = eqx.filter_jit(normal_curve)(np.array([-3 - 1e-9, 3.0, 3.03, 8.0]), Cut(np.array(True)))
     np.testing.assert_allclose(found, [np.exp(-4.5), np.exp(-4.5), 0, 0], atol=1e-8)
 
 

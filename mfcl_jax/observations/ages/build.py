@@ -12,6 +12,7 @@ from mfcl_jax.observations.ages.kind import AgeLengthObservations
 from mfcl_jax.observations.sampled_catches import lay_out
 from mfcl_jax.observations.sexes import SexedRows, fitted_partners, together
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.growth.length_at_age import Cut
 
 
 def build_age_lengths(context: Context) -> None:
@@ -45,7 +46,7 @@ def build_age_lengths(context: Context) -> None:
         sexes=SexedRows(samples.sex[sample], row[partner[sample], length_bin]) if samples.sex.any() else None,
         cell=np.flatnonzero(counts),
         counts=(counts * weight[sample, None])[counts > 0],
-        truncated=np.asarray(settings.truncate_spread),
+        cut=Cut(np.asarray(settings.truncate_spread)),
         selection_within_age=_selection_within_age(context),
     )
     context.add_term(term.name, term)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.observations.compositions import TINY, SampledCatches
 from mfcl_jax.observations.sexes import SexedRows
+from mfcl_jax.processes.growth.length_at_age import Cut
 from mfcl_jax.processes.prediction import Prediction
 
 # Floors under the density of fish at a length, and under the chance of an age given that length.
@@ -35,7 +36,7 @@ class AgeLengthFit(eqx.Module):
     sexes: SexedRows | None
     cell: Int[Array, " cell"]
     counts: Float[Array, " cell"]
-    truncated: Bool[Array, "..."]
+    cut: Cut
     selection_within_age: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
@@ -64,9 +65,9 @@ class AgeLengthFit(eqx.Module):
 
     def sparing(self, prediction: Prediction, cells: Bool[Array, " cell"]) -> Self:
         """The same, with the spread of length left whole at these cells."""
-        cut = jnp.full((len(self.catches.stage), len(self.midpoints), prediction.ages.classes), self.truncated)
-        cut = cut.at[self._places(prediction)].set(self.truncated & ~cells)
-        return replace(self, truncated=prediction.ages.for_each_sex(cut))
+        cut = jnp.full((len(self.catches.stage), len(self.midpoints), prediction.ages.classes), self.cut.applies)
+        cut = cut.at[self._places(prediction)].set(self.cut.applies & ~cells)
+        return replace(self, cut=replace(self.cut, applies=prediction.ages.for_each_sex(cut)))
 
     def _places(self, prediction: Prediction) -> tuple[Array, Array, Array]:
         row, age = jnp.divmod(self.cell, prediction.ages.classes)
@@ -82,7 +83,7 @@ class AgeLengthFit(eqx.Module):
         row has the same s(l), so it cancels, unless the sexes differ in it.
         """
         # This width leaves exp(-z^2 / 2) / sd, the scale on which the floor under the density is defined.
-        key = self.catches.length_key(prediction, self.midpoints, math.sqrt(2 * math.pi), self.truncated)
+        key = self.catches.length_key(prediction, self.midpoints, math.sqrt(2 * math.pi), self.cut)
         shares, least = self.catches.age_shares(prediction), LEAST_DENSITY
         if self.selection_within_age:
             shares, least = shares / self.catches.mean_selectivity(prediction, self.midpoints), TINY

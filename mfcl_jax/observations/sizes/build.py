@@ -28,6 +28,7 @@ from mfcl_jax.observations.sizes.likelihood import (
 )
 from mfcl_jax.observations.sizes.sexed import SexedCompositions
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.growth.length_at_age import Cut
 from mfcl_jax.spec import sizes as spec
 from mfcl_jax.spec.base import Estimate
 
@@ -103,7 +104,7 @@ def _build(
         length_midpoints=context.data.lengths.bins.midpoints,
         width=samples.bins.width,
         measure=measure,
-        truncated=np.asarray(settings.truncate_spread),
+        cut=Cut(np.asarray(settings.truncate_spread)),
         rescale=settings.rescale,
     )
     if sexes is not None:

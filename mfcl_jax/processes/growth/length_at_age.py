@@ -3,21 +3,38 @@
 import math
 from collections.abc import Callable
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 # MULTIFAN-CL cuts the normal curve at 3 standard deviations, and joins it to zero by a cubic over the next 0.03.
 TAPER_START, TAPER_END = 3.0, 3.03
 TAPER_QUADRATIC, TAPER_CUBIC = 35.91908881, 785.858644
 
 
-def normal_curve(score: Float[Array, "*shape"], *, truncated: ArrayLike = False) -> Float[Array, "*shape"]:
-    """exp(-score^2 / 2); if `truncated`, tapered to zero just beyond 3 standard deviations."""
-    distance = jnp.abs(score)
+class Cut(eqx.Module):
+    """Where the spread of length ends at 3 standard deviations.
+
+    With an `easing` above 0, the curve falls away beyond that point like a normal curve with that standard deviation,
+    so a fish outside still pulls on growth. Only the early phases of a fit ease it. An infinite one leaves it whole.
+    """
+
+    applies: Bool[ArrayLike, "..."]
+    easing: Float[ArrayLike, ""] = 0.0
+
+
+UNCUT = Cut(np.array(False))
+
+
+def normal_curve(score: Float[Array, "*shape"], cut: Cut = UNCUT) -> Float[Array, "*shape"]:
+    """exp(-score^2 / 2); where it is cut, tapered to zero just beyond 3 standard deviations."""
+    distance, eased = jnp.abs(score), jnp.greater(cut.easing, 0)
     to_end = jnp.maximum(TAPER_END - distance, 0.0)
     taper = to_end**2 * (TAPER_QUADRATIC - TAPER_CUBIC * to_end)
-    return jnp.where(distance > jnp.where(truncated, TAPER_START, jnp.inf), taper, jnp.exp(-0.5 * score**2))
+    beyond = jnp.maximum(distance - TAPER_START, 0.0) * jnp.where(cut.applies & eased, jnp.reciprocal(cut.easing), 0.0)
+    whole = jnp.exp(-0.5 * (score**2 + beyond**2))
+    return jnp.where(distance > jnp.where(cut.applies & ~eased, TAPER_START, jnp.inf), taper, whole)
 
 
 def length_probabilities(
@@ -25,8 +42,7 @@ def length_probabilities(
     sd: Float[Array, "*stage age"],
     midpoints: Float[ArrayLike, " bin"],
     width: float,
-    *,
-    truncated: ArrayLike = False,
+    cut: Cut = UNCUT,
 ) -> Float[Array, "*stage bin age"]:
     """The chance that a fish of each age is in each bin (Hampton and Fournier 2001, A.15).
 
@@ -35,7 +51,7 @@ def length_probabilities(
     """
     mean, sd = mean[..., None, :], sd[..., None, :]
     lengths = jnp.reshape(jnp.asarray(midpoints), (1,) * (mean.ndim - 2) + (-1, 1))
-    return normal_curve((lengths - mean) / sd, truncated=truncated) * (width / math.sqrt(2 * math.pi) / sd)
+    return normal_curve((lengths - mean) / sd, cut) * (width / math.sqrt(2 * math.pi) / sd)
 
 
 def average_over_lengths(

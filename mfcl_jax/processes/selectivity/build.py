@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.growth.length_at_age import Cut
 from mfcl_jax.processes.selectivity.build_forms import BUILDERS, Stack
 from mfcl_jax.processes.selectivity.curves import LengthToAge, Selectivity
 from mfcl_jax.processes.selectivity.custom import build_custom
@@ -47,6 +48,7 @@ def build_selectivity(context: Context) -> Selectivity:
             age_used=np.array([ages.held(context.n_ages) - 1 for ages in ranges]),
             midpoints=context.data.lengths.bins.midpoints,
             exponential_of_sum=settings.length_to_age == "exponential_of_sum",
+            cut=Cut(np.asarray(settings.length_to_age == "exponential_of_sum")),
         )
     return Selectivity(forms, selected, length_to_age, rows.of_incident, settings.multifan.unselected_floor)  # type: ignore[arg-type]
 

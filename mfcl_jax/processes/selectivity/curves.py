@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from mfcl_jax.processes.biology.schedules import Schedules
-from mfcl_jax.processes.growth.length_at_age import normal_curve
+from mfcl_jax.processes.growth.length_at_age import Cut, normal_curve
 from mfcl_jax.processes.selectivity.forms import Form
 
 #: The selectivity of ages that are never caught. It is not quite 0, so that every predicted catch has a logarithm.
@@ -45,13 +45,14 @@ class LengthToAge(eqx.Module):
     age_used: Int[ArrayLike, "row age"]
     midpoints: Float[ArrayLike, " bin"]
     exponential_of_sum: bool = eqx.field(static=True)
+    cut: Cut
 
     def __call__(self, at_length: Float[Array, "row bin"], schedules: Schedules) -> Float[Array, "row age"]:
         mean, sd = schedules.mean_length[:, :, None], schedules.sd_length[:, :, None]
         scores = (jnp.asarray(self.midpoints)[None, None, :] - mean) / sd
         if self.exponential_of_sum:
             # MULTIFAN-CL puts this sum where it keeps log selectivity. Its estimates only mean anything with that slip.
-            density = normal_curve(scores, truncated=True) / sd
+            density = normal_curve(scores, self.cut) / sd
             at_age = jnp.exp(self._sum_over_bins(density, at_length))
         else:
             # Heights are taken relative to the highest, so an age class beyond the bins gets the nearest bin's value.
