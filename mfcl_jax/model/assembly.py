@@ -23,6 +23,7 @@ from mfcl_jax.parameters.parameter_map import ParameterMap
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.population.anchoring import Anchoring, build_anchoring
 from mfcl_jax.population.conditioning import DEVIATIONS
+from mfcl_jax.processes.growth.length_at_age import is_cut
 from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.spec.model import ModelSpec
 
@@ -78,7 +79,17 @@ class Assembly:
     def last_phase(self) -> int:
         """It has every parameter free, and the model as written, so it follows any phase with settings of its own."""
         freeing = int(self.per_free(lambda parameter: parameter.phase).max(initial=1))
-        return max([freeing, *(early.phase + 1 for early in self.spec.fit.phases)])
+        return max([freeing + self.eases_cut, *(early.phase + 1 for early in self.spec.fit.phases)])
+
+    @property
+    def moves_growth(self) -> np.ndarray:
+        """Which entries of the vector are parameters of growth."""
+        return self.per_free(lambda parameter: parameter.name.startswith("growth."))
+
+    @property
+    def eases_cut(self) -> bool:
+        """Whether the early phases fit the whole spread of length, since its cut would hinder estimates of growth."""
+        return self.spec.fit.phased and bool(self.moves_growth.any()) and is_cut(self._engine)
 
     @property
     def start(self) -> dict[str, np.ndarray]:

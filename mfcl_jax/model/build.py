@@ -1,6 +1,7 @@
 """Runs every process's builder, and joins what they return into an engine."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.priors import prior_term
+from mfcl_jax.parameters.registry import placeholders
 from mfcl_jax.population.build_initial import build_initial_population
 from mfcl_jax.population.conditioning import stated_conditioning
 from mfcl_jax.population.incidents import IncidentIndex
@@ -59,9 +61,12 @@ def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]
         raise InputError(f"selectivity.groups: found the builder {taken[0]!r}, expected a name that no process has")
     context = Context(spec, data, timeline, curve_builders={n: b for n, b in builders.items() if n in curves})
     add_female_share(context)
-    built = {}
+    built, users_own = {}, set[str]()
     for name, builder in {**BUILDERS, **{n: b for n, b in builders.items() if n not in curves}}.items():
+        earlier = set(context.parameters)
         built[name] = builder(context)
+        if name in builders:
+            users_own |= set(context.parameters) - earlier
         if name not in BUILDERS and callable(built[name]):
             raise InputError(f"the builder {name!r} returned a module, but no process or selectivity group names it")
         if name in FOR_TWO_SEXES and spec.population.sexes == 2:
@@ -93,4 +98,8 @@ def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]
         terms=context.terms,
         biomass_after_movement=spec.population.biomass_timing == "after_movement",
     )
+    # A term that is fitted with its own parameters held at their starts, such as a dispersion, misleads all the others.
+    for name in placeholders(engine.terms) - placeholders(replace(engine, terms={})) - users_own:
+        if not context.parameters[name].local:
+            context.parameters.estimate_from_first_phase(name)
     return engine, context

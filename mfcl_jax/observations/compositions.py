@@ -7,7 +7,7 @@ from typing import Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from mfcl_jax.numerics.arithmetic import product
 from mfcl_jax.numerics.lookup import take
@@ -98,9 +98,7 @@ class Compositions(eqx.Module):
         weight_at_length = prediction.schedules.weight_at_length
         lengths = weight_at_length.length_of(self.midpoints)
         cm_per_kg = lengths / (weight_at_length.exponent * self.midpoints)
-        return lengths, self.catches.length_key(prediction, lengths, self.width, self.cut) * cm_per_kg[
-            None, :, None
-        ]
+        return lengths, self.catches.length_key(prediction, lengths, self.width, self.cut) * cm_per_kg[None, :, None]
 
     def caught(self, prediction: Prediction) -> Float[Array, "batch slot bin"]:
         """The fish of one of `Prediction.by_sex` in each bin, for each unit of fishing intensity.

@@ -1,7 +1,7 @@
 """The model's named parameters, in natural units, as the builders register them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -35,13 +35,19 @@ def bind(tree: Tree, values: Mapping[str, Any]) -> Tree:
     )
 
 
+def placeholders(tree: Any) -> set[str]:
+    """The names of the parameters that a module, or any tree of them, holds."""
+    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Placeholder))
+    return {node.name for node in nodes if isinstance(node, Placeholder)}
+
+
 @dataclass(frozen=True, eq=False)
 class Parameter:
     """One named array. `start`, `lower`, `upper`, `phase` and `source` all have its shape.
 
     `phase` is 0 where an element is fixed. `source` is the flat index of the element whose value each one takes: its
     own, unless it shares. `priors` pairs each prior with the rows that it covers. `stated` marks the "lower" and
-    "upper" bounds that come from the settings or a prior, and are not defaults.
+    "upper" bounds, and the "phase", that come from the settings or a prior and are not defaults.
     """
 
     name: str
@@ -103,6 +109,12 @@ class Parameters(Mapping[str, Parameter]):
         _check(parameter)
         self._by_name[parameter.name] = parameter
 
+    def estimate_from_first_phase(self, name: str) -> None:
+        """Free what is estimated of this parameter from phase 1, except where a setting states the phase."""
+        parameter = self[name]
+        phase = np.where(parameter.stated["phase"], parameter.phase, np.minimum(parameter.phase, 1))
+        self.revise(replace(parameter, phase=phase))
+
     def add(
         self,
         name: str,
@@ -140,7 +152,7 @@ class Parameters(Mapping[str, Parameter]):
         shape = tuple(len(values) for values in labels.values())
         defaults = {"start": np.nan if start is None else start, "lower": lower, "upper": upper, "phase": phase}
         arrays = {key: np.array(np.broadcast_to(value, shape), dtype=float) for key, value in defaults.items()}
-        priors, stated = [], {side: np.zeros(shape, bool) for side in ("lower", "upper")}
+        priors, stated = [], {side: np.zeros(shape, bool) for side in ("lower", "upper", "phase")}
         for estimate, governed in _governed_rows(setting, rows, shape):
             _apply(estimate, arrays, governed, name)
             for side, marked in stated.items():

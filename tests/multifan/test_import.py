@@ -41,9 +41,8 @@ def test_a_weight_that_differs_in_an_early_phase_is_kept_for_it(tmp_path):
 
 
 def test_every_phase_is_first_fitted_without_cutting_the_spread_of_length(tmp_path):
-    settings = imported(tmp_path)
-    assert settings["lengths"]["truncate_spread"]
-    assert {phase["settings"]["lengths.truncate_spread"] for phase in settings["fit"]["phases"]} == {False}
+    assert imported(tmp_path)["lengths"]["truncate_spread"]
+    assert mfcl_jax.load(tmp_path / "out" / "model.toml").eases_cut
 
 
 def test_an_imported_folder_stands_alone(tmp_path):

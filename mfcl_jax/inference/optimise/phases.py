@@ -32,11 +32,12 @@ def check_restarts(model: Assembly) -> None:
 def scaled(model: Assembly, vector: np.ndarray, factors: dict[str, float], margin: float) -> np.ndarray:
     """The vector with some parameters multiplied, as far as their bounds allow."""
     parameter_map = model.objective.parameter_map
-    values = {name: np.asarray(value) * factors.get(name, 1) for name, value in _values(parameter_map, vector).items()}
+    found = mapped_values(parameter_map, vector)
+    values = {name: np.asarray(value) * factors.get(name, 1) for name, value in found.items()}
     return parameter_map.invert(model.parameters, values, margin)
 
 
-_values = eqx.filter_jit(lambda parameter_map, vector: parameter_map(vector))
+mapped_values = eqx.filter_jit(lambda parameter_map, vector: parameter_map(vector))
 
 
 def _layout(model: Assembly) -> set[tuple[str, bytes]]:

@@ -13,7 +13,7 @@ from mfcl_jax.multifan.files.ini import read_ini
 from mfcl_jax.multifan.files.par import is_par
 from mfcl_jax.multifan.importer import projection, versions
 from mfcl_jax.multifan.importer.editable import editable
-from mfcl_jax.multifan.importer.phases import add_phases, add_smooth_phases
+from mfcl_jax.multifan.importer.phases import add_phases
 from mfcl_jax.multifan.importer.regional_scaling import with_regional_scaling
 from mfcl_jax.multifan.importer.run import Run, Settings, plain
 from mfcl_jax.multifan.importer.sources import open_runs
@@ -64,7 +64,6 @@ def translate_assessment(
     if ini is not None:
         start = versions.modernise_ini(read_ini(ini, run.shape), run.program)
         take_starts(settings, translate_run(at_ini(projection.historical(run), start)))
-        add_smooth_phases(settings)
     elif run.par is not None and run.par.objective and doitall is None:
         settings["fit"] = {**settings.get("fit", {}), "phased": False}
         header += f" That file records {run.par.n_parameters} parameters."

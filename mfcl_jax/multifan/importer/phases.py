@@ -13,8 +13,7 @@ from mfcl_jax.multifan.importer.run import Free, Settings
 from mfcl_jax.spec.base import Estimate, PerFishery, Section
 
 # A script turns these terms on together with their parameters. Here they are on throughout, and need them.
-_FREE_THROUGHOUT = ("stock_recruitment.", "catch.effort_regression.")
-_DEFAULT_PHASES = 4
+_TERMS = ("lengths.", "weights.", "age_lengths.", "tags.", "indices.", "stock_recruitment.", "catch.effort_regression.")
 _WEIGHT = re.compile("weight|penalt|divisor|limit")
 
 
@@ -44,7 +43,6 @@ def add_phases(stages: Sequence[Settings]) -> list[str]:
     for parameter, stage in zip(free[-1], first, strict=True):
         parameter.setting["phase"] = starts.index(stage) + 1
     model, overrides = validate(final, "the imported model"), []
-    smooth = _smooth(final)
     for phase, start in enumerate(starts, 1):
         changes: dict[str, Any] = {}
         # An early stage need not be a valid model, nor its weights suit the last one's structure.
@@ -53,40 +51,17 @@ def add_phases(stages: Sequence[Settings]) -> list[str]:
                 weights = dict(_weight_changes(validate(stages[start], "a phase"), model))
                 with_settings(model, weights)
                 changes = weights
-        if changes or smooth:
-            overrides.append({"phase": phase, "settings": changes | smooth})
+        if changes:
+            overrides.append({"phase": phase, "settings": changes})
     if overrides:
         final.setdefault("fit", {})["phases"] = overrides
-    _add_restarts(final)
     fixed = {f"{key}.{name}" for key, table in tables(final) for name in table} - {p.key for p in free[-1]}
     held = sorted(fixed & {parameter.key for stage in free for parameter in stage})
     return [f"{key} is estimated only in early phases of the script; here it is never estimated" for key in held]
 
 
-def add_smooth_phases(settings: Settings) -> None:
-    """For a model with the default phases."""
-    if smooth := _smooth(settings):
-        phases = [{"phase": phase, "settings": dict(smooth)} for phase in range(1, _DEFAULT_PHASES + 1)]
-        settings.setdefault("fit", {})["phases"] = phases
-    _add_restarts(settings)
-
-
-def _smooth(settings: Settings) -> dict[str, Any]:
-    """Beyond a truncated spread of length, a fish costs a constant and exerts no pull, which makes many local minima.
-
-    Every parameter is therefore first fitted with the whole normal curve.
-    """
-    return {f"{key}.truncate_spread": False for key, table in tables(settings) if table.get("truncate_spread")}
-
-
-def _add_restarts(settings: Settings) -> None:
-    """An aged fish beyond the cut costs the most. Coming down from a wide spread finds minima that keep it inside."""
-    if "age_lengths.truncate_spread" in _smooth(settings) and isinstance(settings["growth"]["sd"], Free):
-        settings["fit"]["restarts"] = [{"growth.sd": 1.5}, {"growth.sd": 1.2}]
-
-
 def _first_stage(parameter: _Parameter, free: Sequence[Sequence[_Parameter]]) -> int:
-    if parameter.key.startswith(_FREE_THROUGHOUT):
+    if parameter.key.startswith(_TERMS):
         return 0
     stage = next(at for at, found in enumerate(free) if parameter.among(found))
     # One form of a process may take over from another, as polynomials do from recruitment deviations.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
@@ -25,6 +26,12 @@ class Cut(eqx.Module):
 
 
 UNCUT = Cut(np.array(False))
+
+
+def is_cut(modules: object) -> bool:
+    """Whether any of a tree of modules cuts the spread of length."""
+    nodes = jax.tree.leaves(modules, is_leaf=lambda node: isinstance(node, Cut))
+    return any(isinstance(node, Cut) and np.any(node.applies) for node in nodes)
 
 
 def normal_curve(score: Float[Array, "*shape"], cut: Cut = UNCUT) -> Float[Array, "*shape"]:
