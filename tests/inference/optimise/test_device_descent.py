@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from mfcl_jax.compute import batched_calls
-from mfcl_jax.inference.optimise import optimiser
+from mfcl_jax.inference.optimise import descent
 from mfcl_jax.studies.jobs import Job, Runner, runner
 from tests.inference.optimise.test_optimiser import DESIGN, TARGET, model_with
 
@@ -17,7 +17,7 @@ def batches(monkeypatch):
     monkeypatch.setattr(
         batched_calls, "_stacked", lambda calls, width: (sizes.append(len(calls)), stacked(calls, width))[1]
     )
-    for module in (optimiser, runner):
+    for module in (descent, runner):
         monkeypatch.setattr(module, "on_gpu", lambda: True)
     return sizes
 
