@@ -1,5 +1,6 @@
 """The report's figures, one by one. Each takes the `Contents` of a fit, and returns a Matplotlib figure."""
 
+from mfcl_jax.observations.age_compositions.figures import age_compositions, age_residuals, mean_ages
 from mfcl_jax.observations.ages.figures import age_length_residuals, ages_at_length
 from mfcl_jax.observations.catches.figures import catch_residuals, catches
 from mfcl_jax.observations.indices.figures import index_residuals, indices
@@ -10,7 +11,7 @@ from mfcl_jax.observations.sizes.figures import (
     size_samples,
 )
 from mfcl_jax.observations.tags.figures import reporting_rates, tag_residuals, tag_returns, tag_returns_by_fishery
-from mfcl_jax.report.biology import growth, natural_mortality, reproduction
+from mfcl_jax.report.biology import growth, natural_mortality, reproduction, weight_at_age
 from mfcl_jax.report.contents import Contents
 from mfcl_jax.report.fisheries import (
     catch_rates,
@@ -34,7 +35,9 @@ from mfcl_jax.report.status import kobe, majuro, stock_recruitment, stock_trends
 
 __all__ = [
     "Contents",
+    "age_compositions",
     "age_length_residuals",
+    "age_residuals",
     "ages_at_length",
     "catch_rates",
     "catch_residuals",
@@ -50,6 +53,7 @@ __all__ = [
     "kobe",
     "kobe_cloud",
     "majuro",
+    "mean_ages",
     "mean_sizes",
     "natural_mortality",
     "posterior_series",
@@ -73,5 +77,6 @@ __all__ = [
     "tag_returns",
     "tag_returns_by_fishery",
     "traces",
+    "weight_at_age",
     "yield_curve",
 ]

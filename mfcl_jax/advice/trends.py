@@ -83,4 +83,4 @@ class Productivity(eqx.Module):
         if prediction.ages.sexes == 2:
             unfished = log_unfished(prediction.ages, schedules.natural_mortality)
             curves["female_share"] = jax.nn.softmax(unfished, axis=0)[FEMALE]
-        return curves | {"mean_length": schedules.mean_length[0]}
+        return curves | schedules.length_at_start

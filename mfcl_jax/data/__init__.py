@@ -1,5 +1,6 @@
 """What was observed: validated and immutable. Indices count from 0, and NaN marks a missing value."""
 
+from mfcl_jax.data.ages import AgeSamples
 from mfcl_jax.data.dataset import Dataset
 from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
 from mfcl_jax.data.regional_scaling import RegionalScaling
@@ -9,6 +10,7 @@ from mfcl_jax.data.tags import TagRecaptures, TagReleases, Tags
 
 __all__ = [
     "AgeLengthSamples",
+    "AgeSamples",
     "Bins",
     "Calendar",
     "Dataset",

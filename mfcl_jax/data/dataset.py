@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mfcl_jax.data.ages import AgeSamples
 from mfcl_jax.data.custom import CustomTable, custom_table
 from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
 from mfcl_jax.data.record import Record, RowError, require, require_index
@@ -18,6 +19,7 @@ from mfcl_jax.errors import InputError
 @dataclass(frozen=True, eq=False)
 class Dataset(Record):
     """The data of an assessment. `lengths` may hold no samples, but its bins are the model's length classes.
+    A stock with no sizes has `NoBins`. `ages` are age compositions, and `age_lengths` ages at length.
 
     `form` is the kind of files that the data came from, and in which a run keeps them. It is no part of their value.
     `custom` holds a user's own tables by name, once a builder or a study has put them there.
@@ -34,6 +36,7 @@ class Dataset(Record):
     regional_scaling: RegionalScaling | None = None
     form: Literal["multifan", "tables"] = field(default="multifan", compare=False)
     custom: Mapping[str, CustomTable] = field(default_factory=dict)
+    ages: AgeSamples | None = None
 
     def __post_init__(self) -> None:
         if self.calendar.recruits.shape[1] != len(self.regions):
@@ -45,6 +48,8 @@ class Dataset(Record):
         for samples in (self.lengths, self.weights):
             if samples is not None:
                 require_index("size samples", samples.incident, len(self.incidents), "fishing incident")
+        if self.ages is not None:
+            require_index("age compositions", self.ages.incident, len(self.incidents), "fishing incident")
         if self.tags is not None:
             self._check_tags(self.tags)
         if self.age_lengths is not None:

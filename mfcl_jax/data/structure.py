@@ -42,6 +42,21 @@ class Bins:
         return self.first + self.width * (np.arange(self.count) + 0.5)
 
 
+@dataclass(frozen=True)
+class NoBins(Bins):
+    """The length bins of a stock that has no size data."""
+
+    first: float = 0.0
+    width: float = 1.0
+    count: int = 0
+
+    def __post_init__(self) -> None:
+        """There is nothing to check."""
+
+    def __str__(self) -> str:
+        return "no bins"
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar(Record):
     """When fish recruit and move. A year has 12 months of 4 weeks, each counted from 1.

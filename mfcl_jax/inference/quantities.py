@@ -66,7 +66,7 @@ class Standard(eqx.Module):
 
     def _at_age(self, prediction: Prediction) -> dict[str, Array]:
         schedules = prediction.schedules
-        at_age = {"mean_length": schedules.mean_length[0], "natural_mortality": schedules.natural_mortality}
+        at_age = schedules.length_at_start | {"natural_mortality": schedules.natural_mortality}
         if self.selectivity_row is None:
             return at_age
         at_age |= {"weight": schedules.stock_weight, "selectivity": prediction.selectivity.at_age[self.selectivity_row]}

@@ -15,7 +15,7 @@ from mfcl_jax.formats.model_file import read_model_file, side_entries
 from mfcl_jax.formats.model_folder import MODEL_FILE
 from mfcl_jax.formats.tables.biology import Biology
 from mfcl_jax.formats.tables.finding import find_tables, holds_tables
-from mfcl_jax.formats.tables.layout import LAYOUTS
+from mfcl_jax.formats.tables.layout import BIOLOGY_TABLES, LAYOUTS
 from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.formats.text import read_text
 from mfcl_jax.inputs.copies import copy_files
@@ -55,7 +55,7 @@ def convert(
             )
     elif holds_tables(source):
         files = dict(find_tables(source))
-        if "ages" in files and "biology" in files:
+        if "ages" in files and "biology" in files and "biology_at_age" not in files:
             files["age_classes"] = Biology(files, str(source)).age_classes
     else:
         files = multifan_files(source, tag, age_length) | dated_reg_scaling(source)
@@ -65,7 +65,7 @@ def convert(
     with TemporaryDirectory() as scratch:
         if "frq" in files:
             made = write_tables(Path(scratch), _with_indices(dataset, spec.indices) if is_model else dataset)
-            for path in (out / f"{name}.csv" for name in LAYOUTS if name not in (*made, "biology")):
+            for path in (out / f"{name}.csv" for name in LAYOUTS if name not in (*made, *BIOLOGY_TABLES)):
                 if path.exists():
                     raise InputError(f"{path} would be taken for part of these data; move it, or choose another folder")
         else:

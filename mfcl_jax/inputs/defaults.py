@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputWarning
+from mfcl_jax.inputs.defaults_at_age import age_settings, aged_fish, curve_by_age, guessed_curve_by_age
 from mfcl_jax.spec.versions import MODEL_VERSION
 
 USUAL_INDEX_SD = 0.2
@@ -25,12 +26,16 @@ def first_settings(data: Dataset, biology: dict[str, Any], conditioned_on: str |
         "format_version": MODEL_VERSION,
         # The stock-recruitment curve alone holds the deviations of total recruitment.
         "stock_recruitment": biology["stock_recruitment"] | {"penalty": DEVIATION_WEIGHT},
-        "recruitment": {"penalties": {"size": 0, "annual_change": 0}},
+        "recruitment": biology.get("recruitment", {}) | {"penalties": {"size": 0, "annual_change": 0}},
         "selectivity": {"groups": _selectivity_groups(data, biology)},
         "catch": {"conditioned_on": catch_sources(data, conditioned_on, data.fisheries.names)},
         **{kind: {"likelihood": "multinomial", "sample_divisor": 10, "maximum_sample_size": 1000} for kind in sized},
     }
-    if not sized and data.age_lengths is None:
+    if data.ages:
+        settings["ages"] = age_settings(data, biology["population"]["age_classes"])
+        if conditioned_on == "catch":
+            settings["initial_population"] = {"mortality": "first_year", "recruitment": "on_curve"}
+    if not sized and data.age_lengths is None and "growth" in biology:
         growth = biology["growth"].items()
         settings["growth"] = {name: given["start"] if isinstance(given, dict) else given for name, given in growth}
     if len(data.regions) > 1:
@@ -90,31 +95,37 @@ def _tags(data: Dataset, is_index: Bool[np.ndarray, " fishery"]) -> dict[str, An
 
 
 def _selectivity_groups(data: Dataset, biology: dict[str, Any]) -> list[dict[str, Any]]:
-    """A curve for each fishery that has size samples, started from their lengths. The others borrow one."""
-    names, bins = data.fisheries.names, data.lengths.bins
-    counts = _sampled_lengths(data, biology["weight_at_length"])
-    fish = counts.sum(axis=1)
+    """A curve for each fishery that has samples, started from their lengths or else their ages. Others borrow one."""
+    names, by_length = data.fisheries.names, "growth" in biology and data.lengths.bins.count > 0
+    sized = _sampled_lengths(data, biology["weight_at_length"]) if by_length else np.zeros((len(names), 0))
+    aged = aged_fish(data, biology["population"]["age_classes"])
+    fish, kinds = sized.sum(axis=1) + aged.sum(axis=1), "size or age" if data.ages else "size"
     if not fish.any():
         _warn("there are no size samples, so selectivity is fixed at a guess; set it under [[selectivity.groups]]")
-        return [{"fisheries": names, "form": "logistic", "by": "length", **_guessed_curve(data, biology)}]
+        guess = {"by": "length", **_guessed_curve(data, biology)} if by_length else guessed_curve_by_age(biology)
+        return [{"fisheries": names, "form": "logistic", **guess}]
     members = {row: [names[row]] for row in np.flatnonzero(fish).tolist()}
     for row in np.flatnonzero(fish == 0).tolist():
         nearby = fish * (data.fisheries.region == data.fisheries.region[row])
         lender = int((nearby if nearby.any() else fish).argmax())
         members[lender].append(names[row])
-        _warn(f"{names[row]!r} has no size samples, so it shares the selectivity of {names[lender]!r}; is that apt?")
+        _warn(f"{names[row]!r} has no {kinds} samples, so it shares the selectivity of {names[lender]!r}; is that apt?")
+    return [
+        {"fisheries": own, **(_curve_by_length(data, sized, row) if sized[row].any() else curve_by_age(aged, row))}
+        for row, own in members.items()
+    ]
 
+
+def _curve_by_length(data: Dataset, counts: Float[np.ndarray, "fishery bin"], row: int) -> dict[str, Any]:
+    bins, fish = data.lengths.bins, counts.sum(axis=1)
     reached = counts.cumsum(axis=1)[..., None] >= fish[:, None, None] * [0.25, 0.5, 0.75, 0.99]
     # Starts keep clear of the bounds, which are the first and last bins.
     small, middle, large, longest = bins.midpoints[reached.argmax(axis=1).clip(1, bins.count - 2)].T
     width = np.maximum(large - small, max(2, bins.count / 20) * bins.width)
-    groups = []
-    for row, fisheries in members.items():
-        flat_topped = longest[row] >= TAKES_THE_LARGEST * longest[fish > 0].max()
-        form, position, start = ("logistic", "midpoint", small) if flat_topped else ("double_normal", "peak", middle)
-        starts = {position: {"start": round(start[row], 3)}, "width": {"start": round(width[row], 3)}}
-        groups.append({"fisheries": fisheries, "form": form, "by": "length", "shrinkage": 1, **starts})
-    return groups
+    flat_topped = longest[row] >= TAKES_THE_LARGEST * longest[fish > 0].max()
+    form, position, start = ("logistic", "midpoint", small) if flat_topped else ("double_normal", "peak", middle)
+    starts = {position: {"start": round(start[row], 3)}, "width": {"start": round(width[row], 3)}}
+    return {"form": form, "by": "length", "shrinkage": 1, **starts}
 
 
 def _guessed_curve(data: Dataset, biology: dict[str, Any]) -> dict[str, float]:

@@ -36,7 +36,8 @@ def unlikely_life_history(model: Assembly, schedules: Schedules) -> Iterator[str
 
 
 def _unlikely_mortality(model: Assembly, schedules: Schedules) -> Iterator[str]:
-    length, mortality = np.asarray(schedules.mean_length)[0], np.asarray(schedules.natural_mortality)
+    mortality, weight = np.asarray(schedules.natural_mortality), np.asarray(schedules.stock_weight)
+    length = np.cbrt(weight) if schedules.mean_length is None else np.asarray(schedules.mean_length)[0]
     seasons = model.data.calendar.periods_per_year
     unit = f"is it a rate for {'a year' if seasons == 1 else 'one recruitment period'}?"
     growing = int(np.argmax(length >= GROWN * length[-1]))
@@ -53,8 +54,10 @@ def _unlikely_mortality(model: Assembly, schedules: Schedules) -> Iterator[str]:
 
 
 def _unlikely_maturity(model: Assembly, schedules: Schedules) -> Iterator[str]:
-    length, maturity = np.asarray(schedules.mean_length)[0], np.asarray(schedules.maturity)
-    lengths = f"is the maturity under reproduction for lengths in cm, from {length[0]:.0f} to {length[-1]:.0f}?"
+    maturity, lengths = np.asarray(schedules.maturity), "is reproduction.maturity_at_age right?"
+    if schedules.mean_length is not None:
+        first, *_, last = np.asarray(schedules.mean_length)[0]
+        lengths = f"is the maturity under reproduction for lengths in cm, from {first:.0f} to {last:.0f}?"
     if maturity.max() < LEAST_MATURITY:
         yield f"no age class is over {100 * maturity.max():.2g}% mature, so there are almost no spawners; {lengths}"
     elif model.spec.reproduction.maturity_curve is not None and maturity.min() > 0.99:

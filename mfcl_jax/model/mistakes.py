@@ -6,11 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mfcl_jax.data.coarse_sizes import coarse_sizes
+from mfcl_jax.model.age_mistakes import mistakes_in_ages
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.catch_record import holes_in_catches
 from mfcl_jax.model.life_history import starting_schedules, unlikely_life_history
 from mfcl_jax.model.wording import fishery_name, listing
 from mfcl_jax.processes.biology.schedules import Schedules
+from mfcl_jax.processes.fishing.guesses import typical_weight
 from mfcl_jax.processes.prediction import KG_PER_TONNE
 from mfcl_jax.spec.sizes import SAMPLE_DIVISOR
 
@@ -19,6 +21,7 @@ SUDDEN_FACTOR = 300  # Between kg and tonnes, or hooks and thousands of hooks, t
 STEADY_FACTOR = 10
 STEADY_YEARS = 5
 CONDITION_FACTORS = (0.05, 10)  # 100 g / cm^3, from an eel's to well above a sunfish's.
+HEAVIEST_KG = 1000
 PILED_SHARE = 0.1
 FEWEST_EFFECTIVE_FISH = 10
 LONGEST_GAP_YEARS = 15
@@ -31,6 +34,7 @@ def likely_mistakes(model: Assembly, schedules: Schedules | None = None) -> list
     return [
         *(message for check in checks for message in check(model)),
         *_weightless_samples(model),
+        *mistakes_in_ages(model),
         *coarse_sizes(model.data),
         *holes_in_catches(model, _rough_tonnes(model)),
         *unlikely_life_history(model, starting_schedules(model) if schedules is None else schedules),
@@ -49,7 +53,10 @@ def _kg(model: Assembly, length: float) -> float:
 def _rough_tonnes(model: Assembly) -> np.ndarray:
     """What each incident removes, if a catch in fish is of half-grown ones."""
     data, incidents = model.data, model.data.incidents
-    typical_kg = _kg(model, (_start(model, "growth.first_length") + _start(model, "growth.last_length")) / 2)
+    if model.spec.growth is None:
+        typical_kg = typical_weight(model.context)
+    else:
+        typical_kg = _kg(model, (_start(model, "growth.first_length") + _start(model, "growth.last_length")) / 2)
     per_unit = np.where(data.fisheries.catch_in_weight, 1, typical_kg / KG_PER_TONNE)[incidents.fishery]
     removes = (model.context.on_effort | model.context.on_catch) & (incidents.catch > 0)
     return np.where(removes, incidents.catch * per_unit, 0)
@@ -98,10 +105,14 @@ def _changed_units(model: Assembly) -> Iterator[str]:
 
 def _size_units(model: Assembly) -> Iterator[str]:
     data = model.data
+    if (at_age := model.spec.weight_at_age) is not None:
+        if max(at_age.stock) > HEAVIEST_KG:
+            yield f"weight_at_age goes up to {max(at_age.stock):,.0f} kg; is it in kg, and not grams?"
+        return
     first, last = _start(model, "growth.first_length"), _start(model, "growth.last_length")
     if not CONDITION_FACTORS[0] < 1e5 * _kg(model, last) / last**3 < CONDITION_FACTORS[1]:
         yield f"weight_at_length makes a fish of {last:.0f} cm weigh {_kg(model, last):.3g} kg; is it for kg and cm?"
-    if not data.lengths.bins.first < last < data.lengths.bins.edges[-1] * 1.1:
+    if data.lengths.bins.count and not data.lengths.bins.first < last < data.lengths.bins.edges[-1] * 1.1:
         yield f"the oldest fish average {last:.0f} cm, outside the length bins ({data.lengths.bins}); are both in cm?"
     grown = {"cm": (data.lengths, first, last), "kg": (data.weights, _kg(model, first), _kg(model, last))}
     for unit, (samples, smallest, largest) in grown.items():
@@ -166,7 +177,7 @@ def _piled_samples(model: Assembly) -> Iterator[str]:
 def _idle_fisheries(model: Assembly) -> Iterator[str]:
     data, incidents, count = model.data, model.data.incidents, len(model.data.fisheries)
     sampled = np.zeros(count, bool)
-    for samples in (data.lengths, data.weights):
+    for samples in (data.lengths, data.weights, data.ages):
         if samples:
             sampled[incidents.fishery[samples.incident]] = True
     listed = model.spec.selectivity.groups
@@ -180,7 +191,7 @@ def _idle_fisheries(model: Assembly) -> Iterator[str]:
         if not (incidents.catch[own] > 0).any() and not (np.isnan(incidents.catch) & (incidents.effort > 0))[own].any():
             yield f"{name} has no catch in any year"
         if not sampled[group == group[fishery]].any() and not (group[fishery] < len(fixed) and fixed[group[fishery]]):
-            yield f"{name} has no size samples to estimate its selectivity from; share or fix its curve"
+            yield f"{name} has no {'size or age' if data.ages else 'size'} samples to estimate its selectivity from; share or fix its curve"
 
 
 def _gaps(model: Assembly) -> Iterator[str]:

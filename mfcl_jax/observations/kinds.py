@@ -7,6 +7,8 @@ import numpy as np
 
 from mfcl_jax.data import Dataset, Incidents
 from mfcl_jax.errors import InputError
+from mfcl_jax.observations.age_compositions.build import build_ages
+from mfcl_jax.observations.age_compositions.kind import AgeObservations
 from mfcl_jax.observations.ages.build import build_age_lengths
 from mfcl_jax.observations.ages.kind import AgeLengthObservations
 from mfcl_jax.observations.catches.build import build_catches
@@ -34,6 +36,7 @@ KINDS = (
     TagObservations,
     IndexObservations,
     AgeLengthObservations,
+    AgeObservations,
     RegionalScalingObservations,
 )
 """In the order in which results list them."""
@@ -42,6 +45,7 @@ BUILDERS = {
     "indices": build_indices,
     "sizes": build_sizes,
     "age_lengths": build_age_lengths,
+    "ages": build_ages,
     "tags": build_tags,
     "regional_scaling": build_regional_scaling,
 }

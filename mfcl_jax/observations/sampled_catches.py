@@ -4,10 +4,12 @@
 # mypy: disable-error-code="arg-type"
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
+from mfcl_jax.errors import InputError
 from mfcl_jax.observations.compositions import SampledCatches
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.fishing.build_conditioning import index_fisheries
 
 
 def lay_out(
@@ -25,6 +27,16 @@ def lay_out(
         selectivity_row=context.selectivity_row[sampled],
     )
     return catches, sample
+
+
+def survey_timing(context: Context) -> Float[np.ndarray, " fishery"]:
+    """How far through its step each survey is, and NaN for a fishery that has no such time."""
+    setting, key, is_index = context.spec.indices.timing, "indices.timing", index_fisheries(context)
+    if setting is None:
+        return np.full(len(is_index), np.nan)
+    for fishery in (fishery for fishery in setting.named if not is_index[context.fishery(fishery, key)]):
+        raise InputError(f"{key}: found {fishery!r}, expected only those in indices.fisheries")
+    return np.where(is_index, context.per_fishery(setting, key, np.nan), np.nan)
 
 
 def batches(stage: Int[np.ndarray, " sample"], overhead: int) -> Int[np.ndarray, "batch slot"]:

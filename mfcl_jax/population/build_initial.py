@@ -17,7 +17,9 @@ from mfcl_jax.parameters.registry import Placeholder
 from mfcl_jax.population.initial import (
     AverageMortality,
     EstimatedNumbers,
+    FirstYearMortality,
     InitialPopulation,
+    OwnRecruitment,
     RegionalEquilibrium,
     SeasonalEquilibrium,
     SplineMortality,
@@ -27,6 +29,7 @@ from mfcl_jax.processes.age_axis import SEXES
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
 from mfcl_jax.processes.squares import Squares
+from mfcl_jax.processes.stock_recruitment.build import INITIAL_LEVEL
 from mfcl_jax.spec.recruitment import MortalitySpline
 
 DEFAULT_PERIODS = 20
@@ -54,17 +57,37 @@ def build_initial_population(context: Context) -> InitialPopulation:
         )
     averaged = np.arange(timeline.n_periods) < periods
     averaged[0] = False
-    if spec.form == "seasonal_equilibrium":
-        return _seasonal(context, averaged, periods)
-    weights = averaged / averaged.sum()
-    mortality = _mortality(context, weights[timeline.period[timeline.period < periods]], 1.0)
-    return RegionalEquilibrium(context.age_axis, weights, mortality)
+    equilibrium = (_seasonal if spec.form == "seasonal_equilibrium" else _regional)(context, averaged, periods)
+    if spec.recruitment == "average":
+        return equilibrium
+    if not context.spec.stock_recruitment.penalty:
+        raise InputError('initial_population.recruitment: found "on_curve", but stock_recruitment.penalty is 0')
+    level = context.parameters.add(INITIAL_LEVEL, spec.level, start=0, phase=1)
+    weights = np.atleast_2d(equilibrium.recruit_weights).mean(axis=0)
+    return OwnRecruitment(equilibrium, weights, Placeholder(LOG_MEAN), level)
 
 
-def _mortality(context: Context, step_weights: np.ndarray, natural_weights: np.ndarray | float) -> AverageMortality:
+def _regional(context: Context, averaged: np.ndarray, periods: int) -> RegionalEquilibrium:
+    timeline, weights = context.timeline, averaged / averaged.sum()
+    if context.spec.initial_population.mortality == "first_year":
+        year = min(context.data.calendar.periods_per_year, timeline.n_periods)
+        step_weights = np.full(np.sum(timeline.period < year), 1 / year)
+    else:
+        step_weights = weights[timeline.period[timeline.period < periods]]
+    return RegionalEquilibrium(context.age_axis, weights, _mortality(context, step_weights, 1.0))
+
+
+def _mortality(
+    context: Context, step_weights: np.ndarray, natural_weights: np.ndarray | float
+) -> AverageMortality | FirstYearMortality:
     """The average that uses one of the two sets of weights, as the settings choose."""
     spec = context.spec.initial_population
     natural = spec.mortality_multiplier * np.asarray(natural_weights)
+    if spec.mortality == "first_year":
+        name = "initial_population.fishing_multiplier"
+        multiplier = context.parameters.add(name, spec.fishing_multiplier, start=1, upper=100, phase=3, log=True)
+        total = AverageMortality(step_weights, np.zeros_like(natural))
+        return FirstYearMortality(total, AverageMortality(step_weights[..., :0], natural), multiplier)
     if spec.mortality == "natural" or (spec.mortality is None and context.on_catch.any()):
         return AverageMortality(step_weights[..., :0], natural)
     return AverageMortality(spec.mortality_multiplier * step_weights, np.zeros_like(natural))
@@ -73,6 +96,9 @@ def _mortality(context: Context, step_weights: np.ndarray, natural_weights: np.n
 def _seasonal(context: Context, averaged: np.ndarray, periods: int) -> SeasonalEquilibrium:
     spec, timeline, seasons = context.spec.initial_population, context.timeline, context.data.calendar.periods_per_year
     recruit_weights = averaged & (np.arange(timeline.n_periods) % seasons == np.arange(seasons)[:, None])
+
+    if spec.mortality == "first_year":
+        periods = seasons
 
     # The first year's movement dates cut each season into intervals. Any more in later years join the last.
     steps = np.flatnonzero(timeline.period < periods)

@@ -98,7 +98,7 @@ def stated_conditioning(context: Context, early_steps: int) -> Conditioning:
         known=np.flatnonzero(context.on_effort),  # type: ignore[arg-type]
         solved=solved_incidents(context, on_catch, context.timeline.n_steps, reserve=1e-12),
         early=solved_incidents(context, on_catch, early_steps, reserve=1e-12),
-        passes=8,
+        passes=24 if context.spec.initial_population.mortality == "first_year" else 8,
     )
 
 

@@ -42,6 +42,22 @@ class AverageMortality(eqx.Module):
         return from_steps + jnp.tensordot(self.natural_weights, natural[None], 0)
 
 
+class FirstYearMortality(eqx.Module):
+    """Natural mortality, plus a multiple of the fishing mortality of the model's first year."""
+
+    total: AverageMortality
+    natural: AverageMortality
+    fishing_multiplier: Float[Array, ""]
+
+    @property
+    def steps(self) -> int:
+        return self.total.steps
+
+    def __call__(self, total: Mortality, natural: Float[Array, " age"]) -> Float[Array, "*part region age"]:
+        unfished = self.natural(total[:0], natural)
+        return unfished + self.fishing_multiplier * (self.total(total, natural) - unfished)
+
+
 class SplineMortality(eqx.Module):
     """Mortality in each interval of a seasonal equilibrium, as a spline over age whose nodes average to a level.
 
@@ -70,7 +86,7 @@ class RegionalEquilibrium(eqx.Module):
 
     ages: AgeAxis
     recruit_weights: Float[Array, " period"]
-    mortality: AverageMortality
+    mortality: AverageMortality | FirstYearMortality
 
     @property
     def steps(self) -> int:
@@ -89,7 +105,7 @@ class SeasonalEquilibrium(eqx.Module):
     """
 
     recruit_weights: Float[Array, "season period"]
-    mortality: AverageMortality | SplineMortality
+    mortality: AverageMortality | FirstYearMortality | SplineMortality
     extra_mortality: Float[Array, "season interval"]
     movements: Int[Array, "season interval"]
     one_cohort_doubled: bool = eqx.field(static=True, default=False)
@@ -169,6 +185,24 @@ def _one_cohort_doubled(
     for through in (*transition[first], *transition[first + 1 :, -1]):
         cohort = _apply(through, cohort)
     return 2 * cohort
+
+
+class OwnRecruitment(eqx.Module):
+    """An equilibrium whose recruitment has a level of its own. Only its shares by season and region are averages."""
+
+    equilibrium: RegionalEquilibrium | SeasonalEquilibrium
+    period_weights: Float[Array, " period"]
+    log_mean_recruitment: Float[Array, ""]
+    level: Float[Array, ""]
+
+    @property
+    def steps(self) -> int:
+        return self.equilibrium.steps
+
+    def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
+        factor = jnp.exp(self.log_mean_recruitment + self.level) / (self.period_weights @ recruits.sum(1))
+        # The first period is in no average, and its recruits are its own.
+        return self.equilibrium(recruits.at[1:].multiply(factor), total, natural, movement)
 
 
 class EstimatedNumbers(eqx.Module):

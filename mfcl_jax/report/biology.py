@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from mfcl_jax.plotting.drawing import BLUE, GREY, ORANGE, RED, finish, line, panels, points
 from mfcl_jax.processes.age_axis import FEMALE, MALE
-from mfcl_jax.report.contents import Band, Contents
+from mfcl_jax.report.contents import Band, Contents, NothingToShow
 
 SCHEDULES = {
     "maturity": "Maturity",
@@ -32,6 +32,8 @@ def growth(contents: Contents) -> Figure:
     Grey circles are any aged fish. They were caught later in their age class, and gears select them by size.
     """
     schedules, ages = contents.prediction.schedules, np.array(contents.model.context.ages)
+    if schedules.mean_length is None:
+        raise NothingToShow("the model has no growth curve")
     figure, (length, weight) = panels(["Length (cm)", "Mean weight (kg)"], "Age class", height=3)
     if (aged := contents.data.age_lengths) is not None and len(aged):
         counts = aged.counts.sum(axis=0)
@@ -47,11 +49,26 @@ def growth(contents: Contents) -> Figure:
     return finish(figure, whole_x=True)
 
 
+def weight_at_age(contents: Contents) -> Figure:
+    """The weights that the model is given. Those in the catch are dashed, where they differ."""
+    schedules, ages = contents.prediction.schedules, contents.model.context.ages
+    if schedules.mean_length is not None:
+        raise NothingToShow("the model's weights come from its growth curve")
+    figure, (axes,) = panels([""], "Age class", "Mean weight (kg)", height=3)
+    for own, colour, label in _sexes(contents):
+        line(axes, ages, Band.of(schedules.stock_weight[own]), colour, label)
+        if not np.array_equal(schedules.weight[0], schedules.stock_weight):
+            axes.plot(ages, schedules.weight[0][own], "--", color=colour)
+    return finish(figure, whole_x=True)
+
+
 def natural_mortality(contents: Contents) -> Figure:
     """The rate of each age class in one recruitment period, with 95% intervals if there are any."""
     rates, ages = contents.productivity["natural_mortality"], contents.prediction.ages.age + 1
-    figure, all_axes = panels(["", ""], y="Natural mortality a period", height=3)
-    across = {"Age class": ages, "Mean length (cm)": contents.prediction.schedules.mean_length[0]}
+    across = {"Age class": ages}
+    if (length := contents.prediction.schedules.mean_length) is not None:
+        across["Mean length (cm)"] = np.asarray(length[0])
+    figure, all_axes = panels([""] * len(across), y="Natural mortality a period", height=3)
     for axes, (label, x) in zip(all_axes, across.items(), strict=True):
         for own, colour, sex in _sexes(contents):
             if (departures := contents.fit.values.get("natural_mortality.departures")) is not None:

@@ -35,6 +35,7 @@ SECTIONS: dict[str, dict[str, Drawer]] = {
     },
     "Biology and priors": {
         "Growth": biology.growth,
+        "Weight at age": biology.weight_at_age,
         "Natural mortality": biology.natural_mortality,
         "Reproduction": biology.reproduction,
         "Priors and estimates": priors.priors,

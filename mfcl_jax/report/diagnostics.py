@@ -22,7 +22,7 @@ TITLES = {
     "recruitment": "Recruits a year",
     "fishing_mortality": "Fishing mortality a year, at its peak age",
 }
-KINDS = {"index": "index", "length": "mean length", "weight": "mean weight"}
+KINDS = {"index": "index", "length": "mean length", "weight": "mean weight", "age": "mean age"}
 FULL: dict[str, Any] = {"color": "black", "linewidth": 1.6, "label": "This fit", "zorder": 3}
 YEARS_BEFORE = 10
 """Figures of peels show this many years before the shortest one ends."""

@@ -128,6 +128,21 @@ class WeightAtLength(Section):
     male_offsets: WeightOffsets | None = Field(None, description="With two sexes, how the males' weight differs")
 
 
+class Weights(Section):
+    """The mean weight of each age class, in kg."""
+
+    stock: tuple[PositiveFloat, ...] = Field(description="In the stock's biomass, at the start of a period")
+    catch: tuple[PositiveFloat, ...] | None = Field(
+        None, min_length=1, description="In catches and indices that are in tonnes; by default the same"
+    )
+
+
+class WeightAtAge(Weights):
+    """The mean weight of each age class, in kg, for a stock with no size data and no growth curve."""
+
+    males: Weights | None = Field(None, description="With two sexes, the males' weights, if they differ")
+
+
 class Reproduction(Section):
     """What a fish of each age adds to spawning biomass: its weight, times its maturity and any other factors given."""
 
@@ -143,6 +158,9 @@ class Reproduction(Section):
     )
     fecundity: Fecundity | None = Field(None, description="Count eggs in place of body weight")
     spawning_fraction: SpawningFraction | None = Field(None, description="Let large females spawn more often")
+    female_share: float | None = Field(
+        None, gt=0, le=1, description="With one sex, the share of fish that are female; only they count as spawners"
+    )
     females_only: bool = Field(False, description="Count only females, by the sex ratio of natural_mortality.by_sex")
     departure_sd: PositiveFloat | None = Field(
         None, description="Estimate each age's log departure from this schedule, under a normal prior with this sd"
@@ -153,6 +171,8 @@ class Reproduction(Section):
     def _check(self) -> Self:
         _require_one(self, "maturity_at_age", "maturity_at_length", "maturity_curve")
         _refuse_unused(self, self.maturity_at_age is None, ("conversion",), "maturity at length")
+        if self.females_only and self.female_share is not None:
+            raise ValueError("found female_share and females_only, expected at most one of them")
         return self
 
 

@@ -1,12 +1,13 @@
 """Settings of how catches enter the model, and of the abundance indices."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
 
 Source = Literal["effort", "catch"]
+Share = Annotated[float, Field(ge=0, le=1)]
 IndexLikelihood = Literal["fixed_variance", "concentrated"]
 
 
@@ -69,6 +70,11 @@ class Indices(Section):
     )
     sd: PerFishery[PositiveFloat] = Field(
         PerFishery[PositiveFloat].of(0.2), description="Standard deviation of the log of an index"
+    )
+    timing: PerFishery[Share] | None = Field(
+        None,
+        description="How far through its step a survey counts and samples fish: 0 is the start, before any die, and 1 "
+        "the end. By default an index is at 0.5, and its samples are of the whole step",
     )
     variance_by_precision: PerFishery[bool] = Field(
         PerFishery[bool].of(False),

@@ -1,11 +1,13 @@
 """The whole model file."""
 
+from operator import attrgetter
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from mfcl_jax.spec.ages import AgeingError, Ages
 from mfcl_jax.spec.base import Section
-from mfcl_jax.spec.biology import Growth, NaturalMortality, Reproduction, WeightAtLength
+from mfcl_jax.spec.biology import Growth, NaturalMortality, Reproduction, WeightAtAge, WeightAtLength
 from mfcl_jax.spec.catch import Catch, Indices
 from mfcl_jax.spec.effort import Catchability, Effort
 from mfcl_jax.spec.fit import Fitting
@@ -20,6 +22,17 @@ from mfcl_jax.spec.stock import DataFiles, Population
 from mfcl_jax.spec.tags import Tags
 from mfcl_jax.spec.versions import VERSION_1_MEANS, imply
 
+NEED_LENGTHS = (
+    "growth",
+    "weight_at_length",
+    "reproduction.maturity_at_length",
+    "reproduction.maturity_curve",
+    "reproduction.fecundity",
+    "reproduction.spawning_fraction",
+    "reproduction.steepness",
+    "natural_mortality.lorenzen",
+)
+
 
 class ModelSpec(Section):
     """Every setting of an assessment. The defaults are the model of Hampton and Fournier (2001)."""
@@ -28,8 +41,9 @@ class ModelSpec(Section):
     title: str = Field("", description="What results and reports call the model")
     data: DataFiles | None = None
     population: Population
-    growth: Growth
-    weight_at_length: WeightAtLength
+    growth: Growth | None = None
+    weight_at_length: WeightAtLength | None = None
+    weight_at_age: WeightAtAge | None = None
     reproduction: Reproduction
     natural_mortality: NaturalMortality
     recruitment: Recruitment = Field(default_factory=Recruitment)
@@ -44,6 +58,8 @@ class ModelSpec(Section):
     lengths: SizeSamples = Field(default_factory=SizeSamples)
     weights: SizeSamples = Field(default_factory=SizeSamples)
     age_lengths: AgeLengths = Field(default_factory=AgeLengths)
+    ages: Ages = Field(default_factory=Ages)
+    ageing_error: AgeingError = Field(default_factory=AgeingError)
     tags: Tags = Field(default_factory=Tags)
     regional_scaling: RegionalScaling = Field(default_factory=RegionalScaling)
     status: Status = Field(default_factory=Status)
@@ -58,12 +74,36 @@ class ModelSpec(Section):
         return self
 
     @model_validator(mode="after")
+    def _require_growth_or_weight_at_age(self) -> Self:
+        if self.weight_at_age is None:
+            for key in (key for key in ("growth", "weight_at_length") if getattr(self, key) is None):
+                raise ValueError(f"{key}: this setting is required, unless a stock with no sizes has weight_at_age")
+            return self
+        for key in (key for key in NEED_LENGTHS if attrgetter(key)(self) is not None):
+            raise ValueError(f"found {key} and weight_at_age, but a model with weight_at_age has no lengths")
+        return self
+
+    @model_validator(mode="after")
+    def _refuse_a_second_sex_ratio(self) -> Self:
+        if self.reproduction.female_share is not None:
+            if self.population.sexes == 2:
+                raise ValueError("reproduction.female_share is for one sex; with two, see recruitment.female_share")
+            if self.natural_mortality.by_sex is not None:
+                raise ValueError(
+                    "found reproduction.female_share, but natural_mortality.by_sex gives the sex ratio; "
+                    "see reproduction.females_only"
+                )
+        return self
+
+    @model_validator(mode="after")
     def _refuse_settings_for_a_second_sex(self) -> Self:
         if self.population.sexes == 1:
             given = [f"{key}.male_offsets" for key, section in self if getattr(section, "male_offsets", None)]
             given += ["selectivity.groups.male_offsets" for group in self.selectivity.groups if group.male_offsets]
             if self.recruitment.differs_from_default("female_share"):
                 given.append("recruitment.female_share")
+            if self.weight_at_age is not None and self.weight_at_age.males is not None:
+                given.append("weight_at_age.males")
             if given:
                 raise ValueError(f"{given[0]} has no effect with one sex; set population.sexes = 2, or leave it out")
         return self

@@ -198,8 +198,18 @@ class InitialPopulation(Section):
     periods: int | None = Field(
         None, ge=2, description="Recruitment and mortality are averaged up to this period; left out, 20"
     )
-    mortality: Literal["total", "natural"] | None = Field(
-        None, description="The equilibrium's mortality; left out, total, or natural if F is solved from the catch"
+    mortality: Literal["total", "natural", "first_year"] | None = Field(
+        None,
+        description="The equilibrium's mortality: the average total, the natural, or that of the first year. Left "
+        "out, total, or natural if F is solved from the catch",
+    )
+    fishing_multiplier: Estimate = Field(
+        Estimate(start=1.0, fixed=True), description="The fishing mortality before the first year, over that in it"
+    )
+    recruitment: Literal["average", "on_curve"] = Field(
+        "average",
+        description="The equilibrium's recruitment: the average of the first periods, or what its own spawning "
+        "biomass gives on the stock-recruitment curve",
     )
     mortality_multiplier: float = Field(1, gt=0, description="Multiplies that mortality, to allow for earlier fishing")
     spline: MortalitySpline | None = Field(None, description="Estimate the seasonal equilibrium's mortality instead")
@@ -211,7 +221,8 @@ class InitialPopulation(Section):
         None, description="The movement seasons applied, in order; left out, those of the first year, if an equilibrium"
     )
     level: Estimate = Field(
-        default_factory=Estimate, description="Estimated form: mean log numbers, less log mean recruitment"
+        default_factory=Estimate,
+        description="Estimated form: mean log numbers, less log mean recruitment. On the curve: the same for recruits",
     )
     deviations: Estimate = Field(
         default_factory=Estimate,
@@ -222,13 +233,18 @@ class InitialPopulation(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        seasonal, estimated = ("spline", "extra_mortality", "plus_group"), ("level", "deviations", "penalty")
+        seasonal = "spline", "extra_mortality", "plus_group"
+        estimated = ("level",) * (self.recruitment == "average") + ("deviations", "penalty")
         unused = {
             "regional_equilibrium": (*seasonal, *estimated, "movements"),
             "seasonal_equilibrium": estimated,
-            "estimated": (*seasonal, "periods", "mortality", "mortality_multiplier"),
+            "estimated": (*seasonal, "periods", "mortality", "mortality_multiplier", "recruitment"),
         }
         refuse_unused(self, unused[self.form], f"when form is {self.form!r}")
         if self.spline is not None:
             refuse_unused(self, ("mortality", "mortality_multiplier"), "with a spline")
+        if self.mortality == "first_year":
+            refuse_unused(self, ("mortality_multiplier",), "when mortality is 'first_year' (see fishing_multiplier)")
+        else:
+            refuse_unused(self, ("fishing_multiplier",), "unless mortality is 'first_year'")
         return self

@@ -25,7 +25,7 @@ class DataFiles(Section):
     indices: str | None = Field(None, description="Table of abundance indices")
     lengths: str | None = Field(None, description="Table of length samples")
     weights: str | None = Field(None, description="Table of weight samples")
-    ages: str | None = Field(None, description="Table of aged fish by length")
+    ages: str | None = Field(None, description="Table of age compositions and of aged fish by length")
     releases: str | None = Field(None, description="Table of tag releases")
     recaptures: str | None = Field(None, description="Table of tag recaptures")
     regional_scaling: str | None = Field(None, description="Table of the regions' relative abundance")

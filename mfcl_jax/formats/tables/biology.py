@@ -29,6 +29,7 @@ class Biology(Settings):
     def __init__(self, sources: Sources, where: str) -> None:
         if "biology" not in sources:
             rows = "".join(f"\n  {name}: {meaning}" for name, meaning in MEANINGS.items())
+            rows += "\nFor a stock with no sizes, the table biology_at_age can take the place of all but the last two"
             raise InputError(f"{where}: expected the table biology, with the columns setting and value, for{rows}")
         super().__init__(open_table("biology", sources), MEANINGS)
         self.require(*MEANINGS)

@@ -13,7 +13,7 @@ from jaxtyping import Int
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.formats.header import plain_name
 from mfcl_jax.formats.table import Table, TableSource, distinct_cells, read_table
-from mfcl_jax.formats.tables.wide import size_in
+from mfcl_jax.formats.tables.wide import age_in, size_in
 from mfcl_jax.spec.base import suggest
 from mfcl_jax.spec.stock import REQUIRED_TABLES
 
@@ -34,12 +34,20 @@ LAYOUTS = {
     "indices": Layout(("fishery", "year", "index"), ("month", "week", "cv")),
     "lengths": Layout(("fishery", "year", "length_cm"), ("month", "week", "sex", "count")),
     "weights": Layout(("fishery", "year", "weight_kg"), ("month", "week", "sex", "count")),
-    "ages": Layout(("fishery", "year", "length_cm", "age_class"), ("month", "sex", "count", "sample", "sample_weight")),
+    "ages": Layout(
+        ("fishery", "year", "age_class"),
+        ("length_cm", "age_years", "month", "week", "sex", "count", "sample", "sample_weight", "sample_size"),
+    ),
     "releases": Layout(("group", "year", "length_cm"), ("region", "month", "sex", "count")),
     "recaptures": Layout(("group", "release_length_cm", "fishery", "year"), ("month", "sex", "count")),
     "regional_scaling": Layout(("region", "year", "abundance"), ("month",)),
     "biology": Layout(("setting", "value"), ("sex",)),
+    "biology_at_age": Layout(
+        ("age_class", "weight_kg", "maturity"), ("catch_weight_kg", "natural_mortality_per_year", "sex")
+    ),
 }
+BIOLOGY_TABLES = ("biology", "biology_at_age")
+"""They give a first model its settings, and are not data."""
 LABELS = ("setting", "region", "neighbours", "recruitment_months", "fishery", "unit", "sample", "group", "sex")
 DATES = ("date", "quarter")
 """Columns that can take the place of `year` and `month`."""
@@ -83,6 +91,10 @@ def open_table(name: str, sources: Sources) -> Table:
         stand_ins["year"] = lambda heading: plain_name(heading) in (*DATES, *own_date, "qtr")
     if name in WIDE:
         stand_ins[WIDE[name]] = lambda heading: size_in(heading, WIDE[name]) is not None
+    if name == "ages":
+        others["age_years"] = ("age",)
+        in_years = "age", "age_years", "ageyears"
+        stand_ins["age_class"] = lambda heading: plain_name(heading) in in_years or age_in(heading) is not None
     table = read_table(
         sources[name],
         dict.fromkeys(required, ()),

@@ -76,7 +76,9 @@ def _binned(table: Table, column: str, bins: Bins) -> tuple[np.ndarray, np.ndarr
     return size, size_bin.clip(0), np.where(size_bin < 0, 0, counts)
 
 
-def warn_of_repeats(table: Table, *keys: np.ndarray, among: np.ndarray | bool = True, whole: str = "sample") -> None:
+def warn_of_repeats(
+    table: Table, *keys: np.ndarray, among: np.ndarray | bool = True, whole: str = "sample", what: str = "size"
+) -> None:
     """Counts that share a sample and size may be those of two trips, but may also have been pasted twice.
 
     Single fish share them all the time, so there only a copy of many rows is suspect.
@@ -85,7 +87,7 @@ def warn_of_repeats(table: Table, *keys: np.ndarray, among: np.ndarray | bool = 
         first = first_rows(*keys, *(table.cells[column] for column in DATES if column in table))
         repeats = np.flatnonzero((first != np.arange(len(table))) & among)
         if len(repeats):
-            cause = f"this row has the same {whole} and size as line {table.lines[first[repeats[0]]]}"
+            cause = f"this row has the same {whole} and {what} as line {table.lines[first[repeats[0]]]}"
             added = f"so their counts are added ({len(repeats):,} such rows)"
             warn(f"{table.where(repeats[0])}: {cause}, {added}; {CONSEQUENCE}")
             return

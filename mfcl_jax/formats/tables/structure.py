@@ -13,6 +13,7 @@ BIN_SETTINGS = {"from": "the lower edge of the first bin", "to": "the upper edge
 MEANINGS = {
     "periods_per_year": "how often fish recruit and age by one class: 1, 2, 3, 4, 6 or 12",
     "recruitment_month": "the month in which the first of a year's periods starts",
+    "recruitment_age_years": "the age at which fish enter the first age class, if ages are given in years",
     "movement_months": "the months at the start of which fish move",
     "movement_weeks": "the same, in weeks from 1 to 48",
 } | {f"{size}_{part}_{unit}": meaning for size, unit in BINNED.items() for part, meaning in BIN_SETTINGS.items()}
@@ -25,13 +26,20 @@ def bin_settings(size: str) -> list[str]:
 class Structure(Settings):
     def __init__(self, table: Table) -> None:
         super().__init__(table, MEANINGS)
-        self.require("periods_per_year", *bin_settings("length"))
+        self.require("periods_per_year")
         self.periods_per_year = int(self.number("periods_per_year", 1, 12, whole=True))
         if 12 % self.periods_per_year:
             raise self.unexpected("periods_per_year", "1, 2, 3, 4, 6 or 12")
         self.first_month = 1
         if "recruitment_month" in self:
             self.first_month = int(self.number("recruitment_month", 1, 12, whole=True))
+        self.recruitment_age: int | None = None  # In periods.
+        if "recruitment_age_years" in self:
+            periods = self.number("recruitment_age_years", 0, 100) * self.periods_per_year
+            if abs(periods - round(periods)) > 0.05:
+                step = f"{1 / self.periods_per_year:.3g}"
+                raise self.unexpected("recruitment_age_years", f"a whole number of periods, so a multiple of {step},")
+            self.recruitment_age = round(periods)
 
     def has_bins(self, size: str) -> bool:
         return any(name in self for name in bin_settings(size))

@@ -1,4 +1,4 @@
-"""A wide table of sizes, which has a row for each sample and a column of counts for each size."""
+"""A wide table, which has a row for each sample and a column of counts for each size or age."""
 
 import re
 from dataclasses import replace
@@ -26,16 +26,28 @@ def size_in(heading: str, column: str) -> float | None:
     return float(match["size"].replace(",", ".")) if match else None
 
 
+def age_in(heading: str) -> float | None:
+    """The age in a heading such as 3, age 3, A3, R's X3 or 12+."""
+    match = re.fullmatch(r"(?:(?:x|a|age)[ _.]?)?(\d{1,3})(?:\.0?| ?\+)?", heading, re.ASCII | re.IGNORECASE)
+    return float(match[1]) if match else None
+
+
 def as_long(table: Table, column: str, bins: Bins) -> Table:
     """The table with a row for each sample and size, if it is wide. An empty cell is no fish."""
     if column in table:
         return table
     sizes = {heading: size for heading in table.cells if (size := size_in(heading, column)) is not None}
     _check_sizes(table, sizes, bins)
+    return stacked(table, column, sizes)
+
+
+def stacked(table: Table, column: str, sizes: dict[str, float], keep_last: bool = False) -> Table:
+    """The columns of counts, whose headings stand for `sizes`, one below another. `keep_last` keeps the largest."""
     cells = np.column_stack([table.cells[heading] for heading in sizes])
     cells[np.isin(np.char.lower(cells.astype(str)), list(MISSING))] = "0"
     kept = cells != "0"
     kept[~kept.any(axis=1), 0] = True  # So that a sample with no fish is still seen.
+    kept[:, np.argmax(list(sizes.values()))] |= keep_last
     row, place = np.nonzero(kept)
     long = replace(table, cells={name: cells for name, cells in table.cells.items() if name not in sizes}).take(row)
     of_each = np.array([StoredNumber(size) for size in sizes.values()], object)[place]

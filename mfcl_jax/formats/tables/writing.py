@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mfcl_jax.data import AgeLengthSamples, Bins, Dataset, SizeSamples, Tags
+from mfcl_jax.data import AgeLengthSamples, AgeSamples, Bins, Dataset, SizeSamples, Tags
 from mfcl_jax.data.sex import LETTERS, same_sample, sex_column
 from mfcl_jax.data.structure import WEEKS_PER_MONTH
 from mfcl_jax.formats.atomic import replacing, together
@@ -62,6 +62,10 @@ def _tables(data: Dataset) -> dict[str, Columns]:
             tables[name] = _sizes(samples, when, column)
     if data.age_lengths is not None:
         tables["ages"] = _ages(data.age_lengths, data.lengths.bins, names)
+    if data.ages:
+        compositions = _age_compositions(data.ages, when, data.calendar.periods_per_year)
+        both = [pd.DataFrame(columns) for columns in (tables.get("ages"), compositions) if columns]
+        tables["ages"] = dict(pd.concat(both, ignore_index=True))
     if data.tags is not None:
         tables["releases"], tables["recaptures"] = _tags(data.tags, regions, names)
     if (scaling := data.regional_scaling) is not None:
@@ -95,13 +99,15 @@ def _edges(bins: Bins) -> np.ndarray:
 def _structure(data: Dataset) -> Columns:
     calendar = data.calendar
     values: Columns = {"periods_per_year": calendar.periods_per_year, "recruitment_month": calendar.first_month}
+    if data.ages and data.ages.recruitment_age is not None:
+        values["recruitment_age_years"] = _shortest(data.ages.recruitment_age / calendar.periods_per_year)
     months, weeks = np.divmod(np.array(calendar.movement_weeks, int) - 1, WEEKS_PER_MONTH)
     if weeks.any():
         values["movement_weeks"] = _listed(calendar.movement_weeks)
     else:
         values["movement_months"] = _listed(months + 1)
     for size, part in (("length", data.lengths), ("weight", data.weights), ("tag_length", data.tags)):
-        if part is not None and (size != "tag_length" or part.bins != data.lengths.bins):
+        if part is not None and part.bins.count and (size != "tag_length" or part.bins != data.lengths.bins):
             limits = part.bins.first, _edges(part.bins)[-1], part.bins.width
             values |= dict(zip(bin_settings(size), map(_shortest, limits), strict=True))
     return {"setting": list(values), "value": list(values.values())}
@@ -141,6 +147,17 @@ def _ages(samples: AgeLengthSamples, bins: Bins, names: np.ndarray) -> Columns:
         "count": samples.counts[cells],
         "sample_weight": samples.weight[sample],
     }
+
+
+def _age_compositions(samples: AgeSamples, when: Columns, periods_per_year: int) -> Columns:
+    written = samples.counts > 0
+    # A row of no fish keeps a sex that was not found, and the plus group.
+    written[~written.any(axis=1), -1] = True
+    written[0, -1] |= not written[:, -1].any()
+    sample, age = cells = np.nonzero(written)
+    column = "age_class" if samples.recruitment_age is None else "age_years"
+    ages = {column: age + samples.first_age(periods_per_year), "count": samples.counts[cells]}
+    return _take(when, samples.incident[sample]) | sex_column(samples.sex, sample) | ages
 
 
 def _tags(tags: Tags, regions: np.ndarray, names: np.ndarray) -> tuple[Columns, Columns]:

@@ -65,15 +65,26 @@ def multifan_files(frq: FilePath, tag: FilePath | None = None, age_length: FileP
 
 
 def frq_can_hold(data: Dataset) -> bool:
-    """A .frq file has no place for the names of regions, for indices as such, sexes, or regions without movement."""
+    """A .frq file has no place for regions' names, indices as such, sexes, age compositions, or unlinked regions."""
     unmoving = len(data.regions) > 1 and not data.calendar.movement_weeks
     return file_can_hold(data) and not (
-        data.regions.are_named or data.fisheries.is_index.any() or unmoving or data.sexed
+        data.regions.are_named
+        or data.fisheries.is_index.any()
+        or unmoving
+        or data.sexed
+        or data.ages
+        or not data.lengths.bins.count
     )
 
 
 def for_multifan(data: Dataset, source: Path) -> Dataset:
     """MULTIFAN-CL knows an index by a catch of 1, with the index's reciprocal as its effort."""
+    if data.ages:
+        raise InputError(
+            f"{source}: found age compositions (ages with no length), which are not written to a .frq file"
+        )
+    if not data.lengths.bins.count:
+        raise InputError(f"{source}: found no length bins in the table structure, but a .frq file needs them")
     if data.sexed:
         raise InputError(
             f"{source}: found the column sex in {' and '.join(data.sexed)}, but MULTIFAN-CL's files are written for "

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 from mfcl_jax.errors import InputError
 from mfcl_jax.numerics.averaging import averaging
 from mfcl_jax.observations.indices.likelihood import IndexLikelihood
+from mfcl_jax.observations.sampled_catches import survey_timing
 from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.build_conditioning import index_fisheries
@@ -44,6 +45,7 @@ def lay_out_indices(context: Context, kind: type[Likelihood]) -> Likelihood:
         sd=context.per_fishery(spec.sd, "indices.sd", 0.2)[is_index],
         concentrated=_concentrated(context, is_index, np.bincount(series)),
         log_variance=_log_variance(context, is_index),
+        timing=None if spec.timing is None else np.nan_to_num(survey_timing(context)[fishery], nan=0.5),
     )
 
 

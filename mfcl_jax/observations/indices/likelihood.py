@@ -8,16 +8,19 @@ from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.processes.prediction import Prediction
 
 
-def selected_midway(places: IncidentIndex, prediction: Prediction) -> Float[Array, "*incident"]:
-    """The fish that each incident's fishery selects in the middle of its step, in the unit of its catch."""
+def selected_midway(
+    places: IncidentIndex, prediction: Prediction, timing: Float[Array, "*incident"] | None = None
+) -> Float[Array, "*incident"]:
+    """The fish that each incident's fishery selects, in the unit of its catch, halfway through its step by default."""
     place = places.step, places.region
-    midway = prediction.numbers[place] * jnp.exp(-prediction.total_mortality[place] / 2)
+    mortality = prediction.total_mortality[place]
+    midway = prediction.numbers[place] * jnp.exp(-mortality / 2 if timing is None else -mortality * timing[..., None])
     counted = prediction.selectivity.at_age[places.row] * places.catch_per_fish(prediction.schedules.weight)
     return (counted * midway).sum(-1)
 
 
 class IndexLikelihood(eqx.Module):
-    """Lognormal errors about catchability times the fish that an index fishery selects in the middle of its step.
+    """Lognormal errors about catchability times the fish that an index fishery selects, at its `timing` in its step.
 
     Catchability is no parameter: it gives each group's log residuals a mean of zero. Each row of `group_mean` and
     `series_mean` averages the observations of one group, or of one fishery.
@@ -34,9 +37,10 @@ class IndexLikelihood(eqx.Module):
     sd: Float[Array, " series"]
     concentrated: Bool[Array, " series"]
     log_variance: Bool[Array, " series"]
+    timing: Float[Array, " observation"] | None = None
 
     def log_predicted(self, prediction: Prediction) -> Float[Array, " observation"]:
-        log_abundance = jnp.log(selected_midway(self.places, prediction) + 1e-100)
+        log_abundance = jnp.log(selected_midway(self.places, prediction, self.timing) + 1e-100)
         log_catchability = self.group_mean @ (self.log_observed - log_abundance)
         return log_catchability[self.group] + log_abundance
 

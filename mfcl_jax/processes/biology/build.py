@@ -6,6 +6,7 @@ from mfcl_jax.processes.biology.schedules import Biology
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.growth.build import build_growth, elapsed_by_stage
 from mfcl_jax.processes.growth.weight import WeightAtLength
+from mfcl_jax.processes.growth.weight_at_age import build_weight_at_age
 from mfcl_jax.processes.mortality.build import add_positive, build_natural_mortality
 from mfcl_jax.processes.reproduction.build import add_departures, build_maturity, build_reproduction, build_steepness
 
@@ -16,13 +17,20 @@ def build_biology(context: Context) -> Biology:
     def departures(key: str, sd: float | None) -> Any:
         return None if sd is None else add_departures(context, f"{key}.departures", sd, axes={"age": context.ages})
 
-    return Biology(
-        growth=build_growth(context),
-        weight_at_length=WeightAtLength(
+    growth: Any = None
+    weight_at_length: Any = None
+    if spec.weight_at_length is not None:
+        growth = build_growth(context)
+        weight_at_length = WeightAtLength(
             add_positive(context, "weight_at_length.scale", spec.weight_at_length.scale),
             add_positive(context, "weight_at_length.exponent", spec.weight_at_length.exponent, start=3.0),
             spec.weight_at_length.averaging,
-        ),
+        )
+    return Biology(
+        growth=growth,
+        weight_at_length=weight_at_length,
+        weight_at_age=None if spec.weight_at_age is None else build_weight_at_age(context),
+        female_share=spec.reproduction.female_share,
         maturity=build_maturity(context),
         mortality=build_natural_mortality(context),
         elapsed=elapsed_by_stage(context),

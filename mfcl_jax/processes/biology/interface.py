@@ -10,7 +10,8 @@ class BiologyProcess(Protocol):
 
     It depends on parameters alone, and is called first in every prediction. The schedules have a column for each age
     class, and a stage for each entry of `Timeline.elapsed`. Later builders make their starting guesses from the
-    parameters `weight_at_length.scale` and `weight_at_length.exponent`, so its builder registers those.
+    parameters `weight_at_length.scale` and `weight_at_length.exponent`, so its builder registers those, unless the
+    settings give `weight_at_age`.
     """
 
     def __call__(self) -> Schedules:

@@ -1,5 +1,7 @@
 """What a fish of each age is like, at the current parameters."""
 
+from typing import TYPE_CHECKING, Any
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
@@ -12,6 +14,9 @@ from mfcl_jax.processes.reproduction.maturity import Maturity
 from mfcl_jax.processes.reproduction.potential import Reproduction
 from mfcl_jax.processes.reproduction.steepness import StockSteepness
 
+if TYPE_CHECKING:
+    from mfcl_jax.processes.growth.weight_at_age import WeightAtAge
+
 
 class Schedules(eqx.Module):
     """Lengths in cm, weights in kg and mortality per recruitment period.
@@ -22,6 +27,9 @@ class Schedules(eqx.Module):
 
     With two sexes the arrays hold the females' age classes and then the males', and `female_share` is 1 or 0. `growth`
     and `weight_at_length` are then the females': `by_sex` has those of each.
+
+    Where weight is given at age there are no lengths: `growth`, `weight_at_length`, `mean_length` and `sd_length` are
+    all `None`.
     """
 
     growth: Growth
@@ -44,6 +52,11 @@ class Schedules(eqx.Module):
         """The females' schedules and the males', or these alone in a model with one sex."""
         return self.sexes or (self,)
 
+    @property
+    def length_at_start(self) -> dict[str, Float[Array, " age"]]:
+        """For results: `mean_length` at the start of a period, or nothing if the model has no lengths."""
+        return {} if self.mean_length is None else {"mean_length": self.mean_length[0]}
+
 
 class Biology(eqx.Module):
     """Computes the schedules in the order in which they depend on each other, starting from growth.
@@ -62,22 +75,27 @@ class Biology(eqx.Module):
     steepness: StockSteepness | None = None
     sex: int | None = eqx.field(static=True, default=None)
     recruit_share: Float[Array, ""] | None = None
+    female_share: Float[ArrayLike, ""] | None = None
+    """In a model with one sex, the share that counts towards spawning biomass."""
+    weight_at_age: "WeightAtAge | None" = None
+    """In place of `growth` and `weight_at_length`, which are then `None`."""
 
     def __call__(self) -> Schedules:
         growth, weight_at_length = self.growth, self.weight_at_length
-        mean_length, sd_length = growth.mean_length(self.elapsed), growth.sd_length(self.elapsed)
-        weight = weight_at_length.mean_weight(mean_length, sd_length)
+        mean_length, sd_length, weight, stock_weight = self._sizes()
 
         maturity = self.maturity(growth)
         by_sex = self.mortality if isinstance(self.mortality, SexSpecificMortality) else None
         if self.sex is None:
             mortality = _depart(self.mortality(growth, maturity), self.mortality_departures)
-            female_share = jnp.full(growth.n_ages, 0.5) if by_sex is None else by_sex.female_share(maturity)
+            female_share = jnp.full(len(maturity), 0.5) if by_sex is None else by_sex.female_share(maturity)
         else:
             own = self.mortality(growth, maturity) if by_sex is None else by_sex.by_sex(maturity)[self.sex]
-            mortality, female_share = _depart(own, self.mortality_departures), jnp.ones(growth.n_ages)
+            mortality, female_share = _depart(own, self.mortality_departures), jnp.ones(len(maturity))
         potential = self.reproduction.potential(growth, weight_at_length, maturity, female_share)
         potential = _depart(potential, self.potential_departures)
+        if self.female_share is not None:
+            female_share, potential = jnp.full(len(maturity), self.female_share), self.female_share * potential
 
         steepness = None
         if self.steepness is not None:
@@ -94,14 +112,22 @@ class Biology(eqx.Module):
             mean_length=mean_length,
             sd_length=sd_length,
             weight=weight,
-            stock_weight=weight[0],
+            stock_weight=stock_weight,
             reproductive_potential=potential,
-            spawning_output=potential * weight[0],
+            spawning_output=potential * stock_weight,
             natural_mortality=mortality,
             maturity=maturity,
             female_share=female_share,
             steepness=steepness,
         )
+
+    def _sizes(self) -> tuple[Any, Any, Float[Array, "stage age"], Float[Array, " age"]]:
+        """The mean and standard deviation of length, if there is growth, and the weights in the catch and the stock."""
+        if self.weight_at_age is not None:
+            return None, None, *self.weight_at_age(self.sex or 0, jnp.size(self.elapsed))
+        mean_length, sd_length = self.growth.mean_length(self.elapsed), self.growth.sd_length(self.elapsed)
+        weight = self.weight_at_length.mean_weight(mean_length, sd_length)
+        return mean_length, sd_length, weight, weight[0]
 
 
 def _depart(schedule: Float[Array, " age"], log_departures: Float[Array, " age"] | None) -> Float[Array, " age"]:

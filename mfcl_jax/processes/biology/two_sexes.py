@@ -66,7 +66,8 @@ def build_two_sex_biology(context: Context, biology: BiologyProcess) -> TwoSexBi
         *add_offsets(context, "growth", spec.growth, GROWTH_PHASE, added=("sd_trend",)),
         *add_offsets(context, "weight_at_length", spec.weight_at_length, MORTALITY_PHASE),
     ]
-    check_male_starts(context, offsets)
+    if spec.growth is not None:
+        check_male_starts(context, offsets)
     mortality = None
     if (setting := spec.natural_mortality.male_offsets) is not None:
         mortality = add_log_ratios(context, "natural_mortality.male_offsets", setting, context.n_ages, MORTALITY_PHASE)

@@ -10,13 +10,21 @@ from mfcl_jax.processes.prediction import KG_PER_TONNE
 EXPLOITABLE_COHORTS = 1.5
 
 
+def typical_weight(context: Context) -> float:
+    """In kg: at the mean length of all the samples, or of the bins, or else of a half-grown fish."""
+    lengths, start = context.data.lengths, {name: one.start for name, one in context.parameters.items()}
+    if (at_age := context.spec.weight_at_age) is not None:
+        return float(np.mean(np.cbrt([at_age.stock[0], at_age.stock[-1]])) ** 3)
+    if lengths.bins.count:
+        length = np.average(lengths.bins.midpoints, weights=lengths.counts.sum(0) if len(lengths) else None)
+    else:
+        length = (start["growth.first_length"] + start["growth.last_length"]) / 2
+    return float(start["weight_at_length.scale"] * length ** start["weight_at_length.exponent"])
+
+
 def fish_caught(context: Context) -> Float[np.ndarray, " incident"]:
-    """Each catch in fish, and 0 if it is missing. Tonnes are converted at the mean length of all the samples."""
-    data = context.data
-    scale, exponent = (context.parameters[f"weight_at_length.{name}"].start for name in ("scale", "exponent"))
-    sampled = data.lengths.counts.sum(0) if len(data.lengths) else None
-    typical_length = np.average(data.lengths.bins.midpoints, weights=sampled)
-    fish_per_tonne = KG_PER_TONNE / (scale * typical_length**exponent)
+    """Each catch in fish, and 0 if it is missing."""
+    data, fish_per_tonne = context.data, KG_PER_TONNE / typical_weight(context)
     in_weight = data.fisheries.catch_in_weight[data.incidents.fishery]
     return np.nan_to_num(data.incidents.catch) * np.where(in_weight, fish_per_tonne, 1)
 

@@ -18,6 +18,7 @@ from mfcl_jax.processes.growth.curves import (
 )
 from mfcl_jax.processes.growth.penalties import EarlyOffsetPenalty
 from mfcl_jax.processes.male_offsets import Offset
+from mfcl_jax.spec import biology as spec
 from mfcl_jax.spec.base import Estimate
 from mfcl_jax.spec.presets import GROWTH
 
@@ -27,7 +28,7 @@ HELD = Estimate(fixed=True)
 
 
 def build_growth(context: Context) -> Growth:
-    settings, preset = context.spec.growth, _preset_starts(context)
+    settings, preset = _settings(context), _preset_starts(context)
 
     def add(key: str, **defaults: Any) -> Any:
         setting = getattr(settings, key) or (HELD if preset else None)
@@ -50,15 +51,20 @@ def build_growth(context: Context) -> Growth:
 
 
 def elapsed_by_stage(context: Context) -> np.ndarray:
-    timeline, grows = context.timeline, context.spec.growth.within_period
+    timeline, grows = context.timeline, context.spec.growth is not None and context.spec.growth.within_period
     if grows is None:
         grows = timeline.n_steps > timeline.n_periods
     return timeline.elapsed if grows else np.zeros_like(timeline.elapsed)
 
 
+def _settings(context: Context) -> spec.Growth:
+    assert context.spec.growth is not None
+    return context.spec.growth
+
+
 def _preset_starts(context: Context) -> dict[str, float]:
     """The preset's parameters, restated for this model's last age class so that every class keeps its mean and sd."""
-    name = context.spec.growth.preset
+    name = _settings(context).preset
     if name is None:
         return {}
     preset, found = GROWTH[name], context.data.calendar.periods_per_year
@@ -92,7 +98,7 @@ def check_male_starts(context: Context, offsets: list[Offset]) -> None:
             f"growth.male_offsets: they give males a last_length of {last:g}, expected more than their first_length, "
             f"{first:g}"
         )
-    if context.spec.growth.sd_form == "linear" and abs(trend) >= sd:
+    if _settings(context).sd_form == "linear" and abs(trend) >= sd:
         raise InputError(
             f"growth.male_offsets: they give males an sd_trend of {trend:g}, expected less in size than their sd, "
             f"{sd:g}, in the linear form"
@@ -107,12 +113,12 @@ def _check_starts(context: Context) -> None:
     if last <= first:
         raise InputError(f"growth.last_length: found {last:g}, expected more than first_length, {first:g}")
     sd, trend = _start(context, "sd"), _start(context, "sd_trend")
-    if context.spec.growth.sd_form == "linear" and abs(trend) >= sd:
+    if _settings(context).sd_form == "linear" and abs(trend) >= sd:
         raise InputError(f"growth.sd_trend: found {trend:g}, expected less in size than sd, {sd:g}, in the linear form")
 
 
 def _build_early(context: Context) -> EarlyOffsets | IncreasingEarlyLengths | None:
-    settings = context.spec.growth
+    settings = _settings(context)
     published = () if settings.preset is None else GROWTH[settings.preset].early_offsets
     count = len(published) if settings.early_classes is None else settings.early_classes
     if count == 0:
@@ -154,7 +160,7 @@ def _build_early(context: Context) -> EarlyOffsets | IncreasingEarlyLengths | No
 def _shares_on_curve(context: Context, count: int) -> np.ndarray:
     """The shares that leave the early classes on the starting curve. In NumPy, since building compiles nothing."""
     first, last, rate = (_start(context, key) for key in ("first_length", "last_length", "rate"))
-    shape = _start(context, "richards_shape") if context.spec.growth.richards_shape else 1.0
+    shape = _start(context, "richards_shape") if _settings(context).richards_shape else 1.0
     progress = np.expm1(-rate * np.arange(count + 2)) / np.expm1(-rate * (context.n_ages - 1))
     increments = np.diff(((first / last) ** (1 / shape) * (1 - progress) + progress) ** shape)
     return increments / increments.sum()

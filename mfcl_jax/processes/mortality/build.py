@@ -110,6 +110,8 @@ def _by_sex(context: Context, settings: reproduction.SexSpecificMortality) -> Se
         raise InputError(f"{key}.lag: found {found:g}, expected 0 or more")
     mortality = SexSpecificMortality(first, base, mature_female, lag, settings.base_age)
     if (sample := settings.sex_ratios) is not None:
+        if context.spec.growth is None:
+            raise InputError(f"{key}.sex_ratios: they are by length, but a model with weight_at_age has no lengths")
         counts = np.array([sample.females, sample.males])
         steps = context.timeline.first_step if context.age_axis.sexes == 2 else None
         context.add_term("sex_ratio", SexRatios(mortality, np.array(sample.lengths), counts, sample.likelihood, steps))

@@ -34,7 +34,7 @@ class MeanMortality(eqx.Module):
     deviations: Float[Array | np.ndarray, " distinct"]
 
     def __call__(self, growth: Growth, maturity: Float[Array, " age"]) -> Float[Array, " age"]:
-        return self.mean * jnp.exp(jnp.pad(self.deviations, (0, growth.n_ages - len(self.deviations)), mode="edge"))
+        return self.mean * jnp.exp(jnp.pad(self.deviations, (0, len(maturity) - len(self.deviations)), mode="edge"))
 
 
 class SplineMortality(eqx.Module):

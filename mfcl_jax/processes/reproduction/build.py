@@ -108,6 +108,8 @@ def _check_proportions(name: str, values: np.ndarray) -> None:
 def _table(context: Context) -> MaturityTable:
     settings, bins, name = context.spec.reproduction, context.data.lengths.bins, "reproduction.maturity_at_length"
     values = np.array(settings.maturity_at_length)
+    if not bins.count:
+        raise InputError(f"{name}: the data have no length bins; give maturity_curve or maturity_at_age")
     if len(values) != bins.count or bins.count < 2:
         raise InputError(
             f"{name}: found {len(values)} values, expected one for each of the data's {bins}, and 2 or more"

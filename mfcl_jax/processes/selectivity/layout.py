@@ -79,6 +79,12 @@ def selectivity_groups(context: Context) -> list[Group]:
     for key, settings in keyed:
         if context.spec.selectivity.by_length and settings.axis != "length":
             raise InputError(f'{key}: found by = "{settings.axis}", expected "length", since another group has that')
+        if context.spec.growth is None:
+            if settings.by not in (None, "age"):
+                raise InputError(f'{key}: found by = "{settings.by}", expected "age" in a model with weight_at_age')
+            settings = settings.model_copy(update={"by": "age"})
+        if settings.axis == "length" and not context.data.lengths.bins.count:
+            raise InputError(f'{key}: found by = "length", but the table structure has no length bins')
         members = [context.fishery(fishery, key) for fishery in settings.fisheries]
         ages = [_age_range(settings, position, context.n_ages, key) for position in range(len(members))]
         groups.append(Group(key, settings, members, ages))

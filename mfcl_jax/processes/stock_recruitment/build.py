@@ -10,11 +10,13 @@ import numpy as np
 from jaxtyping import Bool
 
 from mfcl_jax.errors import InputError
+from mfcl_jax.parameters.registry import Placeholder
 from mfcl_jax.processes.context import Context
-from mfcl_jax.processes.recruitment.build import recruiting
+from mfcl_jax.processes.recruitment.build import LOG_MEAN, recruiting
 from mfcl_jax.processes.stock_recruitment.penalty import (
     LOWEST_STEEPNESS,
     TERM,
+    StartOnCurve,
     SteepnessPrior,
     StockRecruitmentFit,
     UnpairedRecruits,
@@ -23,6 +25,7 @@ from mfcl_jax.spec.base import Estimate
 from mfcl_jax.spec.recruitment import StockRecruitment
 
 STEEPNESS, HALF_SATURATION, HEIGHT = (f"stock_recruitment.{key}" for key in ("steepness", "half_saturation", "height"))
+INITIAL_LEVEL = "initial_population.level"
 USUAL_STEEPNESS = 0.8
 STEEPNESS_BOUNDS = (0.201, 0.999)
 SCALE_BOUNDS = (0.001, 1000.0)
@@ -60,6 +63,10 @@ def build_stock_recruitment(context: Context) -> None:
         bias_correction=spec.bias_correction,
     )
     context.add_term(TERM, fit)
+    if (start_of := context.spec.initial_population).recruitment == "on_curve" and INITIAL_LEVEL in context.parameters:
+        own_recruits = start_of.form == "regional_equilibrium"
+        on_curve = StartOnCurve(fit, Placeholder(LOG_MEAN), Placeholder(INITIAL_LEVEL), own_recruits)
+        context.add_term("initial_recruitment", on_curve)
     if spec.hold_every_recruitment:
         _hold_unpaired(context, recruit_weights > 0)
 

@@ -14,6 +14,7 @@ from mfcl_jax.processes.stock_recruitment.beverton_holt import BevertonHolt
 
 TERM = "stock_recruitment"
 LOWEST_STEEPNESS = 0.2
+START_SD = 0.01
 
 
 class SteepnessPrior(eqx.Module):
@@ -88,6 +89,27 @@ class StockRecruitmentFit(eqx.Module):
             steepness = self.median_curve(prediction).steepness(unfished_per_recruit(prediction))
             components["steepness_prior"] = self.prior(steepness)
         return components
+
+
+class StartOnCurve(eqx.Module):
+    """Holds the recruitment of the initial equilibrium at what its spawning biomass gives on the curve.
+
+    The curve is measured against that biomass, so neither can be worked out before the other, and a tight penalty ties
+    them. With `own_recruits`, the first age class is the first period's, and not the equilibrium's.
+    """
+
+    fit: StockRecruitmentFit
+    log_mean_recruitment: Float[Array, ""]
+    level: Float[Array, ""]
+    own_recruits: bool = eqx.field(static=True)
+
+    def __call__(self, prediction: Prediction) -> dict[str, Array]:
+        recruits, spawners = jnp.exp(self.log_mean_recruitment + self.level), prediction.spawning_biomass[0].sum()
+        if self.own_recruits:
+            each = prediction.ages.recruit_shares[0] * prediction.schedules.spawning_output[0] / KG_PER_TONNE
+            spawners += each * (recruits - prediction.youngest[0].sum())
+        residual = jnp.log(recruits / self.fit.curve(prediction)(spawners))
+        return {"initial_recruitment": (residual / START_SD) ** 2 / 2}
 
 
 class UnpairedRecruits(eqx.Module):

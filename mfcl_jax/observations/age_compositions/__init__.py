@@ -1,0 +1,1 @@
+"""The ages of samples from a catch or a survey."""
