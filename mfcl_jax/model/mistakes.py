@@ -191,7 +191,8 @@ def _idle_fisheries(model: Assembly) -> Iterator[str]:
         if not (incidents.catch[own] > 0).any() and not (np.isnan(incidents.catch) & (incidents.effort > 0))[own].any():
             yield f"{name} has no catch in any year"
         if not sampled[group == group[fishery]].any() and not (group[fishery] < len(fixed) and fixed[group[fishery]]):
-            yield f"{name} has no {'size or age' if data.ages else 'size'} samples to estimate its selectivity from; share or fix its curve"
+            kinds = "size or age" if data.ages else "size"
+            yield f"{name} has no {kinds} samples to estimate its selectivity from; share or fix its curve"
 
 
 def _gaps(model: Assembly) -> Iterator[str]:
