@@ -12,6 +12,12 @@ def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
+def block(page, words):
+    """The one block of a page of the manual that holds these words."""
+    (found,) = (each for each in blocks(f"docs/{page}") if words in each[1])
+    return found
+
+
 def commands(text):
     return [words for line in text.replace("\\\n", " ").splitlines() if (words := shlex.split(line, comments=True))]
 
@@ -24,9 +30,8 @@ def run_command(words):
         assert not stopped.code, words
 
 
-def run_blocks(code):
-    """Returns the names that the Python blocks defined."""
-    names = {}
+def run_blocks(code, **names):
+    """Returns the names that the Python blocks defined, with any that they were given."""
     for language, text in code:
         if language == "python":
             exec(text, names)

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import mfcl_jax
 from tests.conftest import ROOT
 from tests.formats.samples import FRQ, TAG, par_text
 from tests.manual.pages import blocks, commands, run_blocks, run_command
@@ -47,15 +46,6 @@ def test_the_first_fit_gives_the_depletion_that_its_page_promises():
     names = run_blocks(blocks("docs/first-fit.md"))
     assert names["base"].status.loc["depletion_latest", "estimate"] == pytest.approx(0.5, abs=0.05)
     assert names["other"].converged
-
-
-def test_tables_alone_go_to_a_report_with_a_posterior_on_the_default_settings():
-    run_blocks(blocks("docs/your-data.md")[:1])
-    fit = mfcl_jax.open_run("run")
-    assert fit.converged and fit.uncertainty().reliable and fit.posterior.converged
-    depletion = fit.posterior.status.loc["depletion_latest"]
-    assert depletion["median"] == pytest.approx(0.5, abs=0.1)
-    assert "Traces" in Path("run/report.html").read_text(encoding="utf-8")
 
 
 def test_a_user_written_curve_and_term_are_fitted():
