@@ -25,6 +25,7 @@ SHOWN = [
     ("model/fishing.md", ["[indices]", "[catch.effort_regression]"], ["catch"], "catch.effort_regression"),
     ("model/observations.md", ["[[lengths.groups]]", "[tags]"], EITHER, "lengths.concentration"),
     ("biology.md", ["females_only", "samples =", "males =", '"life_history"'], EITHER, "reproduction.steepness"),
+    ("model/sexes.md", ["sexes = 2"], EITHER, "growth.male_offsets"),
     ("fitting.md", ["[[fit.phases]]", "restarts ="], ["effort"], "growth.sd"),
     ("advice.md", ["[status]"], EITHER, "recruitment.log_mean"),
     ("model-file.md", ["[population]"], ["effort"], "growth.rate"),
