@@ -27,6 +27,7 @@ from mfcl_jax.studies import diagnostics as studies
 from mfcl_jax.studies.diagnostics.findings import Findings, Refit, refit_table, usable
 from mfcl_jax.studies.jobs import Job, Outcome, Runner
 from mfcl_jax.studies.jobs.folder import holding_study, job_folders
+from mfcl_jax.studies.jobs.outcome import mended_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -255,6 +256,7 @@ class _Study:
         lines = [] if self.fit.converged else ["The fit itself has not converged, so do not rely on this."]
         lines += [f"The fit itself must not be used, and nor must this: {fault}." for fault in self.fit.faults]
         lines += findings.lines
+        lines += mended_lines(findings.refits)
         if left_out:
             lines += [f"Left out, {len(left_out)} of {len(findings.refits)} refits:", *left_out]
         if doubted := [one.name for one in usable(findings.refits) if set(one.warnings) - set(self.fit.warnings)]:

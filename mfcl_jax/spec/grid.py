@@ -85,6 +85,9 @@ class GridSpec(Changes):
     start_from: Literal["base", "model"] = Field(
         "base", description="Members start from the base's estimates, or else as each would if it were fitted alone"
     )
+    try_neighbours: bool = Field(
+        True, description="Members also start from their neighbours' estimates, and keep the deepest minimum"
+    )
     uncertainty: Literal["none", "hessian", "nuts"] = Field("none", description="What follows each member's fit")
     sampling: Sampling | None = Field(None, description="Settings of NUTS")
     limit: float = Field(0.2, gt=0, lt=1, description="The limit reference point, as a share of unfished biomass")

@@ -31,7 +31,7 @@ def profile(fit: Fit, refit: Refit, over: str, values: Sequence[float] | None) -
     wanted, measure = _checked(values, target, estimate), _Point(target if isinstance(target, Quantity) else None)
     lines: list[str]
     if isinstance(target, Element):
-        jobs = {x: _job(fit, _name(x), target.builder(x), fit.values, measure) for x in wanted}
+        jobs = {x: _job(fit, x, target.builder(x), fit.values, measure) for x in wanted}
         outcomes = refit([replace(job, spec=with_settings(job.spec, target.settings(x))) for x, job in jobs.items()])
         reached, lines = list(wanted), []
     else:
@@ -62,11 +62,11 @@ def _name(value: float) -> str:
     return f"at-{value:.8g}".replace("at--", "at-minus-")
 
 
-def _job(fit: Fit, name: str, holder: Builder, start: Mapping[str, np.ndarray], measure: "_Point") -> Job:
-    model = fit.model
-    return Job(
-        name, one_descent(model.spec), model.data, {**model.builders, PULL: holder}, start=start, measure=measure
-    )
+def _job(
+    fit: Fit, value: float, holder: Builder, start: Mapping[str, np.ndarray], measure: "_Point", ending: str = ""
+) -> Job:
+    spec, builders = one_descent(fit.model.spec), {**fit.model.builders, PULL: holder}
+    return Job(_name(value) + ending, spec, fit.model.data, builders, start=start, measure=measure, place=(value,))
 
 
 def _pulled(
@@ -78,9 +78,9 @@ def _pulled(
     pulls = {x: Pull(target.name, np.log(x), PULL_WIDTH * abs(way[x]), fit.model.builders) for x in wanted}
     for attempt in range(1, MOST_PULLS + 1):
         jobs = [
-            _job(fit, f"{_name(x)}-pull-{attempt}", pull, last[x].open().values, measure)
+            _job(fit, x, pull, last[x].open().values, measure, f"-pull-{attempt}")
             if x in last
-            else _job(fit, _name(x), pull, fit.values, measure)
+            else _job(fit, x, pull, fit.values, measure)
             for x, pull in pulls.items()
         ]
         last |= zip(pulls, refit(jobs), strict=True)

@@ -44,7 +44,8 @@ def peel_job(name: str, fit: Fit, data: Dataset, measure: Callable[[Fit], Any]) 
         peeled = peeled_model(fit.model, fit.values, data)
     except InputError as error:
         raise InputError(f"{name}, whose data end in {data.incidents.year[-1]}: {error}") from None
-    return Job.of(name, peeled, start=starting_values(fit.model, fit.values, peeled), measure=measure)
+    start = starting_values(fit.model, fit.values, peeled)
+    return Job.of(name, peeled, start=start, measure=measure, place=(float(data.incidents.year[-1]),))
 
 
 def _verdict(rho: float, peels: int) -> str:

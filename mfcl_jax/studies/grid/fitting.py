@@ -13,6 +13,9 @@ def fit_grid(plan: Plan, runner: Runner) -> Grid:
     grid, base = plan.grid, None
     sample = (plain(grid.sampling) or {}) if grid.uncertainty == "nuts" else None
     jobs = [replace(job, hessian=grid.uncertainty == "hessian", sample=sample, measure=measure) for job in plan.jobs]
+    if grid.try_neighbours:
+        places = (tuple(point.choices[axis].label for axis in grid.axes) for point in plan.points)
+        jobs = [replace(job, place=place) for job, place in zip(jobs, places, strict=True)]
     if grid.start_from == "base":
         (base,) = runner.run([plan.base])
         if base.problem is None:

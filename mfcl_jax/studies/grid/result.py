@@ -20,6 +20,7 @@ from mfcl_jax.studies.grid.member import Member
 from mfcl_jax.studies.grid.table import member_table
 from mfcl_jax.studies.jobs import Outcome
 from mfcl_jax.studies.jobs.folder import holding_study
+from mfcl_jax.studies.jobs.outcome import mended_lines
 
 TABLE_FILES = {"ensemble.csv": "ensemble", "risks.csv": "risks", "effects.csv": "effects", "grid.csv": "table"}
 NO_EFFECT = 1e-10
@@ -93,6 +94,7 @@ class Grid:
             lines += [f"  {name}: {problem}" for name, problem in self.left_out.items()]
         if self.base is not None and self.base.problem:
             lines += [f"Members began at their own starting values, because of the base model: {self.base.problem}."]
+        lines += mended_lines(member.outcome for member in self.members)
         if self.warnings:
             lines += ["Members of the ensemble have warnings:"]
             lines += [f"  {listing(names)}: {warning}" for warning, names in self.warnings.items()]

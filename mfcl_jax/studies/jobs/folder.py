@@ -67,9 +67,23 @@ class StudyFolder:
             if not self._force and record.fit == wanted.fit and record.steps != wanted.steps:
                 shutil.copytree(finished, staged, dirs_exist_ok=True, ignore=shutil.ignore_patterns(RECORD))
             else:
-                record = JobRecord(fit=wanted.fit)
+                record = JobRecord(fit=wanted.fit, attempts={})
             record.model_copy(update={"steps": ""}).write(staged)
         return staged
+
+    def clear(self, job: Job) -> Path:
+        """An empty folder in which to work on a job that has finished. No later run takes it for the job's fit."""
+        staged = self.path / UNFINISHED / job.name
+        with _writing(staged):
+            _remove(staged)
+            make_folder(staged)
+        return staged
+
+    def discard(self, job: Job) -> None:
+        staged = self.path / UNFINISHED / job.name
+        with _writing(staged):
+            _remove(staged)
+        self._tidy(staged)
 
     def finish(self, job: Job, wanted: JobRecord, error: str | None) -> Outcome:
         """A job that failed stays where it worked."""
@@ -82,10 +96,13 @@ class StudyFolder:
             _remove(finished)
             make_folder(finished.parent)
             staged.rename(finished)
+        self._tidy(staged)
+        return Outcome(job, finished, record, reused=False)
+
+    def _tidy(self, staged: Path) -> None:
         with suppress(OSError):
             for parent in staged.relative_to(self.path).parents[:-1]:
                 (self.path / parent).rmdir()
-        return Outcome(job, finished, record, reused=False)
 
 
 def _remove(folder: Path) -> None:

@@ -36,6 +36,7 @@ class Job:
         retry: If the fit from `start` fails or cannot be used, fit the model as it is written.
         sample: The settings of `Fit.sample`, if the posterior is wanted.
         measure: Takes the fit, in the worker, where its model is already compiled. What it returns is kept as JSON.
+        place: Its position on each axis of the study. Jobs that have one try their neighbours' estimates.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Job:
     sample: Mapping[str, Any] | None = None
     measure: Callable[[Fit], Any] | None = None
     data_warnings: tuple[str, ...] = ()
+    place: tuple[float | str, ...] | None = None
 
     def __post_init__(self) -> None:
         if not NAME.fullmatch(self.name):

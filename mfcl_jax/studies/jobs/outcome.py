@@ -1,6 +1,6 @@
 """How a job ended, and the record of that in its folder."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from mfcl_jax.formats.atomic import write_text
+from mfcl_jax.inference.search.history import DEEPER
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.first_release import as_fitted
 from mfcl_jax.results.fit import Fit
@@ -20,8 +21,19 @@ from mfcl_jax.studies.jobs.job import Job
 RECORD = "job.json"
 
 
+class Attempt(BaseModel):
+    """A descent from another fit's estimates: that fit's objective, and where it ended if it could be computed."""
+
+    donor: float
+    end: float | None
+
+
 class JobRecord(BaseModel):
-    """`fit` and `steps` are the job's keys; `steps` is empty until it has finished. `sample` is how it was sampled."""
+    """`fit` and `steps` are the job's keys; `steps` is empty until it has finished. `sample` is how it was sampled.
+
+    `attempts` are by the donor's name, and are `None` in a record of release 0.1. If one led to a deeper minimum, which
+    the folder holds, `mended_from` names its donor and `first_objective` is where the fit had ended before.
+    """
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
@@ -32,6 +44,9 @@ class JobRecord(BaseModel):
     problem: str | None = None
     measured: Any = None
     cpu_seconds: float = 0.0
+    attempts: dict[str, Attempt] | None = None
+    mended_from: str | None = None
+    first_objective: float | None = None
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -74,7 +89,31 @@ class Outcome:
 
     @property
     def warnings(self) -> list[str]:
-        return [] if self.summary is None else self.summary.warnings
+        if self.summary is None:
+            return []
+        name, gain = self.best_attempt
+        stuck = (
+            f"it is not at its deepest minimum: a descent from the estimates of {name} went {gain:,.2f} lower, but "
+            "gave no fit that can be used; fit this model alone with --search"
+        )
+        return self.summary.warnings + [stuck] * (gain > DEEPER)
+
+    @property
+    def best_attempt(self) -> tuple[str, float]:
+        """The donor whose estimates led lowest, and how far that was below this fit."""
+        ends = {name: one.end for name, one in (self.record.attempts or {}).items() if one.end is not None}
+        if self.summary is None or not ends:
+            return "", 0.0
+        name = min(ends, key=ends.__getitem__)
+        return name, self.summary.objective - ends[name]
+
+    @property
+    def mending(self) -> str | None:
+        """In one line, how a neighbour's estimates improved it, if they did."""
+        if self.summary is None or self.record.first_objective is None:
+            return None
+        gain = self.record.first_objective - self.summary.objective
+        return f"{self.name}: lower by {gain:,.2f} when started from {self.record.mended_from}"
 
     @property
     def measured(self) -> Any:
@@ -101,8 +140,19 @@ class Outcome:
     def population(self) -> pd.DataFrame:
         return pd.read_csv(self.folder / "population.csv")
 
+    def note(self, record: JobRecord) -> None:
+        record.write(self.folder)
+        self.record = record
+
     def open(self) -> Fit:
         return saved_fit(self.job, self.folder)
+
+
+def mended_lines(outcomes: Iterable[Outcome]) -> list[str]:
+    lines = [f"  {line}" for outcome in outcomes if (line := outcome.mending)]
+    return ["These had stopped in poorer minima, and were fitted again from a neighbour's estimates:"] * bool(
+        lines
+    ) + lines
 
 
 def saved_fit(job: Job, folder: Path) -> Fit:

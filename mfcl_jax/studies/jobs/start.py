@@ -12,10 +12,13 @@ from mfcl_jax.parameters.registry import Parameter
 Values = Mapping[str, np.ndarray]
 
 
-def carried_start(base: Assembly, estimates: Values, model: Assembly) -> dict[str, np.ndarray]:
+def carried_start(
+    base: Assembly, estimates: Values, model: Assembly, otherwise: Values | None = None
+) -> dict[str, np.ndarray]:
     """The base's estimates for the elements that both models estimate, and the model's own starts for the rest.
 
     An element also keeps its own start if the settings have changed it, or if its bounds exclude the estimate.
+    `otherwise` takes the place of those starts.
     """
     start, restated = {}, _restates_a_start(base, model)
     for name, parameter in model.parameters.items():
@@ -28,7 +31,7 @@ def carried_start(base: Assembly, estimates: Values, model: Assembly) -> dict[st
         if restated:
             carried &= _aligned(old.start, old, parameter) == parameter.start
         if carried.any():
-            start[name] = np.where(carried, estimate, parameter.start)
+            start[name] = np.where(carried, estimate, (otherwise or model.start)[name])
     return start
 
 
