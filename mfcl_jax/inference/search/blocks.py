@@ -5,6 +5,7 @@ import numpy as np
 from mfcl_jax.formats.model_file import plain, tables
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.processes.recruitment.build import LOG_MEAN
 
 MOVEMENT_RATES = "movement.rates"
 COLLAPSED_NODE = -6.0
@@ -16,6 +17,7 @@ class Blocks:
 
     `curves` has one for each selectivity curve. `recruitment` is all of it, and `regional` says whether any of that
     divides recruits among regions. `cuts` are the settings that cut the spread of length, if growth is estimated.
+    `stock_size` is a mask, true at the entry of mean recruitment.
     """
 
     def __init__(self, model: Assembly) -> None:
@@ -25,10 +27,13 @@ class Blocks:
             for process in ("growth", "recruitment", "movement")
         )
         self.curves = {str(label): np.flatnonzero(labels == label) for label in dict.fromkeys(labels) if label}
+        self.stock_size = names == LOG_MEAN
         self.nodes = np.flatnonzero(model.per_free(is_spline))
         self.regional = any("region" in name for name in names[self.recruitment])
         cut = [f"{key}.truncate_spread" for key, table in tables(plain(model.spec)) if table.get("truncate_spread")]
         self.cuts = cut if len(self.growth) else []
+        # Their steps are by far the highest.
+        self.aged_fish_are_cut = "age_lengths.truncate_spread" in self.cuts
 
     def exchangeable(self) -> list[np.ndarray]:
         return [block for block in (self.growth, self.recruitment, self.movement, *self.curves.values()) if len(block)]

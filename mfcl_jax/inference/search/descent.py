@@ -16,7 +16,7 @@ SETTLED = 2e-4
 """A descent has reached a minimum when Newton's step promises less than this, and its last steps gained little more."""
 WINDOW, HORIZON = 25, 6
 """It gives up when `HORIZON` times the gain of its last `WINDOW` steps would still leave it above the bar."""
-ROUNDS = 3
+MOST_EVALUATIONS = 1000
 SHORTEST_ROUND = 200
 
 
@@ -29,15 +29,21 @@ class Ending(StrEnum):
 
 
 def descend_below(
-    surface: Surface, point: Point, preconditioner: Preconditioner, bar: float, deadline: float = math.inf
+    surface: Surface,
+    point: Point,
+    preconditioner: Preconditioner,
+    bar: float,
+    deadline: float = math.inf,
+    evaluations: int = MOST_EVALUATIONS,
 ) -> tuple[Point, Ending]:
     """Where the descent ends, and why. `deadline` is by `time.time`."""
     recent, rescale = deque([point.value], maxlen=WINDOW), not surface.local[surface.diagonal].all()
-    for round_ in range(ROUNDS):
-        if round_:
-            preconditioner = surface.curvature(point)
+    limit, columns = surface.evaluations + evaluations, len(surface.dense)
+    while True:
         # Measuring the curvature again pays once the descent has cost about as much as that would.
-        round_ends = surface.evaluations + max(len(surface.dense), SHORTEST_ROUND)
+        round_ends = surface.evaluations + max(columns, SHORTEST_ROUND)
+        if round_ends + columns >= limit:
+            round_ends = limit
         for point in descend(surface.evaluator, point, preconditioner, rescale):  # noqa: B020
             recent.append(point.value)
             if _promised(point, preconditioner) < SETTLED and recent[-min(len(recent), 6)] - point.value < 5 * SETTLED:
@@ -50,7 +56,9 @@ def descend_below(
                 break
         else:
             return point, Ending.MINIMUM if _promised(point, preconditioner) < SETTLED else Ending.UNSETTLED
-    return point, Ending.UNSETTLED
+        if surface.evaluations >= limit:
+            return point, Ending.UNSETTLED
+        preconditioner = surface.curvature(point)
 
 
 def _promised(point: Point, preconditioner: Preconditioner) -> float:

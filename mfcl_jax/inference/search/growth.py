@@ -1,44 +1,51 @@
-"""Moves of growth, with the other parameters following as the curvature says that they should."""
+"""Scans of growth by the objective's value alone, with all else held but the size of the stock.
+
+A cut spread of length makes steps in the objective, and a gradient cannot see the next one down.
+"""
 
 import time
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from mfcl_jax.inference.optimise.preconditioner import Preconditioner
 from mfcl_jax.inference.search.surface import Surface
 
-POPULATION, GENERATIONS = 24, 20
+WIDEST, POINTS = 0.3, 30
+POPULATION, GENERATIONS = 20, 14
 
 
-def growth_directions(surface: Surface, vector: np.ndarray, preconditioner: Preconditioner) -> np.ndarray:
-    """A row for each growth parameter: the change in the vector for a relative change of 1 in that alone.
-
-    The rest move to their best values given growth, to first order, which is their regression on it.
-    """
+def growth_units(surface: Surface, vector: np.ndarray) -> np.ndarray:
+    """A row for each growth parameter: about the change in the vector for a relative change of 1 in that alone."""
     growth = surface.blocks.growth
-    units = (np.arange(len(vector)) == growth[:, None]).astype(float)
-    covariance = np.array([preconditioner.direction(preconditioner.whiten(unit)) for unit in units])
-    directions = np.linalg.lstsq(covariance[:, growth], covariance, rcond=1e-12)[0]
-    directions[:, growth] = np.eye(len(growth))
     is_log = surface.model.per_free(lambda parameter: parameter.log)[growth]
-    return directions * np.where(is_log, 1.0, 2 * np.maximum(np.abs(vector[growth]), 1))[:, None]
+    size = np.where(is_log, 1.0, 2 * np.maximum(np.abs(vector[growth]), 1))
+    return (np.arange(len(vector)) == growth[:, None]) * size[:, None]
 
 
-def scan_growth(
-    surface: Surface, vector: np.ndarray, directions: np.ndarray, span: float, rng: np.random.Generator, deadline: float
+def scan_singly(surface: Surface, vector: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each parameter in turn takes its best value. The trials lie closest near the estimate, and differ each time."""
+    lowest = surface.value(vector)
+    for unit in rng.permutation(growth_units(surface, vector)):
+        shares = 2 * (np.arange(POINTS) + rng.random()) / POINTS - 1
+        for trial in vector + WIDEST * (shares * np.abs(shares) ** 0.5)[:, None] * unit:
+            if (value := surface.value(trial)) < lowest:
+                vector, lowest = trial, value
+    return vector
+
+
+def scan_jointly(
+    surface: Surface, vector: np.ndarray, span: float, rng: np.random.Generator, deadline: float
 ) -> np.ndarray:
-    """The lowest point found within a relative change of `span` in each growth parameter.
+    """The lowest point found within a relative change of `span` in every parameter.
 
-    A cut spread of length makes steps in the objective, which a gradient cannot see. Differential evolution (Storn and
-    Price 1997) uses values alone, and its population smooths the steps less and less as it draws together.
+    This is differential evolution (Storn and Price 1997), whose population sees finer steps as it draws together.
     """
-    count = len(directions)
-    first = rng.uniform(-span, span, (POPULATION, count)) * (rng.random((POPULATION, count)) < 0.6)
+    units = np.vstack([growth_units(surface, vector), 2.0 * surface.blocks.stock_size])
+    first = rng.uniform(-span, span, (POPULATION, len(units))) * rng.random((POPULATION, 1))
     first[0] = 0
     found = differential_evolution(
-        lambda change: min(surface.value(vector + change @ directions), 1e100),
-        [(-span, span)] * count,
+        lambda change: min(surface.value(vector + change @ units), 1e100),
+        [(-span, span)] * len(units),
         init=first,
         maxiter=GENERATIONS,
         recombination=0.9,
@@ -48,4 +55,4 @@ def scan_growth(
         seed=rng,
         callback=lambda *_, **__: time.time() > deadline,
     )
-    return vector + found.x @ directions
+    return vector + found.x @ units

@@ -32,6 +32,7 @@ class History:
         self._seed, self._moves, self._curves = seed, suitable(surface), len(surface.blocks.curves)
         self._gains, self._costs, self._turns = (Counter[str]() for _ in range(3))
         self._uncombined: list[Descent] = []
+        self._continued = first
 
     def add(self, descent: Descent) -> None:
         gain = self.descents[descent.parent].objective - descent.objective
@@ -63,7 +64,9 @@ class History:
         rng = np.random.default_rng([self._seed, number, 0])
         rivals = [same[0] for same in distinct(self.descents) if abs(same[0].objective - self.best.objective) > SAME]
         moves, other = [*self._moves, *["exchange"] * bool(rivals)], self.best.vector
-        if self._uncombined:
+        if self.best.ending == Ending.UNSETTLED and self.best is not self._continued and self.best.move != "onward":
+            move, self._continued = "onward", self.best
+        elif self._uncombined:
             move, gainer = "combine", self._uncombined.pop()
             other = gainer.vector - self.descents[gainer.parent].vector
         elif untried := [move for move in self._moves if not self._turns[move]]:

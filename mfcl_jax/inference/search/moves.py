@@ -1,22 +1,29 @@
 """The ways in which a search alters a minimum, to make the start of another descent."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.special import logsumexp
 
+from mfcl_jax.inference.optimise.line_search import Point
 from mfcl_jax.inference.optimise.preconditioner import Preconditioner
 from mfcl_jax.inference.search.blocks import COLLAPSED_NODE, MOVEMENT_RATES, Blocks, curve_labels, is_spline
 from mfcl_jax.inference.search.descent import descend_below
-from mfcl_jax.inference.search.growth import growth_directions, scan_growth
+from mfcl_jax.inference.search.growth import growth_units, scan_jointly, scan_singly
 from mfcl_jax.inference.search.recruitment import evened
 from mfcl_jax.inference.search.surface import Surface
 from mfcl_jax.parameters.constraints import Simplex
 
 MARGIN = 1e-4
+LARGEST_RISE, HALVINGS = 3e4, 8
+"""A move that raises the objective by more than this is halved, so many times at most."""
+BRIEF, MOST_SCANS, STEP = 120, 8, 0.5
+"""The evaluations between scans, how many scans follow one another, and the least gain that is worth another."""
 DISTINCT = 0.5
 """Two minima differ in a block if any of its entries differ by this much."""
 
@@ -27,6 +34,7 @@ class Origin:
 
     surface: Surface
     vector: np.ndarray
+    objective: float
     preconditioner: Preconditioner
     rng: np.random.Generator
     other: np.ndarray
@@ -37,40 +45,71 @@ class Origin:
     def values(self) -> dict[str, np.ndarray]:
         return self.surface.values(self.vector)
 
-    @cached_property
-    def directions(self) -> np.ndarray:
-        return growth_directions(self.surface, self.vector, self.preconditioner)
-
     def with_values(self, entries: np.ndarray) -> np.ndarray:
         """The vector, with these entries taken from `values`, which the move has changed."""
         vector = self.vector.copy()
         vector[entries] = self.surface.vector(self.values, MARGIN)[entries]
         return vector
 
-    def scanned(self, vector: np.ndarray, span: float) -> np.ndarray:
-        return scan_growth(self.surface, vector, self.directions, span, self.rng, self.deadline)
+    def reachable(self, vector: np.ndarray) -> Point | None:
+        """A start there or on the way there, from which the way back down is not too long.
+
+        The usual trouble is a catch that cannot be taken, so more fish are tried before a shorter move.
+        """
+        more_fish = self.surface.blocks.stock_size
+        for halving, extra in product(range(HALVINGS), (0.0, 0.2, 0.6) if more_fish.any() else (0.0,)):
+            start = self.surface.point(self.vector + (vector - self.vector) / 2**halving + extra * more_fish)
+            if start.finite and start.value < self.objective + LARGEST_RISE:
+                return start
+        return None
+
+    def briefly(self, start: Point, surface: Surface | None = None) -> Point:
+        """The first part of a descent, which has most of its gain."""
+        used = surface or self.surface
+        return descend_below(used, start, self.preconditioner, math.inf, self.deadline, BRIEF)[0]
+
+    def down_the_steps(self, point: Point) -> np.ndarray:
+        """Scans of growth and brief descents by turns, for as long as the scans gain."""
+        surface, rng = self.surface, self.rng
+        for _ in range(MOST_SCANS):
+            vector = scan_singly(surface, point.vector, rng)
+            if surface.value(vector) > point.value - STEP:
+                vector = scan_jointly(surface, vector, rng.choice([0.02, 0.05]), rng, self.deadline)
+            lower = surface.point(vector)
+            if not lower.finite or lower.value > point.value - STEP or time.time() > self.deadline:
+                break
+            point = self.briefly(lower)
+        return point.vector
 
 
 def scan(origin: Origin) -> np.ndarray:
-    """The lowest step of the objective near the present growth."""
-    return origin.scanned(origin.vector, (0.1, 0.03, 0.2, 0.01)[origin.turn % 4])
+    """The lowest step of the objective that scans can reach from the present growth."""
+    return origin.down_the_steps(origin.surface.point(origin.vector))
 
 
 def growth(origin: Origin) -> np.ndarray:
     """Each growth parameter up and then down in turn, and between those, all at once."""
-    count, size = len(origin.directions), origin.rng.choice([0.03, 0.06, 0.12])
-    change = origin.rng.normal(0, size, count)
+    units, size = growth_units(origin.surface, origin.vector), origin.rng.choice([0.03, 0.06, 0.12])
+    change = origin.rng.normal(0, size, len(units))
     if origin.turn % 3 < 2:
-        change = size * (-1) ** (origin.turn % 3) * (np.arange(count) == origin.turn // 3 % count)
-    return origin.vector + change @ origin.directions
+        change = size * (-1) ** (origin.turn % 3) * (np.arange(len(units)) == origin.turn // 3 % len(units))
+    vector = origin.vector + change @ units
+    if origin.surface.blocks.aged_fish_are_cut and (start := origin.reachable(vector)):
+        return origin.down_the_steps(origin.briefly(start))
+    return vector
 
 
 def uncut(origin: Origin) -> np.ndarray:
-    """Down the objective with the whole normal curve, which has no steps, and then a scan with the cut one."""
-    smooth, before = origin.surface.uncut, origin.surface.uncut.evaluations
-    end, _ = descend_below(smooth, smooth.point(origin.vector), origin.preconditioner, -math.inf, origin.deadline)
-    origin.surface.evaluator.evaluations += smooth.evaluations - before
-    return origin.scanned(end.vector, 0.2)
+    """Down the objective with the whole normal curve, which has no steps, and then scans with the cut one."""
+    surface, before = origin.surface, origin.surface.uncut.evaluations
+    end = origin.briefly(surface.uncut.point(origin.vector), surface.uncut)
+    surface.evaluator.evaluations += surface.uncut.evaluations - before
+    return origin.down_the_steps(surface.point(end.vector))
+
+
+def onward(origin: Origin) -> np.ndarray:
+    """A descent that was the lowest but had not settled goes on, with the curvature measured where it stopped."""
+    return origin.vector
 
 
 def curve(origin: Origin) -> np.ndarray:
@@ -143,7 +182,7 @@ def jitter(origin: Origin) -> np.ndarray:
 
 MOVES: dict[str, Callable[[Origin], np.ndarray]] = {
     move.__name__: move
-    for move in (scan, growth, recruitment, curve, nodes, movement, uncut, jitter, exchange, combine)
+    for move in (scan, growth, recruitment, curve, nodes, movement, uncut, jitter, exchange, combine, onward)
 }
 
 

@@ -12,10 +12,6 @@ from mfcl_jax.inference.search.descent import Ending, descend_below
 from mfcl_jax.inference.search.moves import MOVES, Origin
 from mfcl_jax.inference.search.surface import Surface
 
-LARGEST_RISE = 3e4
-"""A move that raises the objective by more than this is halved, since the way back would be long."""
-HALVINGS = 8
-
 
 @dataclass(frozen=True, eq=False)
 class Descent:
@@ -54,13 +50,11 @@ class Trial:
     def run(self, surface: Surface, preconditioner: Preconditioner, deadline: float) -> Descent:
         began, before = time.process_time(), surface.evaluations
         rng, old = np.random.default_rng([self.seed, self.number, 1]), self.parent.vector
-        step = MOVES[self.move](Origin(surface, old, preconditioner, rng, self.other, self.turn, deadline)) - old
+        origin = Origin(surface, old, self.parent.objective, preconditioner, rng, self.other, self.turn, deadline)
+        vector = MOVES[self.move](origin)
         end, ending = Point(old, self.parent.objective, np.array([self.parent.max_gradient])), Ending.UNMOVED
-        for halving in range(HALVINGS if np.abs(step).max(initial=0) > 1e-9 else 0):
-            start = surface.point(old + step / 2**halving)
-            if start.finite and start.value < self.parent.objective + LARGEST_RISE:
-                end, ending = descend_below(surface, start, preconditioner, self.bar, deadline)
-                break
+        if (self.move == "onward" or not np.allclose(vector, old, rtol=0)) and (start := origin.reachable(vector)):
+            end, ending = descend_below(surface, start, preconditioner, self.bar, deadline)
         return Descent(
             number=self.number,
             move=self.move,

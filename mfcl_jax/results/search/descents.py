@@ -13,6 +13,7 @@ from mfcl_jax.compute.resources import limit_cores
 from mfcl_jax.compute.task import Executor, Task
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.optimise.preconditioner import Preconditioner
+from mfcl_jax.inference.search.descent import Ending
 from mfcl_jax.inference.search.history import History
 from mfcl_jax.inference.search.surface import Surface
 from mfcl_jax.inference.search.trial import Descent, Trial
@@ -34,7 +35,9 @@ class SharedCurvature:
 
     def follow(self, descent: Descent, best: Descent) -> None:
         self._spent += descent.evaluations
-        if self._spent > WORK_FOR_A_MEASUREMENT * len(self._surface.dense) and best.objective < self._at.objective - 1:
+        due = self._spent > WORK_FOR_A_MEASUREMENT * len(self._surface.dense)
+        needed = descent is best and best.ending == Ending.UNSETTLED
+        if (due or needed) and best.objective < self._at.objective - 1:
             self._at, self._spent, self._measured = best, 0, None
 
     def get(self) -> Preconditioner:
