@@ -130,8 +130,9 @@ def draw_truth(model: Assembly, rng: np.random.Generator) -> dict[str, np.ndarra
         values |= {"recruitment.log_mean": logs.mean(), "recruitment.deviations": logs - logs.mean()}
         now = predict(model, values)
         spawners, recruits = np.asarray(now.spawning_biomass).sum(axis=1), np.asarray(now.recruits).sum(axis=1)
-        parents = np.append(spawners[0], spawners[:-1])
-        logs = logs + luck + np.log(maximum * parents / (half + parents) / recruits)
+        # The first year's recruits have no parents in the model, which holds them to the mean of all years.
+        expected = np.append(np.log(recruits).mean(), np.log(maximum * spawners[:-1] / (half + spawners[:-1])))
+        logs = logs + luck + expected - np.log(recruits)
     return values | {"stock_recruitment.half_saturation": half / spawners[0]}
 
 
