@@ -11,10 +11,12 @@ from pathlib import Path
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 import mfcl_jax
 from mfcl_jax.observations import kinds
 from mfcl_jax.processes.age_axis import SEXES
+from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.studies.simulation import predict, simulate
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "data"))
@@ -24,7 +26,7 @@ GROWTH = ("first_length", "last_length", "rate", "sd")
 SHOWN_YEARS = (2000, 2012, 2024)
 
 
-def quantities(engine, prediction):
+def quantities(engine: object, prediction: Prediction) -> dict[str, Array]:
     spawning, values = prediction.spawning_biomass.sum(axis=1), prediction.parameters
     found = {f"spawning biomass in {year}": spawning[year - YEARS[0]] for year in SHOWN_YEARS}
     for name in GROWTH:

@@ -20,6 +20,7 @@ class Conditioning(StrEnum):
 class Example(StrEnum):
     YELLOWFIN = "yellowfin-2001"
     TWO_REGIONS = "two-regions"
+    TWO_SEXES = "two-sexes"
 
 
 Frq = Annotated[Path, Argument(metavar="FRQ", help="Catch, effort and size samples.")]
@@ -32,7 +33,7 @@ def example(
     name: Annotated[Example, Option(help="Which example.")] = Example.YELLOWFIN,
     force: Force = False,
 ) -> None:
-    """Write a model with simulated data: yellowfin as in the 2001 paper, or a small stock in CSV tables.
+    """Write a model with simulated data: yellowfin as in the 2001 paper, or small stocks in CSV tables.
 
     Example: mfcl-jax example m --name two-regions
     """

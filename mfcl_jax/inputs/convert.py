@@ -59,7 +59,7 @@ def convert(
             files["age_classes"] = Biology(files, str(source)).age_classes
     else:
         files = multifan_files(source, tag, age_length) | dated_reg_scaling(source)
-    dataset = read_dataset(**files)
+    dataset = read_dataset(**files, sexes=1).without_sexes() if is_model else read_dataset(**files)
 
     # The files are made elsewhere first, since their names say whether anything would be replaced.
     with TemporaryDirectory() as scratch:

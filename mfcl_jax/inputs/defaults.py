@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float
 from mfcl_jax.data import Dataset
 from mfcl_jax.errors import InputWarning
 from mfcl_jax.inputs.defaults_at_age import age_settings, aged_fish, curve_by_age, guessed_curve_by_age
+from mfcl_jax.inputs.defaults_by_sex import with_two_sexes
 from mfcl_jax.spec.versions import MODEL_VERSION
 
 USUAL_INDEX_SD = 0.2
@@ -37,7 +38,9 @@ def first_settings(data: Dataset, biology: dict[str, Any], conditioned_on: str |
             settings["initial_population"] = {"mortality": "first_year", "recruitment": "on_curve"}
     if not sized and data.age_lengths is None and "growth" in biology:
         growth = biology["growth"].items()
-        settings["growth"] = {name: given["start"] if isinstance(given, dict) else given for name, given in growth}
+        settings["growth"] = {
+            name: given.get("start", given) if isinstance(given, dict) else given for name, given in growth
+        }
     if len(data.regions) > 1:
         settings["recruitment"]["penalties"]["regional_size"] = DEVIATION_WEIGHT
         settings["movement"] = {"by_age": False}
@@ -45,7 +48,7 @@ def first_settings(data: Dataset, biology: dict[str, Any], conditioned_on: str |
         settings["indices"] = _indices(data, is_index)
     if data.tags is not None:
         settings["tags"] = _tags(data, is_index)
-    return settings
+    return with_two_sexes(data, settings)
 
 
 def looks_like_index(data: Dataset) -> Bool[np.ndarray, " fishery"]:

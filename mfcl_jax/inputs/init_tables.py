@@ -27,6 +27,8 @@ AGES = """- An age sample counts as all of its fish, and as 200 at most. Ages ar
 FISHED = "- The stock had long been fished as in the first year. If not, see initial_population.fishing_multiplier."
 UNFISHED = "- The stock was unfished before the first year. If not, see initial_population.mortality_multiplier."
 STEADY = "- Each fishery's catchability is constant. If not, see [catchability.walk]."
+SEXES = """- Half of the recruits are female. Males differ only by the male_offsets here, which are logs of ratios.
+- Where both sexes were recorded in a sample, they were taken as they came. If not, see lengths.sexes."""
 REPORTING = "- About half of the recaptured tags are reported, give or take 0.17."
 
 
@@ -51,7 +53,7 @@ def init_from_tables(
     notes = [NOTES % (" and ".join(dict.fromkeys(path.name for path in biology)), data.calendar.periods_per_year)]
     notes += [SIZES] * (not data.ages or bool(data.lengths or data.weights)) + [AGES] * bool(data.ages)
     notes += [STEADY if settings["catch"]["conditioned_on"] == "effort" else FISHED if data.ages else UNFISHED]
-    notes += [REPORTING] * (data.tags is not None)
+    notes += [SEXES] * (spec.population.sexes == 2) + [REPORTING] * (data.tags is not None)
     with together(sparing=[*sources.values(), ini]):
         copy_files(files.values(), out, force)
         write_model_file(out / MODEL_FILE, spec, "\n".join(notes))

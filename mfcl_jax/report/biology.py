@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from mfcl_jax.data import Sex
 from mfcl_jax.plotting.drawing import BLUE, GREY, ORANGE, RED, finish, line, panels, points
 from mfcl_jax.processes.age_axis import FEMALE, MALE
 from mfcl_jax.report.contents import Band, Contents, NothingToShow
@@ -29,17 +30,17 @@ def _part(band: Band, classes: np.ndarray) -> Band:
 def growth(contents: Contents) -> Figure:
     """Length and weight at the start of each age class.
 
-    Grey circles are any aged fish. They were caught later in their age class, and gears select them by size.
+    Circles are aged fish, grey if unsexed. They were caught later in their age class, and gears select them by size.
     """
     schedules, ages = contents.prediction.schedules, np.array(contents.model.context.ages)
     if schedules.mean_length is None:
         raise NothingToShow("the model has no growth curve")
     figure, (length, weight) = panels(["Length (cm)", "Mean weight (kg)"], "Age class", height=3)
     if (aged := contents.data.age_lengths) is not None and len(aged):
-        counts = aged.counts.sum(axis=0)
-        size, age = np.nonzero(counts)
-        area = 4 + 60 * counts[size, age] / counts.max()
-        length.scatter(age + 1, contents.data.lengths.bins.midpoints[size], area, GREY, alpha=0.3, linewidths=0)
+        counts = np.array([aged.counts[aged.sex == sex].sum(axis=0) for sex in Sex])
+        sex, size, age = cells = np.nonzero(counts)
+        area, shade = 4 + 60 * counts[cells] / counts.max(), np.array([GREY, RED, BLUE])[sex]
+        length.scatter(age + 1, contents.data.lengths.bins.midpoints[size], area, shade, alpha=0.3, linewidths=0)
     for own, colour, label in _sexes(contents):
         line(length, ages, _part(contents.productivity["mean_length"], own), colour, label or "Mean")
         for side in (-2, 2):

@@ -23,6 +23,7 @@ TITLES = {
     "fishing_mortality": "Fishing mortality a year, at its peak age",
 }
 KINDS = {"index": "index", "length": "mean length", "weight": "mean weight", "age": "mean age"}
+OF_SEX = {"F": " (F)", "M": " (M)"}
 FULL: dict[str, Any] = {"color": "black", "linewidth": 1.6, "label": "This fit", "zorder": 3}
 YEARS_BEFORE = 10
 """Figures of peels show this many years before the shortest one ends."""
@@ -173,7 +174,8 @@ def francis_figure(model: Assembly, table: pd.DataFrame, details: pd.DataFrame) 
         low, high = rows["observed"] - reach, rows["observed"] + reach
         panel.vlines(time, low, high, color=PALE, linewidth=0.8, label="Two standard errors, at the present weight")
         panel.plot(time, rows["observed"], **DOTS, label="Observed")
-        panel.plot(*drawing.broken(time, rows["predicted"]), color=BLUE, linewidth=0.9, label="Predicted")
+        for _, own in rows.groupby("sex") if "sex" in rows else [("", rows)]:
+            panel.plot(*drawing.broken(_time(own), own["predicted"]), color=BLUE, linewidth=0.9, label="Predicted")
         means = rows[["observed", "predicted"]].to_numpy()
         margin = max(np.ptp(means) / 4, reach.median(), 0.01)
         panel.set_ylim(means.min() - margin, means.max() + margin)
@@ -183,12 +185,16 @@ def francis_figure(model: Assembly, table: pd.DataFrame, details: pd.DataFrame) 
 
 def _by_series(model: Assembly, table: pd.DataFrame, details: pd.DataFrame, y: str) -> tuple[Figure, list[Any]]:
     """A panel for each row of the table, with that row and its observations."""
-    results, groups = table.to_dict("records"), details.groupby(["data", "fishery"])
-    figure, axes = panels(
-        [f"{fishery_label(model, row['fishery'])}, {KINDS[row['data']]}" for row in results], "Year", y
-    )
+    keys = [key for key in ("data", "fishery", "sex") if key in table]
+    results, groups = table.to_dict("records"), details.groupby(keys)
+    titles = [
+        f"{fishery_label(model, row['fishery'])}, {KINDS[row['data']]}{OF_SEX.get(row.get('sex', ''), '')}"
+        for row in results
+    ]
+    figure, axes = panels(titles, "Year", y)
     return figure, [
-        (panel, row, groups.get_group((row["data"], row["fishery"]))) for panel, row in zip(axes, results, strict=True)
+        (panel, row, groups.get_group(tuple(row[key] for key in keys)))
+        for panel, row in zip(axes, results, strict=True)
     ]
 
 

@@ -28,7 +28,10 @@ class BiologyAtAge:
         if "biology" not in sources:
             rows = "".join(f"\n  {name}: {FIGURES[name]}" for name in (MORTALITY, "steepness"))
             raise InputError(f"{where}: expected the table biology, with the columns setting and value, for{rows}")
-        self.figures = Settings(open_table("biology", sources), FIGURES)
+        figures = open_table("biology", sources)
+        for row in np.flatnonzero(read_sex(figures))[:1]:
+            raise figures.error(row, "found a figure for one sex; give what differs by sex in the table biology_at_age")
+        self.figures = Settings(figures, FIGURES)
         sex, age = read_sex(table), table.numbers("age_class", 1, limits.AGES, whole=True).astype(int)
         self.age_classes = max(int(age.max()), FEWEST_CLASSES)
         self.females = self._in_order(table, age, sex != Sex.MALE, " for females" * bool(sex.any()))

@@ -18,7 +18,14 @@ def mean_sizes(fit: Fit) -> pd.DataFrame:
     terms = kinds.scored_at(fit.model.engine.terms, fit.prediction)
     means = {name: term.sample_means(fit.model.context, fit.prediction) for name, term in terms.items()}
     tables = [table.assign(data=name) for name, table in means.items() if table is not None]
-    return stacked(tables, ["data", *WHEN, "observed", "predicted", "std_error", "sample_divisor"])
+    return stacked_by_sex(tables, ["observed", "predicted", "std_error", "sample_divisor"])
+
+
+def stacked_by_sex(tables: list[pd.DataFrame], values: list[str]) -> pd.DataFrame:
+    """One table after another, with a column `sex` if any has one."""
+    if not any("sex" in table for table in tables):
+        return stacked(tables, ["data", *WHEN, *values])
+    return stacked([table.assign(sex=table.get("sex", "")) for table in tables], ["data", *WHEN, "sex", *values])
 
 
 def francis_weights(fit: Fit) -> Findings:
@@ -38,7 +45,10 @@ def francis_weights(fit: Fit) -> Findings:
 
 
 def multipliers(means: pd.DataFrame) -> pd.DataFrame:
-    """Method TA1.8: one over the variance of the standardised residuals of mean size, with a bootstrap interval."""
+    """Method TA1.8: one over the variance of the standardised residuals of mean size, with a bootstrap interval.
+
+    A fishery's sexes share one divisor, so their residuals are taken together.
+    """
     rows = []
     for key, own in means.groupby(["data", "fishery"]):
         own = own[own["std_error"] > 0]

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mfcl_jax.errors import InputError
-from mfcl_jax.observations.contract import WHEN
 from mfcl_jax.results.fit import Fit
 from mfcl_jax.studies.diagnostics.catch_rates import catch_rates
-from mfcl_jax.studies.diagnostics.findings import Findings, stacked
-from mfcl_jax.studies.diagnostics.mean_sizes import mean_sizes
+from mfcl_jax.studies.diagnostics.findings import Findings
+from mfcl_jax.studies.diagnostics.mean_sizes import mean_sizes, stacked_by_sex
 
 LEVEL = 0.05
 FEWEST_RESIDUALS = 6
@@ -20,16 +19,16 @@ MEAN_RANGE, LARGEST_RANGE = 1.128, 3.267
 
 def runs_test(fit: Fit) -> Findings:
     series = [catch_rates(fit.model, fit.prediction).assign(data="index"), mean_sizes(fit)]
-    details = stacked(series, ["data", *WHEN, "observed", "predicted"])
+    details = stacked_by_sex(series, ["observed", "predicted"])
     if details.empty:
         raise InputError("runs tests need an index, effort or size samples; this model fits none")
     details["residual"] = np.log(details["observed"] / details["predicted"])
-    rows = []
-    for key, own in details.groupby(["data", "fishery"]):
+    rows, keys = [], [key for key in ("data", "fishery", "sex") if key in details]
+    for key, own in details.groupby(keys):
         residuals = own["residual"].to_numpy()
         limit = three_sigma(residuals)
         rows.append([*key, len(own), *runs(residuals), limit, (np.abs(residuals) > limit).sum()])
-    columns = ["data", "fishery", "observations", "runs", "expected_runs", "p_value", "three_sigma", "outliers"]
+    columns = [*keys, "observations", "runs", "expected_runs", "p_value", "three_sigma", "outliers"]
     table = pd.DataFrame(rows, columns=columns)
     table["verdict"] = np.select([table["p_value"] >= LEVEL, table["p_value"] < LEVEL], ["pass", "fail"], "too few")
     lines = [
