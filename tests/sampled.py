@@ -28,6 +28,7 @@ class Schedules(NamedTuple):
 class Selectivities(NamedTuple):
     at_age: Any
     at_length: Any
+    by_length: Any = None
 
 
 class Prediction(NamedTuple):
@@ -47,6 +48,8 @@ def build(data, lengths=None, weights=None, age_lengths=None, by_length=False):
         lengths=SizeSamples(**lengths or {}),
         weights=SizeSamples(**weights or {}),
         age_lengths=AgeLengths(**age_lengths or {}),
+        indices=SimpleNamespace(timing=None),
+        ageing_error=SimpleNamespace(groups=()),
         population=SimpleNamespace(age_classes=AGES),
         selectivity=SimpleNamespace(by_length=by_length),
     )

@@ -37,11 +37,16 @@ class AgeSamples(Record):
             raise InputError(f"{table}: found a recruitment_age of {self.recruitment_age}, expected whole periods")
         in_order = np.diff(self.incident * len(Sex) + self.sex, prepend=-1) > 0
         require(table, in_order, self.incident, "an incident and sex after those of the sample before")
-        total = (self.counts + self.counts[partners(self.sex, self.incident)]).sum(axis=1)
+        total = (self.counts + self.counts[self.partner]).sum(axis=1)
         require(table, total > 0, total, "at least one fish")
 
     def __len__(self) -> int:
         return len(self.incident)
+
+    @property
+    def partner(self) -> Int[np.ndarray, " sample"]:
+        """For an incident's females the row of its males, and the reverse. Any other row is its own."""
+        return partners(self.sex, self.incident)
 
     def without_sexes(self) -> "AgeSamples":
         if not self.sex.any():

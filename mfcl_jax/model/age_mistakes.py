@@ -6,13 +6,15 @@ import numpy as np
 
 from mfcl_jax.data import AgeSamples
 from mfcl_jax.data.ages import WELL_FILLED
-from mfcl_jax.data.sex import partners
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.wording import fishery_name, listing
+from mfcl_jax.observations.sexes import together
 from mfcl_jax.processes.fishing.build_conditioning import index_fisheries
 
 
 def mistakes_in_ages(model: Assembly) -> Iterator[str]:
+    if model.spec.ageing_error.groups and not (model.data.ages or model.data.age_lengths):
+        yield "ageing_error has no effect, since the data hold no ages"
     if (samples := model.data.ages) and model.spec.ages.included:
         for check in (_shares, _unstated_bins, _surveys_dated_apart):
             yield from check(model, samples)
@@ -20,8 +22,7 @@ def mistakes_in_ages(model: Assembly) -> Iterator[str]:
 
 def _shares(model: Assembly, samples: AgeSamples) -> Iterator[str]:
     fishery, own = model.data.incidents.fishery[samples.incident], samples.counts.sum(axis=1)
-    partner = partners(samples.sex, samples.incident)
-    both = np.where(partner == np.arange(len(own)), own, own + own[partner])
+    both = together(own, samples.partner)
     shares = (samples.counts % 1 > 0).any(axis=1) & ((np.abs(own - 1) < 0.05) | (np.abs(both - 1) < 0.05))
     if len(rows := np.flatnonzero(np.bincount(fishery, shares) > np.bincount(fishery) / 2)):
         yield (

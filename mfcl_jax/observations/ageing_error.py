@@ -1,14 +1,36 @@
 """The chance that a fish of each true age is reported as each age."""
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 import scipy
-from jaxtyping import Float
+from jaxtyping import Array, Float, Int
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.processes.context import Context
 from mfcl_jax.spec.ages import AgeReading
 
 KEY = "ageing_error.groups"
+
+
+class Misreading(eqx.Module):
+    """The distinct matrices of ageing error, and the one that each row of fish is read with."""
+
+    matrices: Float[Array, "matrix true reported"]
+    matrix: Int[Array, " row"]
+
+    def __call__(self, by_true_age: Float[Array, "row true"]) -> Float[Array, "row reported"]:
+        return jnp.einsum("rt,mta->mra", by_true_age, self.matrices)[self.matrix, jnp.arange(len(self.matrix))]
+
+
+def misreading(context: Context, fishery: Int[np.ndarray, " row"]) -> Misreading | None:
+    """For rows of fish by age class, or None if they are all read without error."""
+    if not context.spec.ageing_error.groups:
+        return None
+    matrices, matrix = np.unique(reading_matrices(context, context.n_ages), axis=0, return_inverse=True)
+    if (matrices[np.unique(matrix[fishery])] == np.eye(context.n_ages)).all():
+        return None
+    return Misreading(matrices, matrix[fishery])  # type: ignore[arg-type]
 
 
 def reading_matrices(context: Context, ages: int) -> Float[np.ndarray, "fishery true reported"]:

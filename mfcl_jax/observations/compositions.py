@@ -29,11 +29,21 @@ class SampledCatches(eqx.Module):
     step: Int[Array, "batch slot"]
     region: Int[Array, "batch slot"]
     selectivity_row: Int[Array, "batch slot"]
+    timing: Float[Array, "batch slot"] | None = None
+    """How far through its step a survey is, or -1 for a sample of the whole step's catch."""
 
     def vulnerable(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
         """The catch at age for each unit of fishing intensity. An index fishery, which removes no fish, has it too."""
         _, n_regions, n_ages = prediction.exposure.shape
-        exposure = take(prediction.exposure.reshape(-1, n_ages), self.step * n_regions + self.region)
+
+        def sampled(by_step: Array) -> Float[Array, "batch slot age"]:
+            return take(by_step.reshape(-1, n_ages), self.step * n_regions + self.region)
+
+        exposure = sampled(prediction.exposure)
+        if self.timing is not None:
+            timing = self.timing[..., None]
+            alive = sampled(prediction.numbers) * jnp.exp(-timing.clip(0) * sampled(prediction.total_mortality))
+            exposure = jnp.where(timing < 0, exposure, alive)
         return take(prediction.selectivity.at_age, self.selectivity_row) * exposure
 
     def age_shares(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
@@ -114,4 +124,6 @@ class Compositions(eqx.Module):
             length_key = self.catches.length_key(prediction, self.length_midpoints, 1.0, self.cut)
             at_bin = jax.vmap(lambda curve: jnp.interp(lengths, self.length_midpoints, curve))(at_length)
         selected = self.catches.selected(prediction, length_key)
+        if (by_length := prediction.selectivity.by_length) is not None:
+            selected = jnp.where(by_length[rows, None], selected, 1)
         return product(self.catches.vulnerable(prediction) / (selected + TINY), key.mT) * at_bin[rows]

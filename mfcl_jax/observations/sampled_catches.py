@@ -20,11 +20,15 @@ def lay_out(
     stage = timeline.stage[timeline.incident_step[incident]]
     sample = batches(stage, overhead=context.n_ages)
     sampled = incident[np.where(sample >= 0, sample, sample[:, :1])]
+    timing = None
+    if context.spec.indices.timing is not None:
+        timing = np.nan_to_num(survey_timing(context)[context.data.incidents.fishery[sampled]], nan=-1)
     catches = SampledCatches(
         stage=stage[sample[:, 0]],
         step=timeline.incident_step[sampled],
         region=timeline.incident_region[sampled],
         selectivity_row=context.selectivity_row[sampled],
+        timing=timing,
     )
     return catches, sample
 

@@ -7,8 +7,8 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
 from mfcl_jax.spec.recruitment import refuse_unused
+from mfcl_jax.spec.sizes import Sexes
 
-Sexes = Literal["joint", "separate"]
 ROW_SUM_SLACK = 0.02  # Published matrices are rounded.
 
 

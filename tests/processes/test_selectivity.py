@@ -211,7 +211,6 @@ def test_gradients_are_finite_at_extreme_parameters():
         ([shared(block_starts=[2003, 2002])], "increasing years"),
         ([shared(increasing=True, coefficients=[1.0, 2, 3, 2, 3, 4, 5])], "never fall"),
         ([shared(coefficients={"upper": 0.5})], "no other bounds"),
-        ([{"fisheries": [1], "form": "spline", "by": "length"}], 'fishery 2, in no group.*expected "length"'),
         ([{"fisheries": [1, 2]}, {"fisheries": [2]}], "fishery 2 is listed twice"),
     ],
 )

@@ -21,7 +21,6 @@ from mfcl_jax.processes.fishing.build_effort import LEAST_EFFORT
 from mfcl_jax.processes.fishing.effort import Effort
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.processes.selectivity.build import Rows, selectivity_rows
-from mfcl_jax.processes.selectivity.layout import selectivity_groups
 
 PLOT_REP = "plot.rep"
 COHORT = 1000.0
@@ -45,7 +44,7 @@ def plot_report(model: Assembly, prediction: Prediction) -> PlotReport:
         )
     if model.spec.growth is None or not model.data.lengths.bins.count:
         raise InputError(f"{PLOT_REP} needs growth and length bins, which this model lacks; use the run's own tables")
-    if len({group.settings.axis == "length" for group in selectivity_groups(model.context)}) > 1:
+    if prediction.selectivity.by_length is not None:
         raise InputError(f"selectivity: {PLOT_REP} cannot hold some curves by age and others by length")
     data, timeline = model.data, model.timeline
     prediction = jax.tree.map(np.asarray, prediction)

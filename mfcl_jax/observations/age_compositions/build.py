@@ -10,11 +10,12 @@ import scipy
 from jaxtyping import Float, Int
 
 from mfcl_jax.data import AgeSamples
-from mfcl_jax.data.sex import Sex, partners
+from mfcl_jax.data.sex import Sex
 from mfcl_jax.errors import InputError
 from mfcl_jax.observations.age_compositions.kind import AgeObservations
 from mfcl_jax.observations.ageing_error import reading_matrices
 from mfcl_jax.observations.sampled_catches import lay_out
+from mfcl_jax.observations.sexes import fitted_partners
 from mfcl_jax.processes.context import Context
 
 CONCENTRATION_PHASE = 4
@@ -63,8 +64,7 @@ def build_ages(context: Context) -> None:
 def _rows(context: Context, samples: AgeSamples) -> tuple[Int[np.ndarray, " row"], Int[np.ndarray, " row"]]:
     """The samples that are fitted, and the composition of each. An empty one counts only beside the other sex."""
     fishery, own = context.data.incidents.fishery[samples.incident], np.arange(len(samples))
-    joint = context.per_fishery(context.spec.ages.sexes, "ages.sexes", "joint")[fishery] == "joint"
-    partner = np.where(joint, partners(samples.sex, samples.incident), own)
+    partner = fitted_partners(context, "ages", context.spec.ages.sexes, "joint", samples, fishery)
     sample = np.flatnonzero((partner != own) | samples.counts.any(axis=1))
     return sample, np.unique(np.minimum(own, partner)[sample], return_inverse=True)[1]
 

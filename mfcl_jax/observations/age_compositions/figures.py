@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mfcl_jax.observations.figures import STRONGEST_RESIDUAL, draw_means, effective_counts
-from mfcl_jax.plotting.drawing import BLUE, PALE, colour_bar, finish, fishery_label, over_time, panels
+from mfcl_jax.observations.figures import STRONGEST_RESIDUAL, by_fishery_and_sex, draw_means, effective_counts
+from mfcl_jax.plotting.drawing import BLUE, PALE, colour_bar, finish, over_time
 
 if TYPE_CHECKING:
     from mfcl_jax.report.contents import Contents
-
-SEXES = {"": "", "F": ", females", "M": ", males"}
 
 
 def _age_label(contents: Contents) -> str:
@@ -24,20 +19,12 @@ def _age_label(contents: Contents) -> str:
     return "Age class" if contents.data.ages.recruitment_age is None else "Age (years)"
 
 
-def _by_fishery_and_sex(contents: Contents, x: str, y: str) -> tuple[Figure, Iterator[tuple[Axes, Any]]]:
-    table = effective_counts(contents, "age")
-    table["sex"] = table.get("sex", "")
-    table["share_of"] = table.groupby(["fishery", table["sex"] == ""])["observed"].transform("sum")
-    groups: dict[Any, pd.DataFrame] = dict(iter(table.groupby(["fishery", "sex"])))
-    figure, all_axes = panels([fishery_label(contents, number) + SEXES[sex] for number, sex in groups], x, y)
-    return figure, zip(all_axes, groups.values(), strict=True)
-
-
 def age_compositions(contents: Contents) -> Figure:
     """All of a fishery's samples, each counted by its effective size. The last age holds all older fish."""
-    figure, series = _by_fishery_and_sex(contents, _age_label(contents), "Share of fish")
+    table = effective_counts(contents, "age")
+    figure, series = by_fishery_and_sex(contents, table, _age_label(contents), "Share of fish")
     for axes, rows in series:
-        shares = rows.groupby("age")[["observed", "predicted"]].sum() / rows["share_of"].iloc[0]
+        shares = rows.groupby("age")[["observed", "predicted"]].sum() / rows["observed"].sum()
         axes.bar(shares.index, shares["observed"], width=0.9, color=PALE, label="Observed")
         axes.plot(shares.index, shares["predicted"], ".-", color=BLUE, linewidth=1.2, label="Predicted")
     return finish(figure, whole_x=True)
@@ -45,7 +32,8 @@ def age_compositions(contents: Contents) -> Figure:
 
 def mean_ages(contents: Contents) -> Figure:
     """The mean reported age of each year's samples. Fish in a bin of several ages count as its first."""
-    figure, series = _by_fishery_and_sex(contents, "Year", f"Mean {_age_label(contents).lower()}")
+    table = effective_counts(contents, "age")
+    figure, series = by_fishery_and_sex(contents, table, "Year", f"Mean {_age_label(contents).lower()}")
     for axes, rows in series:
         draw_means(axes, rows, of="age", by="year")
     return over_time(figure, contents, from_zero=False)
@@ -56,9 +44,9 @@ def age_residuals(contents: Contents) -> Figure:
 
     A diagonal stripe is a year class that the model has wrong, and a horizontal one is selectivity or ageing error.
     """
-    figure, series = _by_fishery_and_sex(contents, "Year", _age_label(contents))
-    sampled = contents.table("age")["year"]
-    years = np.arange(sampled.min(), sampled.max() + 1)
+    table = effective_counts(contents, "age")
+    figure, series = by_fishery_and_sex(contents, table, "Year", _age_label(contents))
+    years = np.arange(table["year"].min(), table["year"].max() + 1)
     for axes, rows in series:
         sums = rows.groupby(["age", "year"])[["observed", "predicted", "variance"]].sum()
         residual = ((sums["observed"] - sums["predicted"]) / np.sqrt(sums["variance"].clip(lower=1e-12))).unstack()

@@ -9,9 +9,10 @@ from mfcl_jax.data import Dataset
 from mfcl_jax.data.sex import describe_sexes
 from mfcl_jax.observations.age_compositions.likelihood import AgeFit
 from mfcl_jax.observations.age_compositions.simulate import simulate_ages
-from mfcl_jax.observations.age_compositions.table import ages_table, mean_ages
+from mfcl_jax.observations.age_compositions.table import ages_table
 from mfcl_jax.observations.contract import Changes, Figures, Observations, Points
 from mfcl_jax.observations.rows import dated_until, select_rows
+from mfcl_jax.observations.sizes.table import sample_means
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.prediction import Prediction
 
@@ -69,7 +70,7 @@ class AgeObservations(AgeFit, Observations):
         return data, {"ages.included": False}
 
     def sample_means(self, context: Context, prediction: Prediction) -> "pd.DataFrame":
-        means, settings = mean_ages(self.table(prediction, context.data)), context.spec.ages
+        means, settings = sample_means(self.table(prediction, context.data), "age"), context.spec.ages
         if settings.likelihood == "dirichlet_multinomial":
             return means.assign(sample_divisor=np.nan)
         divisor = context.per_fishery(settings.sample_divisor, "ages.sample_divisor", 1.0)

@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 
 from mfcl_jax.errors import InputError, InputWarning
+from mfcl_jax.observations.ageing_error import Misreading, misreading
 from mfcl_jax.observations.ages.kind import AgeLengthObservations
 from mfcl_jax.observations.sampled_catches import lay_out
 from mfcl_jax.observations.sexes import SexedRows, fitted_partners, together
@@ -48,8 +49,21 @@ def build_age_lengths(context: Context) -> None:
         counts=(counts * weight[sample, None])[counts > 0],
         cut=Cut(np.asarray(settings.truncate_spread)),
         selection_within_age=_selection_within_age(context),
+        misreading=_misreading(context, samples.fishery[sample]),
     )
     context.add_term(term.name, term)
+
+
+def _misreading(context: Context, fishery: np.ndarray) -> Misreading | None:
+    compositions = context.data.ages
+    if context.spec.ageing_error.groups and compositions and compositions.recruitment_age is not None:
+        raise InputError(
+            "ageing_error: the age compositions are in years and the ages at length in age classes, expected one unit"
+        )
+    found = misreading(context, fishery)
+    if found is not None and context.spec.age_lengths.truncate_spread:
+        raise InputError("age_lengths.truncate_spread: found true, expected false for ages that are read with error")
+    return found
 
 
 def _selection_within_age(context: Context) -> bool:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.observations.ageing_error import Misreading
 from mfcl_jax.observations.compositions import TINY, SampledCatches
 from mfcl_jax.observations.sexes import SexedRows
 from mfcl_jax.processes.growth.length_at_age import Cut
@@ -38,6 +39,7 @@ class AgeLengthFit(eqx.Module):
     counts: Float[Array, " cell"]
     cut: Cut
     selection_within_age: bool = eqx.field(static=True)
+    misreading: Misreading | None = None
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
         return {"age_length": -self.counts @ self._log_chances(prediction)}
@@ -77,6 +79,11 @@ class AgeLengthFit(eqx.Module):
         return jnp.log(self.age_given_length(prediction).ravel()[self.cell] + LEAST_CHANCE)
 
     def age_given_length(self, prediction: Prediction) -> Float[Array, "row age"]:
+        """The chance of each reported age."""
+        chances = self._true_age_given_length(prediction)
+        return chances if self.misreading is None else self.misreading(chances)
+
+    def _true_age_given_length(self, prediction: Prediction) -> Float[Array, "row age"]:
         """Bayes' rule: each age's share of the catch, times the density of its caught fish at the row's length.
 
         With selectivity s(l) by length, that density is s(l) f(l | a) over the mean of s at that age. Every age in a

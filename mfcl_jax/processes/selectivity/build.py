@@ -50,14 +50,16 @@ def build_selectivity(context: Context) -> Selectivity:
             exponential_of_sum=settings.length_to_age == "exponential_of_sum",
             cut=Cut(np.asarray(settings.length_to_age == "exponential_of_sum")),
         )
-    return Selectivity(forms, selected, length_to_age, rows.of_incident, settings.multifan.unselected_floor)  # type: ignore[arg-type]
+    by_length = np.array([rows.curves[curve].by_length for curve in rows.curve])
+    mixed = by_length if by_length.any() and not by_length.all() else None
+    return Selectivity(forms, selected, length_to_age, rows.of_incident, settings.multifan.unselected_floor, mixed)  # type: ignore[arg-type]
 
 
 def selectivity_rows(context: Context) -> Rows:
     """What the rows of `Selectivities.at_age` are."""
     curves = [curve for stack in selectivity_stacks(context) for curve in stack.curves]
     used, timeline = incident_curves(context, curves), context.timeline
-    stage = timeline.stage[timeline.incident_step] if context.spec.selectivity.by_length else np.zeros_like(used)
+    stage = timeline.stage[timeline.incident_step] * np.array([curve.by_length for curve in curves])[used]
     unused = np.setdiff1d(np.arange(len(curves)), used)
     stages = len(timeline.elapsed)
     codes, row = np.unique(np.concatenate([used * stages + stage, unused * stages]), return_inverse=True)
@@ -117,6 +119,8 @@ def _add_decline_penalty(context: Context, rows: Rows, first_form: Any) -> None:
     if weight.any():
         context.add_term("selectivity.decline", Decline(weight))
     if context.spec.selectivity.penalties.decline_over_weights:
+        if not all(curve.by_length for curve in rows.curves):
+            raise InputError("selectivity.penalties.decline_over_weights: expected a curve by length in every fishery")
         points = np.tile(_weight_bin_positions(context), (len(weight), 1))
         context.add_term("selectivity.decline_over_weights", Decline(weight, replace(first_form, position=points)))
 

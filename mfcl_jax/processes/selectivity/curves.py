@@ -17,7 +17,9 @@ MULTIFAN_LOG_UNSELECTED = -20.0
 class Selectivities(eqx.Module):
     """A row is a curve; or, for selectivity by length, a curve at one stage of growth.
 
-    `log_curves` is over age classes, or over length bins for selectivity by length.
+    `log_curves` is over age classes, or over length bins for selectivity by length. In a model that has curves of both
+    kinds, `by_length` marks the rows of the second. The others then have an `at_length` of 1, and the shorter
+    `log_curves` are padded with their last values.
 
     With two sexes, `at_age` holds the females' age classes and then the males', `at_length` has a first axis for sex,
     and `log_curves` are the females'. `by_sex` has all three for each.
@@ -27,6 +29,7 @@ class Selectivities(eqx.Module):
     at_length: Float[Array, "row bin"] | None
     log_curves: Float[Array, "curve point"]
     sexes: tuple["Selectivities", ...] = ()
+    by_length: Bool[Array, " row"] | None = None
 
     @property
     def by_sex(self) -> tuple["Selectivities", ...]:
@@ -72,10 +75,15 @@ class Selectivity(eqx.Module):
     length_to_age: LengthToAge | None
     row: Int[np.ndarray, " incident"]
     unselected_floor: bool = eqx.field(static=True, default=False)
+    by_length: Bool[ArrayLike, " row"] | None = None
+    """Only if some rows are by length and others by age."""
 
     def __call__(self, schedules: Schedules) -> Selectivities:
-        log_curves = jnp.concatenate([form(schedules) for form in self.forms])
+        by_form = [form(schedules) for form in self.forms]
         unselected = np.exp(MULTIFAN_LOG_UNSELECTED) if self.unselected_floor else UNSELECTED
+        if self.by_length is not None:
+            return self._of_both_kinds(by_form, schedules, unselected)
+        log_curves = jnp.concatenate(by_form)
         if self.length_to_age is not None:
             at_length = jnp.exp(log_curves)[self.length_to_age.curve]
             at_age = jnp.where(self.selected, self.length_to_age(at_length, schedules), unselected)
@@ -84,3 +92,14 @@ class Selectivity(eqx.Module):
             log_curves = jnp.where(self.selected, log_curves, MULTIFAN_LOG_UNSELECTED)
             return Selectivities(jnp.exp(log_curves), None, log_curves)
         return Selectivities(jnp.where(self.selected, jnp.exp(log_curves), unselected), None, log_curves)
+
+    def _of_both_kinds(self, by_form: list[Array], schedules: Schedules, unselected: float) -> Selectivities:
+        assert self.length_to_age is not None
+        by_length = jnp.asarray(self.by_length)
+        ages, bins = jnp.shape(self.selected)[1], jnp.size(self.length_to_age.midpoints)
+        padded = [jnp.pad(logs, ((0, 0), (0, max(ages, bins) - logs.shape[1])), mode="edge") for logs in by_form]
+        log_curves = jnp.concatenate(padded)
+        curves = jnp.exp(log_curves)[self.length_to_age.curve]
+        at_length = jnp.where(by_length[:, None], curves[:, :bins], 1.0)
+        at_age = jnp.where(by_length[:, None], self.length_to_age(at_length, schedules), curves[:, :ages])
+        return Selectivities(jnp.where(self.selected, at_age, unselected), at_length, log_curves, by_length=by_length)

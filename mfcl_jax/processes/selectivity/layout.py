@@ -59,6 +59,10 @@ class Curve:
     def increasing(self) -> bool:
         return bool(one_of(self.group.settings.increasing, self.index))
 
+    @property
+    def by_length(self) -> bool:
+        return self.group.settings.axis == "length"
+
     def weight(self, setting: str, fishery: int) -> float:
         return float(one_of(getattr(self.group.settings, setting), self.group.members.index(fishery)))
 
@@ -77,8 +81,8 @@ def selectivity_groups(context: Context) -> list[Group]:
         keyed.append((f"selectivity (fishery {fishery}, in no group)", SelectivityGroup(fisheries=(fishery,))))
     groups = []
     for key, settings in keyed:
-        if context.spec.selectivity.by_length and settings.axis != "length":
-            raise InputError(f'{key}: found by = "{settings.axis}", expected "length", since another group has that')
+        if context.spec.selectivity.length_to_age != "mean" and settings.axis != "length":
+            raise InputError(f'{key}: found by = "{settings.axis}", expected "length" for selectivity.length_to_age')
         if context.spec.growth is None:
             if settings.by not in (None, "age"):
                 raise InputError(f'{key}: found by = "{settings.by}", expected "age" in a model with weight_at_age')
