@@ -67,10 +67,10 @@ def measure(
     scale[dense] = (curvature[dense] + damping) ** -0.5
     scale[diagonal] = (curvature[diagonal] + max(damping, 1.0)) ** -0.5
     hessian = (hessian + hessian.T) * np.outer(scale[dense], scale[dense] / 2)
-    return Preconditioner(scale, dense, _inverse_root(hessian, damping * scale[dense] ** 2).astype(np.float32))
+    return Preconditioner(scale, dense, inverse_root(hessian, damping * scale[dense] ** 2).astype(np.float32))
 
 
-def _inverse_root(hessian: np.ndarray, damping: np.ndarray) -> np.ndarray:
+def inverse_root(hessian: np.ndarray, damping: np.ndarray) -> np.ndarray:
     """R with R R' the inverse of the damped Hessian, in which negative curvature counts as positive."""
     ridge = np.diag(damping + SMALLEST_EIGENVALUE)
     try:
