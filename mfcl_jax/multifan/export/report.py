@@ -1,6 +1,4 @@
-"""A model's results in the files that MULTIFAN-CL writes, for the scripts that read those."""
-
-from pathlib import Path
+"""What goes in plot.rep, from a model and its prediction."""
 
 import equinox as eqx
 import jax
@@ -9,11 +7,9 @@ from jaxtyping import Array, Float
 
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.errors import InputError
-from mfcl_jax.formats.atomic import make_folder, write_text
-from mfcl_jax.formats.text import FilePath
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.multifan.export.advice import advice_sections
-from mfcl_jax.multifan.export.plot_rep import FisheryReport, PlotReport, format_plot_rep
+from mfcl_jax.multifan.export.plot_rep import FisheryReport, PlotReport
 from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.fishing.build_catchability import sharing
@@ -24,17 +20,6 @@ from mfcl_jax.processes.selectivity.build import Rows, selectivity_rows
 
 PLOT_REP = "plot.rep"
 COHORT = 1000.0
-
-
-def export_plot_rep(model: Assembly, prediction: Prediction, folder: FilePath, force: bool = False) -> Path:
-    """Write `plot.rep` into a folder, and return its path."""
-    path = Path(folder) / PLOT_REP
-    if path.exists() and not force:
-        raise InputError(f"{path}: it exists already; give --force to replace it")
-    text = format_plot_rep(plot_report(model, prediction))
-    make_folder(Path(folder))
-    write_text(path, text)
-    return path
 
 
 def plot_report(model: Assembly, prediction: Prediction) -> PlotReport:
