@@ -82,9 +82,17 @@ def _write(made: Translation, out: FilePath, force: bool) -> Path:
 
 
 def export_assessment(fit: "Fit", out: FilePath, *, force: bool = False) -> list[Path]:
-    """Write a run's results into the folder `out`, in the layout of MULTIFAN-CL's reports. Returns the files' paths."""
-    from mfcl_jax.multifan.export.report import PLOT_REP, export_plot_rep
+    """Write a run's results into the folder `out`, in the files that MULTIFAN-CL writes. Returns their paths.
+
+    What those files cannot express is left out, with an `InputWarning` that names it.
+    """
+    from mfcl_jax.multifan.export.folder import prepare_export
+    from mfcl_jax.multifan.export.par import Results
     from mfcl_jax.results.additions import adding
 
-    with adding(fit, Path(out, PLOT_REP)):
-        return [export_plot_rep(fit.model, fit.prediction, out, force)]
+    export = prepare_export(Results(fit.model, fit.prediction, fit.components, fit.summary.max_gradient), Path(out))
+    with adding(fit, *export.paths):
+        export.write(force)
+    for remark in export.remarks:
+        warnings.warn(f"{out}: {remark}", InputWarning, stacklevel=2)
+    return list(export.files)

@@ -40,7 +40,7 @@ def report(run: RunFolder, device: Device = Processor.CPU) -> None:
 
 
 def export(run: RunFolder, out: OutFolder, device: Device = Processor.CPU, force: Force = False) -> None:
-    """Write DIR/plot.rep in MULTIFAN-CL's layout.
+    """Write MULTIFAN-CL's files into DIR: its report, a .par file, the fits to sizes, catches and likelihoods.
 
     Example: mfcl-jax export run --out exported
     """

@@ -162,7 +162,8 @@ def write_model_file(path: FilePath, spec: ModelSpec, header: str = "", compact:
     arrays, longest = {}, LONGEST_IN_COMPACT_FILE if compact else LONGEST_INLINE_START
     for key, table in tables(settings):
         for name, value in table.items():
-            if isinstance(value, list) and _count_numbers(value) > longest and "fisheries" not in f"{key}.{name}":
+            long = isinstance(value, list) and _count_numbers(value) > longest and "fisheries" not in f"{key}.{name}"
+            if long or f"{key}.{name}" == "imported.par.blocks":
                 arrays[_side_key(key, name)], table[name] = value, START_FILE
     with together():
         if arrays:

@@ -5,6 +5,14 @@ from pydantic import Field
 from mfcl_jax.spec.base import Section
 
 
+class ImportedPar(Section):
+    """What `export` needs to write a .par file."""
+
+    phase: int = Field(ge=0, le=99, description="The number in the names of the exported .par file and its report")
+    program: int = Field(ge=1000, le=9999, description="The version of MULTIFAN-CL that made the run: 2276 is 2.2.7.6")
+    blocks: tuple[str, ...] = Field(description="The run's flags, and values for which the model has no parameter")
+
+
 class Imported(Section):
     """The run that this model was imported from. Nothing here changes the model."""
 
@@ -17,3 +25,4 @@ class Imported(Section):
     fingerprint: str = Field(
         "", description="Stands for the settings and data as imported. Once they change, nothing is compared"
     )
+    par: ImportedPar | None = None

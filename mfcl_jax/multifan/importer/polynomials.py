@@ -53,9 +53,9 @@ def translate(run: Run, log_mean: float | None) -> Settings:
     first_season = Timeline.of(run.data).season[0]
     if first_season and not recruits.all():
         run.refuse("parest", 155, "seasons without recruitment need data that start in the first season of the year")
-    patterns, base = contrasts(recruits), run.flags.parest[389] or 10
+    patterns, base = contrasts(recruits), base_level(run)
     shapes = {effect: _shape(run, effect, years) for effect in EFFECTS}
-    theirs = {effect: _rounded_polynomials(years, shape) for effect, shape in shapes.items()}
+    theirs = rounded_bases(run)
     log_recruits = None
     if run.par is not None and run.par.polynomial_coefficients is not None:
         log_recruits = np.roll(_log_recruits(run, patterns, theirs, base), first_season, axis=1)
@@ -85,6 +85,16 @@ def translate(run: Run, log_mean: float | None) -> Settings:
     if shapes["region"].terms and len(shares) > 1 and shares.sum() > 0:
         settings |= {"share_target": shares, "share_penalty": age[110] / 10 if age[110] > 0 else 0.1}
     return {"log_mean": estimate(log_mean, True), "polynomials": settings}
+
+
+def base_level(run: Run) -> float:
+    return run.flags.parest[389] or 10
+
+
+def rounded_bases(run: Run) -> dict[str, Float[np.ndarray, "term year"]]:
+    """MULTIFAN-CL's own polynomials for each effect."""
+    years = -(-run.shape.periods // run.shape.seasons)
+    return {effect: _rounded_polynomials(years, _shape(run, effect, years)) for effect in EFFECTS}
 
 
 def _shape(run: Run, effect: str, years: int) -> _Numbers:

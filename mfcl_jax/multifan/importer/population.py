@@ -46,7 +46,7 @@ NO_EFFECT: FlagRows = recruitment.NO_EFFECT | {("age", 69): "Use movement rates,
 def translate(run: Run) -> Settings:
     recruits = recruitment.translate(run)
     curve, prior_constant = _stock_recruitment(run)
-    if offset := recruitment.constant_penalties(run) + prior_constant:
+    if offset := sum(recruitment.constant_penalties(run).values()) + prior_constant:
         recruits["objective_offset"] = offset
     return {
         "population": {"biomass_timing": "before_movement"},
@@ -57,7 +57,7 @@ def translate(run: Run) -> Settings:
     }
 
 
-def _movement_order(run: Run) -> np.ndarray:
+def movement_order(run: Run) -> np.ndarray:
     """The calendar's index of each of MULTIFAN-CL's movements, which it sorts from the month of recruitment."""
     calendar = run.data.calendar
     return np.argsort((np.array(calendar.movement_weeks) - 1 - 4 * (calendar.first_month - 1)) % 48)
@@ -67,7 +67,7 @@ def _movement(run: Run) -> Settings:
     age, par = run.flags.age, run.par
     if len(run.data.regions) == 1:
         return {}
-    rows = np.argsort(_movement_order(run))
+    rows = np.argsort(movement_order(run))
     if age[114]:
         if (source := par or run.nearby_par) is None:
             run.refuse("age", 114, "the matrices are held only in a .par file; import that with the script")
@@ -122,7 +122,7 @@ def _initial_population(run: Run, log_mean: Settings | float) -> Settings:
             "penalty": recruitment.size_weight(run),
         }
         if several_regions:
-            settings["movements"] = [_movement_order(run)[min(run.flags.parest[357], run.shape.movements - 1, 1)] + 1]
+            settings["movements"] = [movement_order(run)[min(run.flags.parest[357], run.shape.movements - 1, 1)] + 1]
         return settings
 
     if (age[95] or age[94] == 2) and not seasons < age[95] <= run.shape.periods:
@@ -164,7 +164,7 @@ def _spline(run: Run) -> Settings:
 
 def _equilibrium_movements(run: Run) -> np.ndarray:
     """MULTIFAN-CL ends each interval with the movement that began it, or under parest flag 357 with the next."""
-    timeline, order, seasons = Timeline.of(run.data), _movement_order(run), run.shape.seasons
+    timeline, order, seasons = Timeline.of(run.data), movement_order(run), run.shape.seasons
     movement = timeline.movement[timeline.begins_interval & (timeline.period < seasons)]
     number = np.argsort(order)[movement]
     if run.flags.parest[357]:

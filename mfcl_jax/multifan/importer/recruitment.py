@@ -125,13 +125,13 @@ def _regional(run: Run) -> tuple[Settings, Settings]:
     return settings, weights
 
 
-def constant_penalties(run: Run) -> float:
+def constant_penalties(run: Run) -> dict[str, float]:
     """What MULTIFAN-CL adds to its objective for values that the model no longer uses.
 
     After a switch to polynomials it goes on penalising the deviations that an earlier phase left in the .par file.
     """
     if run.par is None or run.flags.parest[155] <= 0:
-        return 0.0
+        return {}
     deviations, weights, year = _log_deviations(run), _weights(run), run.shape.seasons
     by_year = np.resize(np.append(np.zeros(year), deviations[year - 1 :]), (run.shape.periods // year, year))
     measures = {
@@ -140,4 +140,4 @@ def constant_penalties(run: Run) -> float:
         "last_change": np.diff(deviations[-2:]),
         "curvature": np.diff(by_year, 2, axis=0),
     }
-    return float(sum(weights[name] * np.square(values).sum() for name, values in measures.items()))
+    return {name: float(weights[name] * np.square(values).sum()) for name, values in measures.items()}

@@ -114,10 +114,10 @@ def _reporting(run: Run) -> Settings:
     fish, n_groups = run.flags.fish, len(run.flags.tag[1])
     rate = np.ones(len(fish[33])) if run.par is None else run.par.fish_pars[2]
     if not run.flags.age[198] or run.ini.reporting is None:
-        rates = _rates(run, Reporting(*(row[None] for row in (rate, fish[34], fish[33], fish[36], fish[35]))))
+        rates = rates_of_table(run, Reporting(*(row[None] for row in (rate, fish[34], fish[33], fish[36], fish[35]))))
         return {"reporting": [{"fisheries": _numbers(cells[0]), **entry} for cells, entry in rates]}
 
-    rates = _rates(run, run.ini.reporting)
+    rates = rates_of_table(run, run.ini.reporting)
     rate_of = np.argmax([cells[:n_groups] for cells, _ in rates], axis=0)
     _, first, programme = np.unique(rate_of, axis=0, return_index=True, return_inverse=True)
     leaders = {f"programme_{number}": group for number, group in enumerate(np.sort(first), 1)}
@@ -133,7 +133,7 @@ def _reporting(run: Run) -> Settings:
     return {"programmes": programmes, "reporting": entries}
 
 
-def _rates(run: Run, table: Reporting) -> list[tuple[np.ndarray, Settings]]:
+def rates_of_table(run: Run, table: Reporting) -> list[tuple[np.ndarray, Settings]]:
     """The cells of the table that each rate covers, and its settings. A group's first prior is its only one."""
     labels = table.group if table.group.any() else np.arange(table.group.size).reshape(table.group.shape)
     lower, upper = 0.001, run.flags.parest[33] / 100 or 1.01

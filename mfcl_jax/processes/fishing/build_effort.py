@@ -26,7 +26,7 @@ def build_effort(context: Context) -> Effort | None:
     _check_incidents(context)
     effort = np.maximum(normalised_effort(context.data, sharing(context, "effort_scale")), LEAST_EFFORT)
     deviating = deviating_incidents(context)
-    penalised, weight = _deviation_weights(context, effort)
+    penalised, weight = deviation_weights(context, effort)
 
     # A free deviation with no penalty absorbs any change in catchability, so its incident says nothing about it.
     informative = context.on_effort & (penalised | ~deviating | spec.effort.deviations.fixed)
@@ -57,7 +57,7 @@ def _refuse(context: Context, wrong: Bool[np.ndarray, " incident"], cause: str) 
         raise InputError(f"{context.data.incidents.describe(int(wrong.argmax()))} has {cause}")
 
 
-def _deviation_weights(
+def deviation_weights(
     context: Context, effort: Float[np.ndarray, " incident"]
 ) -> tuple[Bool[np.ndarray, " incident"], Float[np.ndarray, " incident"]]:
     """Which incidents' deviations are penalised, and how hard (D.1). A gap in a fishery's effort has no penalty."""
