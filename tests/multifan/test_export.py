@@ -7,7 +7,8 @@ import pytest
 import mfcl_jax
 from mfcl_jax.errors import InputWarning
 from mfcl_jax.importing import import_assessment
-from mfcl_jax.multifan.export.report import export_plot_rep
+from mfcl_jax.multifan.export.plot_rep import format_plot_rep
+from mfcl_jax.multifan.export.report import plot_report
 from tests.multifan import simulated
 
 # What FLR4MFCL's read.MFCLRep searches for. It takes the first line that matches, and counts lines from there.
@@ -55,7 +56,7 @@ def simulated_report(either_run, tmp_path_factory):
     """The lines of the report."""
     out = tmp_path_factory.mktemp("export")
     model = mfcl_jax.load(either_run.imported(out))
-    return [line for line in export_plot_rep(model, model.evaluate()[0], out).read_text().splitlines() if line.strip()]
+    return [line for line in format_plot_rep(plot_report(model, model.evaluate()[0])).splitlines() if line.strip()]
 
 
 def under(found, start):
@@ -113,7 +114,7 @@ def exported(request, reference, tmp_path_factory):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         model = mfcl_jax.load(import_assessment(frq, par, out, age_length=aged))
-    ours = export_plot_rep(model, model.evaluate()[0], out / "new").read_text()
+    ours = format_plot_rep(plot_report(model, model.evaluate()[0]))
     # Only the published report has the stock without fishing.
     published = next(folder.glob("plot-*.par.rep")).read_text()
     theirs = (folder / "mfcl" / "plot.rep").read_text() + published[published.index("# Total biomass in absence") :]

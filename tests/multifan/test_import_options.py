@@ -65,7 +65,7 @@ def test_a_run_carries_the_warning_and_its_results_can_be_exported(tmp_path, obj
     run = mfcl_jax.open_run(tmp_path / "run")
     assert sum("7.00 below" in text for text in run.warnings) == 1
     assert alarms(run.model)[0] in run.warnings
-    [report] = mfcl_jax.export_assessment(run, tmp_path / "exported")
+    report, *_ = mfcl_jax.export_assessment(run, tmp_path / "exported")
     assert "# Adult biomass" in report.read_text()
     assert command("export", tmp_path / "run", "--out", tmp_path / "exported") == 2
     assert command("export", tmp_path / "run", "--out", tmp_path / "exported", "--force") == 0

@@ -192,19 +192,26 @@ def _catchability(model: Assembly, terms: dict[str, Any]) -> Iterator[Section]:
     if (walk := terms.get("catchability_walk")) is not None:
         owner = np.concatenate([np.full(stepping.sum(), first) for first, stepping in walk_dates(model).items()])
         by_fishery = np.bincount(owner, np.asarray(walk.weight) * np.square(walk.values), len(by_fishery))
-    labels = _labels(model, 29, sharing(model.context, "walk"), np.unique(model.data.incidents.fishery[model.context.on_effort]))
+    labels = _labels(
+        model, 29, sharing(model.context, "walk"), np.unique(model.data.incidents.fishery[model.context.on_effort])
+    )
     yield "catchability_dev_penalty_by_fishery", by_fishery * (labels is None)
     yield "catchability_dev_penalty_by_group", [] if labels is None else np.bincount(labels, by_fishery)
 
 
-def _sizes(model: Assembly, terms: dict[str, Any], points: dict[str, np.ndarray], measure: Measure) -> Iterator[Section]:
+def _sizes(
+    model: Assembly, terms: dict[str, Any], points: dict[str, np.ndarray], measure: Measure
+) -> Iterator[Section]:
     samples, listed = getattr(model.data, f"{measure}s"), listed_samples(model, measure)
     fishery, values = np.zeros(0, int), np.zeros(len(listed))
     if samples is not None:
         fishery = model.data.incidents.fishery[samples.incident[listed]]
     if measure in points:
         term, log_variance = terms[measure], getattr(model.spec, f"{measure}s").log_variance
-        sample, by_slot = np.asarray(term.sample), points[measure] + _constants(term.likelihood, samples.bins.count, log_variance)
+        sample, by_slot = (
+            np.asarray(term.sample),
+            points[measure] + _constants(term.likelihood, samples.bins.count, log_variance),
+        )
         values = np.bincount(sample[sample >= 0], by_slot[sample >= 0], len(samples))[listed]
     yield (
         f"total {measure} component of likelihood for each fishery",
@@ -222,7 +229,9 @@ def _constants(likelihood: Any, bins: int, log_variance: bool) -> np.ndarray | f
         return np.where(fitted, of_variance, np.log(1 + FLAT_TAIL)).sum(axis=1)
     if isinstance(likelihood, DirichletMultinomial):
         occupied, slots = likelihood.occupied, len(likelihood.group)
-        arrangements = np.bincount(np.asarray(occupied.index) // bins, scipy.special.gammaln(np.asarray(occupied.counts) + 1), slots)
+        arrangements = np.bincount(
+            np.asarray(occupied.index) // bins, scipy.special.gammaln(np.asarray(occupied.counts) + 1), slots
+        )
         return arrangements - scipy.special.gammaln(float(likelihood.maximum_size) + 1)
     return 0.0
 
@@ -241,7 +250,9 @@ def _tags(model: Assembly, cells: Any, points: np.ndarray) -> Iterator[Section]:
     release, count = np.asarray(cells.group), labels.max() + 1
     key = release * count + labels[np.asarray(cells.fishery)]
     order = np.lexsort((np.asarray(cells.step), key))
-    rows: Sequence[np.ndarray] = np.split(points[order], np.searchsorted(key[order], np.arange(1, (releases + 1) * count)))
+    rows: Sequence[np.ndarray] = np.split(
+        points[order], np.searchsorted(key[order], np.arange(1, (releases + 1) * count))
+    )
     yield f"Tag likelihood by tag release by {units}", None
     for group in range(releases + int(release.max() == releases)):
         if group == releases:

@@ -120,7 +120,9 @@ def _draft(results: Results, name: str, data_files: dict[str, Path], program: in
     for file, text in files.items():
         (folder / file).write_text(text)
     try:
-        made = translate_assessment(data_files["frq"], folder / name, data_files.get("tag"), data_files.get("age_length"))
+        made = translate_assessment(
+            data_files["frq"], folder / name, data_files.get("tag"), data_files.get("age_length")
+        )
         spec = validate(made.settings, name)
     except InputError as error:
         cause = str(error).replace(str(folder / name), name)

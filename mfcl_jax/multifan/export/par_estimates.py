@@ -84,8 +84,8 @@ def _growth(blocks: ParBlocks, model: Assembly, values: Values) -> None:
 
 def _maturity(blocks: ParBlocks, model: Assembly, prediction: Prediction) -> None:
     """FLR4MFCL takes maturity at age from the file, so it is there even when it follows from maturity at length."""
-    at_length = model.spec.reproduction.maturity_at_length
-    blocks["maturity"] = prediction.schedules.maturity
+    at_age, at_length = model.spec.reproduction.maturity_at_age, model.spec.reproduction.maturity_at_length
+    blocks["maturity"] = at_age if np.shape(at_age) == (blocks.ages,) else prediction.schedules.maturity
     if at_length is None or np.shape(at_length) != blocks["maturity_at_length"].shape:
         blocks.flags.age[188] = 0
     else:
@@ -121,6 +121,8 @@ def _recruitment(blocks: ParBlocks, values: Values, prediction: Prediction) -> N
     blocks["log_recruits"] = _log(np.asarray(prediction.recruits).T)
     if (deviations := values.get("recruitment.deviations")) is not None:
         blocks["log_scale"], blocks["relative_recruitment"] = values["recruitment.log_mean"], 1
+        if blocks.flags.parest[398]:
+            blocks["relative_recruitment"] = np.exp(deviations).mean()
         blocks["relative_recruitment"][: len(deviations)] = np.exp(deviations)
     if (regional := values.get("recruitment.regional_deviations")) is not None:
         blocks["regional_deviations"][: len(regional)] = regional
@@ -222,7 +224,9 @@ def walk_dates(model: Assembly) -> dict[int, np.ndarray]:
     """By the first fishery of each walk in catchability, whether it steps on each of its dates after the first."""
     incidents, walk = model.data.incidents, model.spec.catchability.walk
     interval = model.context.per_fishery(walk.interval_months, "catchability.walk.interval_months", 36)
-    dates = {int(m[0]): np.unique(months_elapsed(incidents)[np.isin(incidents.fishery, m)]) for m in sharers(model, "walk")}
+    dates = {
+        int(m[0]): np.unique(months_elapsed(incidents)[np.isin(incidents.fishery, m)]) for m in sharers(model, "walk")
+    }
     return {first: takes_step(own, interval[first])[1:] for first, own in dates.items()}
 
 

@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, Int
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.observations.compositions import TINY, Compositions
 from mfcl_jax.observations.sampled_catches import lay_out
+from mfcl_jax.processes.growth.length_at_age import Cut
 from mfcl_jax.processes.prediction import Prediction
 
 Measure = Literal["length", "weight"]
@@ -55,7 +56,10 @@ def format_size_fit(model: Assembly, prediction: Prediction, measure: Measure) -
         yield from (*remark("#predicted weight distribution by age"), *map(_row, by_age[row]), "")
 
     lines = ["# FIT 3", " 0 0 20 0 0 0 0 0 0 0", f"{bins.count} {bins.first:.10g} {bins.width:.10g}"]
-    lines += [str(len(fisheries) + 1), _row(np.append(np.bincount(fishery, minlength=len(fisheries)), len(fisheries)), " %d")]
+    lines += [
+        str(len(fisheries) + 1),
+        _row(np.append(np.bincount(fishery, minlength=len(fisheries)), len(fisheries)), " %d"),
+    ]
     lines += [str(ages), "# Fishery species pointer ", "  " + " 1" * len(fisheries)]
     for number in fisheries:
         lines.append(f"# fishery {number + 1}")
@@ -93,7 +97,7 @@ def _predicted_by_age(
         length_midpoints=model.data.lengths.bins.midpoints,  # type: ignore[arg-type]
         width=bins.width,
         measure=measure,
-        truncated=jnp.asarray(settings.truncate_spread),
+        cut=Cut(np.asarray(settings.truncate_spread)),
         rescale=settings.rescale,
     )
     by_slot = np.asarray(_by_age(on_device(compositions), prediction))

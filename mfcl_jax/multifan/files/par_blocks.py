@@ -20,7 +20,15 @@ _KEPT_OF_INI = (
 )
 _KEPT_OF_PAR = (
     *("initial_level", "recruitment_times", "relative_recruitment", "initial_population", "catchability"),
-    *("availability", "movement_priors", "fish_pars", "species_pars", "sv", "logistic_normal"),
+    *(
+        "availability",
+        "movement_priors",
+        "fish_pars",
+        "species_pars",
+        "sv",
+        "logistic_normal",
+        "missing_effort_catchability",
+    ),
 )
 
 
@@ -102,6 +110,7 @@ def _blank(shape: Shape, ages: int) -> dict[str, np.ndarray]:
         "regional_shares": (regions,),
         "regional_deviations": (periods, regions),
         "effort_deviations": (incidents,),
+        "missing_effort_catchability": (fisheries,),
         "fish_pars": (50, fisheries),
         "effort_regression": (fisheries, 25),
         "species_pars": (20,),

@@ -107,7 +107,7 @@ def _fisheries(blocks: ParBlocks) -> Iterator[Block]:
     yield "# natural mortality coefficient", [blocks["natural_mortality"]]
     yield "# average catchability coefficients", [blocks["catchability"]]
     yield "# initial trend in catchability coefficients", [np.zeros(fisheries)]
-    yield "# q0_miss", [np.zeros(fisheries)]
+    yield "# q0_miss", [blocks["missing_effort_catchability"]]
     if blocks.shape.missing_catch_levels:
         yield "# fm_level_devs", [np.zeros(blocks.shape.missing_catch_levels)]
 
@@ -115,7 +115,13 @@ def _fisheries(blocks: ParBlocks) -> Iterator[Block]:
 def _movement(blocks: ParBlocks) -> Iterator[Block]:
     unused, pairs = 0 * blocks["movement"], np.zeros((blocks.shape.movements, blocks.shape.routes // 2))
     yield "# movement map", [blocks["movement_map"]]
-    for name, rows in {"": blocks["movement"], "x": blocks["movement_x"], "y1": pairs, "y2": pairs, "z": unused}.items():
+    for name, rows in {
+        "": blocks["movement"],
+        "x": blocks["movement_x"],
+        "y1": pairs,
+        "y2": pairs,
+        "z": unused,
+    }.items():
         yield f"# {name}diff_coffs movement coefficients", rows
     yield "# movement matrices", []
     for period, by_age in enumerate(blocks["movement_matrices"], 1):

@@ -13,6 +13,7 @@ from mfcl_jax.multifan.files.ini import read_ini
 from mfcl_jax.multifan.files.par import is_par
 from mfcl_jax.multifan.importer import projection, versions
 from mfcl_jax.multifan.importer.editable import editable
+from mfcl_jax.multifan.importer.kept_run import kept_run
 from mfcl_jax.multifan.importer.phases import add_phases
 from mfcl_jax.multifan.importer.regional_scaling import with_regional_scaling
 from mfcl_jax.multifan.importer.run import Run, Settings, plain
@@ -69,6 +70,7 @@ def translate_assessment(
         header += f" That file records {run.par.n_parameters} parameters."
         record["objective"] = versions.recorded_objective(run.par)
         record["likeliest_cause"] = _likeliest_cause(run, left_out)
+    record["par"] = kept_run(projection.historical(run), par_or_ini, len(runs))
     scenario = projection.scenario(run, settings, source)
     refusal = f"{source}: its settings do not make a valid model, so nothing was imported"
     settings = editable(migrated(settings), run.data, refusal) | {"imported": record}
