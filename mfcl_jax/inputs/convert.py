@@ -22,6 +22,7 @@ from mfcl_jax.inputs.copies import copy_files
 from mfcl_jax.inputs.dataset import data_files, read_dataset
 from mfcl_jax.inputs.defaults import USUAL_INDEX_SD
 from mfcl_jax.multifan.files.dataset import for_multifan, multifan_files, write_multifan
+from mfcl_jax.multifan.files.frq import read_frq
 from mfcl_jax.multifan.files.reg_scaling import dated_reg_scaling
 from mfcl_jax.spec.base import fishery_index
 from mfcl_jax.spec.catch import Indices
@@ -60,6 +61,8 @@ def convert(
     else:
         files = multifan_files(source, tag, age_length) | dated_reg_scaling(source)
     dataset = read_dataset(**files, sexes=1).without_sexes() if is_model else read_dataset(**files)
+    if "frq" in files:
+        read_frq(files["frq"]).warn_of_projection(files["frq"])
 
     # The files are made elsewhere first, since their names say whether anything would be replaced.
     with TemporaryDirectory() as scratch:

@@ -31,6 +31,7 @@ def init_model(
     """Write `out/model.toml` and copies of the data files. Returns the model file's path."""
     check_free(out, force)
     header = read_frq(frq)
+    header.warn_of_projection(frq)
     data = complete_dataset(header, frq, tag, age_length, labels_beside(frq))
     numbers = [str(number) for number in range(1, len(data.fisheries) + 1)]
     settings: dict[str, Any] = {"format_version": MODEL_VERSION, **ini_biology(ini, data, header.tag_groups)}

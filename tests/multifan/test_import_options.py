@@ -173,6 +173,15 @@ def test_projection_years_become_a_scenario_and_the_model_ends_before_them(tmp_p
     assert [scenario["multiplier"][name] for name in simulated.NAMES[1:4]] == pytest.approx(300 / base[1:])
 
 
+def test_init_and_convert_say_that_they_leave_out_projection_years(tmp_path, capsys):
+    run = with_projection(tmp_path / "run")
+    for name, *others in (["init", run.file("ini")], ["convert"]):
+        assert command(name, run.file("frq"), *others, "--out", tmp_path / name) == 0
+        assert "32 incidents in projection years, 2005 to 2006, are left out" in " ".join(
+            capsys.readouterr().err.split()
+        )
+
+
 def test_fisheries_must_start_their_projection_together(tmp_path):
     frq = with_projection(tmp_path / "run").file("frq")
     frq.write_text(frq.read_text().replace("2005 2005 2005 2005", "2005 2005 2005 2004"))

@@ -171,9 +171,10 @@ def _labels(model: Assembly, flag: int, group: np.ndarray, among: Any = ...) -> 
     The groups keep the numbers of the imported run's fish flag, if that groups the fisheries `among` as the model does.
     """
     blocks = imported_blocks(model)
-    if blocks is not None and (labels := blocks.flags.fish[flag]).min() > 0:
-        if np.array_equal(*(each[among][:, None] == each[among] for each in (labels, group))):
-            return labels - 1
+    labels = 0 * group if blocks is None else blocks.flags.fish[flag]
+    theirs, ours = (each[among][:, None] == each[among] for each in (labels, group))
+    if labels.min() > 0 and np.array_equal(theirs, ours):
+        return labels - 1
     return group if len(np.unique(group)) < len(group) else None
 
 

@@ -29,7 +29,7 @@ from mfcl_jax.processes.prediction import Prediction
 from mfcl_jax.processes.selectivity.layout import selectivity_groups
 from mfcl_jax.spec.model import ModelSpec
 
-SELECTIVITY_FILES = ("selblocks.dat", "selblocks_ff16.dat", "selseas_ff16.dat")
+DATA_KINDS = ("catch", "index", "length", "weight", "tags", "age_length", "regional_scaling")
 #: How closely the imported file must give each part of the objective, and the estimates and biomasses relatively.
 OBJECTIVE_TOLERANCE, RELATIVE_TOLERANCE = 1e-4, 1e-6
 MOST_NAMED = 8
@@ -69,6 +69,8 @@ def par_files(results: Results, name: str) -> tuple[dict[str, str], list[str]]:
     model = results.model
     if model.builders:
         raise InputError(f"MULTIFAN-CL has no counterpart of the builders {', '.join(sorted(model.builders))}")
+    if foreign := [name for name in model.data_components if name not in DATA_KINDS]:
+        raise InputError(f"MULTIFAN-CL has no likelihood for the model's {', '.join(foreign)} data")
     if model.spec.imported is None or model.spec.imported.par is None:
         raise InputError(
             "the model has no MULTIFAN-CL flags to write (imported.par). Only a model from `import` has them, and one "

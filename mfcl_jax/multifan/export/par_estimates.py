@@ -43,8 +43,8 @@ _GROWTH = {
     "sd": ("spread", 0),
     "sd_trend": ("spread", 1),
 }
-#: Stands for the logarithm of no recruits, or of no movement.
-_LOG_OF_NOTHING = -50.0
+#: The file holds logarithms, even where there are no recruits.
+_FEWEST_RECRUITS = 1e-20
 
 
 def put_estimates(blocks: ParBlocks, model: Assembly, prediction: Prediction, run: Run) -> None:
@@ -118,7 +118,7 @@ def _natural_mortality(blocks: ParBlocks, model: Assembly, values: Values) -> No
 
 
 def _recruitment(blocks: ParBlocks, values: Values, prediction: Prediction) -> None:
-    blocks["log_recruits"] = _log(np.asarray(prediction.recruits).T)
+    blocks["log_recruits"] = np.log(np.maximum(np.transpose(prediction.recruits), _FEWEST_RECRUITS))
     if (deviations := values.get("recruitment.deviations")) is not None:
         blocks["log_scale"], blocks["relative_recruitment"] = values["recruitment.log_mean"], 1
         if blocks.flags.parest[398]:
@@ -128,10 +128,6 @@ def _recruitment(blocks: ParBlocks, values: Values, prediction: Prediction) -> N
         blocks["regional_deviations"][: len(regional)] = regional
     if (half_saturation := values.get("stock_recruitment.half_saturation")) is not None:
         blocks["sv"][20] = half_saturation - 0.001
-
-
-def _log(values: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(values, math.exp(_LOG_OF_NOTHING)))
 
 
 def _polynomials(blocks: ParBlocks, model: Assembly, values: Values, run: Run) -> None:
@@ -166,10 +162,6 @@ def _movement(blocks: ParBlocks, values: Values, prediction: Prediction, run: Ru
     for name, block in (("movement.rates", "movement"), ("movement.age_slopes", "movement_age_slope")):
         if name in values:
             blocks[block] = np.broadcast_to(values[name], blocks[block].shape)[order]
-    # Under age flag 184 the program reads log rates on an orthonormal basis, whose first vector is their mean.
-    logs = _log(blocks["movement"]).ravel()
-    basis, triangle = np.linalg.qr(np.column_stack([np.ones(len(logs)), np.eye(len(logs))[:, :-1]]))
-    blocks["movement_x"].flat = logs @ basis * np.sign(np.diag(triangle))
 
 
 def _selectivity(blocks: ParBlocks, model: Assembly, values: Values) -> None:

@@ -28,6 +28,16 @@ class Frq:
     tag_groups: int = 0
     projected: Dataset | None = None
 
+    def warn_of_projection(self, path: FilePath) -> None:
+        """For a command that makes no use of the projection years."""
+        if (future := self.future) is not None:
+            warnings.warn(
+                f"{path}: its {len(future):,} incidents in projection years, {future.year[0]} to {future.year[-1]}, "
+                "are left out. `import` turns them into a scenario for `project`",
+                InputWarning,
+                stacklevel=2,
+            )
+
     @property
     def future(self) -> Incidents | None:
         """The incidents of the projection years."""

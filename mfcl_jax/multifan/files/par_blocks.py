@@ -20,6 +20,7 @@ _KEPT_OF_INI = (
 )
 _KEPT_OF_PAR = (
     *("initial_level", "recruitment_times", "relative_recruitment", "initial_population", "catchability"),
+    "regional_deviations",
     *(
         "availability",
         "movement_priors",
@@ -104,7 +105,7 @@ def _blank(shape: Shape, ages: int) -> dict[str, np.ndarray]:
         "polynomial_coefficients": (shape.seasons * regions, -(-periods // shape.seasons)),
         "log_recruits": (regions, periods),
         "movement_map": (shape.movements,),
-        **dict.fromkeys(("movement", "movement_x", "movement_age_slope"), routes),
+        **dict.fromkeys(("movement", "movement_age_slope"), routes),
         "movement_priors": (3, *routes),
         "movement_matrices": (shape.movements, ages, regions, regions),
         "regional_shares": (regions,),

@@ -117,7 +117,7 @@ def _movement(blocks: ParBlocks) -> Iterator[Block]:
     yield "# movement map", [blocks["movement_map"]]
     for name, rows in {
         "": blocks["movement"],
-        "x": blocks["movement_x"],
+        "x": unused,
         "y1": pairs,
         "y2": pairs,
         "z": unused,
@@ -188,7 +188,8 @@ def _ending(blocks: ParBlocks, steps: Sequence[np.ndarray], record: FitRecord) -
 def _record_of_fit(blocks: ParBlocks, record: FitRecord) -> Iterator[Block]:
     flags, by_year = blocks.flags, record.summed_mortality / blocks.shape.periods
     yield "# Historical_flags\n# The parest_flags", [flags.parest.values]
-    yield "# Do multsp Historical_flags", [flags.age.values]
+    # An earlier age flag 184 of 0 tells the program to derive its other forms of movement rates from `diff_coffs`.
+    yield "# Do multsp Historical_flags", [flags.age.values * (np.arange(1, len(flags.age.values) + 1) != 184)]
     yield "# fish flags", flags.fish.values.T
     yield "#    End_historical_flags", []
     yield "# Objective function value", [record.objective]
