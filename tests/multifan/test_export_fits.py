@@ -91,7 +91,8 @@ def paired_rows(ours, theirs):
     heading = ""
     for our, their in zip(ours.splitlines(), theirs.splitlines(), strict=True):
         if their.startswith("#"):
-            assert our == (heading := their)
+            assert our == their
+            heading = their
         else:
             assert len(our.split()) == len(their.split()), heading
             if our != their:

@@ -93,12 +93,12 @@ def test_changed_settings_are_written_as_flags_and_values(model, on_effort, tmp_
         "stock_recruitment.steepness": 0.65,
         "natural_mortality.at_age": np.linspace(0.4, 0.2, simulated.AGES),
         "lengths.sample_divisor": {"default": 50, "2": 10},
-        "recruitment.penalties.size": 3.5,
+        "recruitment.penalties.change": 3,
         "status.recent_fishing": {"first_year": 2003, "last_year": 2005},
     }
     expected, remarks = export(model.with_settings(changes), tmp_path)
     par = read_par(tmp_path / "03.par")
-    assert (par.ini.steepness, par.flags.fish[49].tolist(), par.flags.parest[149]) == (0.65, [50, 10, 50, 50], 35)
+    assert (par.ini.steepness, par.flags.fish[49].tolist(), par.flags.age[111]) == (0.65, [50, 10, 50, 50], 3)
     assert (par.flags.age[148], par.flags.age[155], remarks) == (16, 4, [])
     assert objective(simulated_again(tmp_path, on_effort)) == pytest.approx(expected, rel=1e-10)
 
@@ -125,11 +125,11 @@ def test_a_model_that_keeps_no_flags_or_has_builders_gets_no_par_file(model, tmp
 
 
 def test_multifan_cls_own_phases_are_followed_and_never_replaced(model, on_effort, tmp_path):
-    theirs = shutil.copy(on_effort.file("par"), tmp_path)
+    shutil.copy(on_effort.file("par"), tmp_path)
     for _ in range(2):
         export(model, tmp_path, force=True)
     assert sorted(path.name for path in tmp_path.glob("*.par*")) == ["03.par", "04.par", "plot-04.par.rep"]
-    assert open(theirs).read() == on_effort.file("par").read_text()  # noqa: SIM115
+    assert (tmp_path / "03.par").read_text() == on_effort.file("par").read_text()
     with pytest.raises(InputError, match="give --force"):
         export(model, tmp_path)
 
