@@ -114,6 +114,15 @@ def record_agreement(case: cases.Case, step: str, run: Path, work: Path) -> None
     AGREEMENT.write_text(json.dumps(results, indent=1, sort_keys=True) + "\n")
 
 
+def record_cold_start(case: cases.MultifanFiles, work: Path) -> None:
+    """Fit the par file's model from the ini file, with no script."""
+    files, run = case.files, work / "runs" / f"{case.name}-cold"
+    others = {"tag": files.tag, "age_length": files.age_length, "ini": files.ini}
+    path = mfcl_jax.import_assessment(files.frq, files.par, work / "models" / case.name / "cold", force=True, **others)
+    mfcl_jax.load(path, device="cpu").fit(run, force=True)
+    record_agreement(case, "cold", run, work)
+
+
 def record_times(chosen: list[cases.Case], steps: list[str], options: argparse.Namespace) -> None:
     """Times from other hardware are dropped, so that the page describes one machine."""
     results = suite.open_results(options.work, resume=False, force=True)
@@ -160,6 +169,7 @@ def sections(agreed: dict[str, Figures], timings: Results) -> dict[str, str]:
         "machine": tables.machine(timings),
         "agreement": table("evaluate", at_the_par),
         "fit": table("fit", {**tables.CONVERGENCE, **tables.WORK, **gap, **series}),
+        "cold": table("cold", {**tables.CONVERGENCE, **gap, **series}),
         "refit": table("refit", {**tables.CONVERGENCE, **gap, **biomass}),
     }
 
@@ -178,7 +188,7 @@ def rewrite_pages() -> None:
 
 
 def main() -> None:
-    steps = ["evaluate", "refit", *suite.STEPS]
+    steps = ["evaluate", "refit", "cold", *suite.STEPS]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("models", nargs="*", help=f"any of {', '.join(MODELS)}")
     parser.add_argument("--steps", nargs="*", choices=steps, default=steps)
@@ -200,6 +210,8 @@ def main() -> None:
                 run = options.work / "runs" / f"{name}-{step}"
                 (model.at_start if step == "evaluate" else model.fit)(run, force=True)
                 record_agreement(case, step, run, options.work)
+        if "cold" in options.steps and name in (*BASELINE, UNREPEATED):
+            record_cold_start(case, options.work)
     if "scaling" in options.steps:
         record_times([], ["scaling"], options)
     rewrite_pages()

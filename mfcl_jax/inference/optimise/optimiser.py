@@ -67,8 +67,11 @@ def _early_phases(model: Assembly, state: FitState, limit: int, observe: Observe
                 early.get(phase, model), replace(state, phase=phase), phase_of <= phase, limit, observe, easing
             )
             state = descent.approach()
+            # On a bound an estimate has no gradient, so it could stay there when later phases want it elsewhere.
+            vector = np.where(descent.active, scaled(model, state.vector, {}, START_MARGIN), state.vector)
             if phase < phase_of.max():
-                state = replace(state, vector=not_far_above(model, state.vector, start, START_MARGIN))
+                vector = not_far_above(model, vector, start, START_MARGIN)
+            state = replace(state, vector=vector)
     if model.eases_cut and state.evaluations < limit:
         state = tighten(Descent(model, state, phase_of > 0, limit, observe, WHOLE))
     return state

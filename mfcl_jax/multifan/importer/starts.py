@@ -46,6 +46,8 @@ def take_starts(settings: Settings, fresh: Settings) -> None:
             table.clear()
             table.update(new if isinstance(new, Free) else bounds)
     if fitted is not None:
-        # One list holds the fixed catchabilities and the estimated, which all start from their common level.
+        # One list holds the fixed catchabilities and the estimated, which start from the level of the fixed.
         free = ~np.isin(np.arange(1, len(fitted) + 1), averages["fixed_for"])
-        averages["average"]["start"] = np.where(free, np.exp(np.log(fitted[free]).mean()), fitted).tolist()
+        average = averages["average"]
+        level = np.clip(np.exp(np.log(fitted[~free]).mean()), average["lower"], average["upper"])
+        average["start"] = np.where(free, level, fitted).tolist()

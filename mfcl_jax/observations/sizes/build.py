@@ -35,7 +35,6 @@ from mfcl_jax.spec.base import Estimate
 # Added to the Dirichlet-multinomial's predicted proportions. Dropping the tails removes most bins that need a floor.
 FLOOR_WITH_TAILS, FLOOR_WITHOUT_TAILS = 1e-4, 1e-10
 LEAST_RELATIVE_SIZE = 0.001
-DISPERSION_PHASE = 4
 
 
 @dataclass(frozen=True)
@@ -192,7 +191,7 @@ def _dirichlet_multinomial(
         own = [getattr(one, name) or shared for one in settings.groups]
         estimates = own + [shared] * (n_groups - len(own))
         axes = {"group": range(1, n_groups + 1)}
-        return context.parameters.add(f"{key}.{name}", estimates, phase=DISPERSION_PHASE, axes=axes, **defaults)
+        return context.parameters.add(f"{key}.{name}", estimates, axes=axes, **defaults)
 
     total = settings.maximum_sample_size
     occupied = _occupied(rows.observed * total)

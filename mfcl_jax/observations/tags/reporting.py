@@ -61,7 +61,6 @@ def build_reporting(context: Context, tags: Tags, pooled: bool) -> ReportingRate
         start=np.clip(prior_mean, 0.05, 0.95),
         lower=0.001,
         upper=1.0,
-        phase=3,
         axes={"rate": range(1, len(entries) + 1)},
     )
     parameter = context.parameters["tags.reporting.rate"]
@@ -120,7 +119,6 @@ def build_dispersion(
         start=2.0,
         lower=0.01,
         upper=100.0,
-        phase=4,
         axes={"dispersion": range(1, n_values + 1)},
         free=recaptured | (np.arange(n_values) < n_listed),
         log=True,

@@ -55,7 +55,6 @@ def build_effort_regression(context: Context, from_catch: Bool[np.ndarray, " inc
         start=5,
         lower=lower,
         upper=upper,
-        phase=4,
         axes={"fishery": fisheries + 1},
         log=True,
     )

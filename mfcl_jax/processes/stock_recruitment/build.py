@@ -87,7 +87,7 @@ def _add_steepness(context: Context, setting: Estimate) -> Any:
     if setting.start is not None:  # Bounds that the user did not set make room for the user's value.
         lower = min(lower, max(np.min(setting.start), LOWEST_STEEPNESS))
         upper = upper if np.max(setting.start) <= upper else 1
-    steepness = context.parameters.add(STEEPNESS, setting, start=USUAL_STEEPNESS, lower=lower, upper=upper, phase=4)
+    steepness = context.parameters.add(STEEPNESS, setting, start=USUAL_STEEPNESS, lower=lower, upper=upper)
     parameter = context.parameters[STEEPNESS]
     if not LOWEST_STEEPNESS < parameter.start <= 1:
         found = float(parameter.start)
@@ -115,16 +115,12 @@ def _add_scale(context: Context, steepness: float) -> Any:
         lower = lower if usual else LEAST_HALF_SATURATION
         least = lower if given.lower is None else np.max(given.lower)
         name, setting, start = HALF_SATURATION, given, max((1 - steepness) / (5 * steepness - 1), 2 * least)
-    # Given steepness, it sets the curve's maximum, so it must move with mean recruitment from the first phase.
-    phase = 4 if spec.steepness is None else 1
-    return context.parameters.add(
-        name, setting, start=min(start, LARGEST_START), lower=lower, upper=upper, phase=phase, log=True
-    )
+    return context.parameters.add(name, setting, start=min(start, LARGEST_START), lower=lower, upper=upper, log=True)
 
 
 def _add_autocorrelation(context: Context, setting: Estimate) -> Any:
     name = "stock_recruitment.autocorrelation"
-    autocorrelation = context.parameters.add(name, setting, start=0, lower=-0.975, upper=0.975, phase=4)
+    autocorrelation = context.parameters.add(name, setting, start=0, lower=-0.975, upper=0.975)
     if not -1 < (found := context.parameters[name].start) < 1:
         raise InputError(f"{name}: found {found:g}, expected more than -1 and less than 1")
     _require_bounds_within(context, name, -1, 1)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from mfcl_jax.compute import batched_calls
+from mfcl_jax.compute import batched_calls, executors
 from mfcl_jax.inference.optimise import descent
-from mfcl_jax.studies.jobs import Job, Runner, runner
+from mfcl_jax.studies.jobs import Job, Runner
 from tests.inference.optimise.test_optimiser import DESIGN, TARGET, model_with
 
 
@@ -17,7 +17,7 @@ def batches(monkeypatch):
     monkeypatch.setattr(
         batched_calls, "_stacked", lambda calls, width: (sizes.append(len(calls)), stacked(calls, width))[1]
     )
-    for module in (descent, runner):
+    for module in (descent, executors):
         monkeypatch.setattr(module, "on_gpu", lambda: True)
     return sizes
 
