@@ -70,8 +70,9 @@ def test_only_the_curves_by_length_reshape_the_lengths_of_an_age(mixed):
 
 
 def test_ages_at_length_are_misread_only_in_the_fisheries_with_ageing_error(mixed):
-    *_, components, fish = mixed
-    reported = fish[0][10], fish[1][10], fish[2][10] @ READING
+    _, prediction, components, fish = mixed
+    # Given a fish's length, selectivity by length cancels.
+    reported = *(DENSITY[10] * prediction.exposure[[2, 11], 0]), fish[2][10] @ READING
     expected = -sum(np.log(row[age - 1] / row.sum()) for row, age in zip(reported, (2, 3, 4), strict=True))
     assert components["age_length"] == pytest.approx(expected, abs=1e-5)
 
