@@ -30,6 +30,7 @@ nav:
       - fitting.md
       - advice.md
       - uncertainty.md
+      - random-effects.md
       - diagnostics.md
       - grids.md
       - report.md

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from mfcl_jax.spec.base import Estimate, PerFishery, Prior
+from mfcl_jax.spec.deviations import Deviations
 from mfcl_jax.spec.model import ModelSpec
 
 PAGE = Path(__file__).parent.parent / "settings.md"
@@ -19,11 +20,12 @@ INTRODUCTION = """\
 <!-- Written by `make settings` from the schema in mfcl_jax/spec. Change the schema, not this page. -->
 
 Every key of [the model file](model-file.md). A *parameter* is [fixed or estimated](model-file.md#parameters), and a
-setting *by fishery* takes [one value or several](model-file.md#fisheries). Where no default is given, leaving the key
+setting *by fishery* takes [one value or several](model-file.md#fisheries). An array of deviations may be
+[random](random-effects.md). Where no default is given, leaving the key
 out turns its feature off or lets the model choose; the pages on the model's equations say which.
 """
 WORDS = {bool: "true or false", int: "integer", float: "number", str: "text", Any: "value"}
-WORDS |= {Estimate: "parameter", Prior: "prior"}
+WORDS |= {Estimate: "parameter", Prior: "prior", Deviations: "parameter, or random"}
 LIMITS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 

@@ -16,6 +16,7 @@ from mfcl_jax.population.history import run_history
 from mfcl_jax.population.responsive import SpawningSpans, run_responsive
 from mfcl_jax.population.step import Forcing, History
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
+from mfcl_jax.processes.stock_recruitment.build import periods_in_pair
 from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
 from mfcl_jax.spec.base import Fishery
 
@@ -93,5 +94,4 @@ def spawning_spans(model: Assembly) -> SpawningSpans:
             "status.unfished_recruitment: adjusting recruitment needs a stock-recruitment curve, but"
             " stock_recruitment.penalty is 0"
         )
-    span = model.data.calendar.periods_per_year if spec.fitted_to == "years" else 1
-    return SpawningSpans.of(model.timeline, span, spec.lag)
+    return SpawningSpans.of(model.timeline, periods_in_pair(model.context), spec.lag)

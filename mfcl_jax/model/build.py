@@ -75,6 +75,8 @@ def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]
             context.biology = built[name]
         if name == "selectivity":
             context.selectivity_row = built[name].row
+        if name == "initial_population":
+            context.initial_steps = built[name].steps
     for name, parameter in context.parameters.items():
         for number, (prior, covered) in enumerate(parameter.priors, 1):
             context.add_term(f"prior.{name}.{number}", prior_term(prior, name, covered, parameter.estimated))

@@ -48,6 +48,9 @@ class Parameter:
     `phase` is 0 where an element is fixed. `source` is the flat index of the element whose value each one takes: its
     own, unless it shares. `priors` pairs each prior with the rows that it covers. `stated` marks the "lower" and
     "upper" bounds, and the "phase", that come from the settings or a prior and are not defaults.
+
+    A `random` array is integrated out of the likelihood. A `variance` is the spread or a correlation of one, and its
+    name begins with that array's.
     """
 
     name: str
@@ -62,6 +65,8 @@ class Parameter:
     local: bool
     priors: tuple[tuple[Prior, np.ndarray], ...]
     stated: Mapping[str, np.ndarray]
+    random: bool = False
+    variance: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ from mfcl_jax.parameters.registry import Placeholder
 from mfcl_jax.population.initial import (
     AverageMortality,
     EstimatedNumbers,
+    ExpectedRecruitment,
     FirstYearMortality,
     InitialPopulation,
     OwnRecruitment,
@@ -27,7 +28,8 @@ from mfcl_jax.population.initial import (
 from mfcl_jax.population.initial_penalties import InitialCurvaturePenalty, InitialSurvivalPenalty
 from mfcl_jax.processes.age_axis import SEXES
 from mfcl_jax.processes.context import Context
-from mfcl_jax.processes.recruitment.build import LOG_MEAN
+from mfcl_jax.processes.recruitment.build import LOG_MEAN, recruiting
+from mfcl_jax.processes.recruitment.random import TOTAL, is_random
 from mfcl_jax.processes.squares import Squares
 from mfcl_jax.processes.stock_recruitment.build import INITIAL_LEVEL
 from mfcl_jax.spec.recruitment import MortalitySpline
@@ -58,11 +60,16 @@ def build_initial_population(context: Context) -> InitialPopulation:
     averaged = np.arange(timeline.n_periods) < periods
     averaged[0] = False
     equilibrium = (_seasonal if spec.form == "seasonal_equilibrium" else _regional)(context, averaged, periods)
-    if spec.recruitment == "average":
-        return equilibrium
+    start = equilibrium if spec.recruitment == "average" else _on_curve(context, equilibrium)
+    if is_random(context):
+        return ExpectedRecruitment(start, Placeholder(TOTAL), np.flatnonzero(recruiting(context).any(1)))
+    return start
+
+
+def _on_curve(context: Context, equilibrium: RegionalEquilibrium | SeasonalEquilibrium) -> OwnRecruitment:
     if not context.spec.stock_recruitment.penalty:
         raise InputError('initial_population.recruitment: found "on_curve", but stock_recruitment.penalty is 0')
-    level = context.parameters.add(INITIAL_LEVEL, spec.level, start=0, phase=1)
+    level = context.parameters.add(INITIAL_LEVEL, context.spec.initial_population.level, start=0, phase=1)
     weights = np.atleast_2d(equilibrium.recruit_weights).mean(axis=0)
     return OwnRecruitment(equilibrium, weights, Placeholder(LOG_MEAN), level)
 
@@ -108,7 +115,7 @@ def _seasonal(context: Context, averaged: np.ndarray, periods: int) -> SeasonalE
     step_weights = np.zeros((*used.shape, len(steps)))
     step_weights[season, np.minimum(interval, counts[season] - 1), steps] = seasons / periods
 
-    starts = np.flatnonzero(np.diff(interval, prepend=-1) | np.diff(timeline.period[steps], prepend=-1))
+    starts = np.flatnonzero(np.diff(_intervals(timeline), prepend=-1) | np.diff(timeline.period, prepend=-1))
     movements = np.full(used.shape, -1)
     movements[used] = timeline.movement[starts[1 : used.sum() + 1]]
     if spec.movements is not None:

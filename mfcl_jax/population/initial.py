@@ -205,6 +205,23 @@ class OwnRecruitment(eqx.Module):
         return self.equilibrium(recruits.at[1:].multiply(factor), total, natural, movement)
 
 
+class ExpectedRecruitment(eqx.Module):
+    """An equilibrium of the recruits that are expected, before the random `deviations` of the `periods`."""
+
+    equilibrium: RegionalEquilibrium | SeasonalEquilibrium | OwnRecruitment
+    deviations: Float[Array, " recruiting"]
+    periods: Int[Array, " recruiting"]
+
+    @property
+    def steps(self) -> int:
+        return self.equilibrium.steps
+
+    def __call__(self, recruits: Recruits, total: Mortality, natural: Array, movement: Movement) -> Numbers:
+        # The first period is in no average, and its recruits are its own.
+        deviations = jnp.zeros(len(recruits)).at[self.periods].set(self.deviations).at[0].set(0)
+        return self.equilibrium(recruits * jnp.exp(-deviations)[:, None], total, natural, movement)
+
+
 class EstimatedNumbers(eqx.Module):
     """A parameter for each region and age class after the first. The fish then make each of `movements`.
 

@@ -40,6 +40,8 @@ class Context:
     on_catch: Bool[np.ndarray, " incident"] = field(init=False)
     selectivity_row: Int[np.ndarray, " incident"] = field(init=False)
     biology: Any = field(init=False)
+    initial_steps: int = field(init=False)
+    """How many of the first steps' mortality the initial population reads."""
 
     @property
     def n_ages(self) -> int:

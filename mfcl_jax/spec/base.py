@@ -103,6 +103,10 @@ class Estimate(Section):
     @model_validator(mode="before")
     @classmethod
     def _fix_bare_values(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "random" in given and "random" not in cls.model_fields:
+            raise ValueError(
+                "found random, but this parameter cannot be random: only an array of deviations in time can"
+            )
         return given if isinstance(given, dict | Estimate) else {"start": _checked_numbers(given), "fixed": True}
 
     @model_validator(mode="after")

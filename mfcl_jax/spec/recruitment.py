@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from mfcl_jax.spec.base import Estimate, Numbers, Section
+from mfcl_jax.spec.deviations import Deviations
 
 
 def refuse_unused(section: Section, names: tuple[str, ...], reason: str) -> None:
@@ -77,14 +78,16 @@ class Recruitment(Section):
 
     log_mean: Estimate = Field(default_factory=Estimate, description="Log of average recruits a period, in all regions")
     shares: Estimate = Field(default_factory=Estimate, description="Each region's average share of recruitment")
-    deviations: Estimate = Field(default_factory=Estimate, description="Log deviations of total recruitment, by period")
+    deviations: Deviations = Field(
+        default_factory=Deviations, description="Log deviations of total recruitment, by period"
+    )
     fixed_first_periods: int = Field(0, ge=0, description="How many periods at the start have no deviation")
     fixed_last_periods: int = Field(0, ge=0, description="How many periods at the end have no deviation")
     last_periods_at: Literal["geometric_mean", "arithmetic_mean"] = Field(
         "geometric_mean", description="Which mean of the estimated recruitments those last periods take"
     )
-    regional_deviations: Estimate = Field(
-        default_factory=Estimate, description="Log deviations from the average shares, by period and region"
+    regional_deviations: Deviations = Field(
+        default_factory=Deviations, description="Log deviations from the average shares, by period and region"
     )
     regional_form: Literal["centred", "normalised", "zero_mean"] = Field(
         "centred",
@@ -102,7 +105,7 @@ class Recruitment(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.polynomials is not None:
+        if self.polynomials is not None and self.deviations.random is None:
             shared = ("log_mean", "polynomials", "female_share", "everywhere", "objective_offset")
             refuse_unused(
                 self, tuple(name for name in Recruitment.model_fields if name not in shared), "with polynomials"

@@ -4,24 +4,29 @@
 # mypy: disable-error-code="arg-type"
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
+from scipy.special import softmax
 
 from mfcl_jax.data.recruitment_basis import contrasts, distinct_years, year_polynomials
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.constraints import Simplex, SumToZero
+from mfcl_jax.parameters.registry import Parameters, Placeholder, bind
 from mfcl_jax.processes.context import Context
 from mfcl_jax.processes.fishing.guesses import fish_caught
 from mfcl_jax.processes.recruitment.forms import (
     DeviationRecruitment,
+    FreeDeviations,
     PolynomialEffect,
     PolynomialRecruitment,
     RegionalShares,
     TotalDeviations,
 )
 from mfcl_jax.processes.recruitment.penalties import DeviationPenalty, MeanSharePenalty, Offset, RegionalPenalty
+from mfcl_jax.processes.recruitment.random import add_regional, add_total, regional_setting
 from mfcl_jax.processes.squares import Squares
 from mfcl_jax.spec import recruitment as settings
 
@@ -36,7 +41,7 @@ def build_recruitment(context: Context) -> DeviationRecruitment | PolynomialRecr
     log_mean = context.parameters.add(LOG_MEAN, spec.log_mean, start=_ample_log_mean(context), phase=1)
     if spec.objective_offset:
         context.add_term("objective_offset", Offset(np.float64(spec.objective_offset)))
-    if spec.polynomials is not None:
+    if spec.polynomials is not None and spec.deviations.random is None:
         return _polynomials(context, spec.polynomials, log_mean)
 
     allowed = recruiting(context)
@@ -45,12 +50,21 @@ def build_recruitment(context: Context) -> DeviationRecruitment | PolynomialRecr
     source = np.full(allowed.shape, len(periods) * len(regions))
     source[table] = np.arange(len(periods) * len(regions)).reshape(len(periods), -1)
     dates = np.array(period_labels(context))[periods]
-    return DeviationRecruitment(
-        log_mean,
-        _total_deviations(context, dates, len(np.unique(context.timeline.season[periods]))),
-        _regional_shares(context, dates, regions, allowed[table]),
-        source,
-    )
+    start = None if spec.polynomials is None else _relative_recruits(context, spec.polynomials)[table]
+    total: TotalDeviations | FreeDeviations
+    if spec.deviations.random is None:
+        total = _total_deviations(context, dates, len(np.unique(context.timeline.season[periods])))
+    else:
+        total = FreeDeviations(add_total(context, dates, None if start is None else np.log(start.sum(1))))
+    shares = _regional_shares(context, dates, regions, allowed[table], start)
+    return DeviationRecruitment(log_mean, total, shares, source)
+
+
+def _relative_recruits(context: Context, spec: settings.Polynomials) -> Float[np.ndarray, "period region"]:
+    """What polynomials start at, relative to the mean. The random effects that replace them start there too."""
+    apart = replace(context, parameters=Parameters(), terms={})
+    recruitment = _polynomials(apart, spec, Placeholder(LOG_MEAN))
+    return np.asarray(bind(recruitment, {LOG_MEAN: 0.0} | {name: p.start for name, p in apart.parameters.items()})())
 
 
 def recruiting(context: Context) -> Bool[np.ndarray, "period region"]:
@@ -93,7 +107,10 @@ def _total_deviations(context: Context, dates: np.ndarray, seasons: int) -> Tota
     return total
 
 
-def _regional_shares(context: Context, dates: np.ndarray, regions: np.ndarray, allowed: np.ndarray) -> RegionalShares:
+def _regional_shares(
+    context: Context, dates: np.ndarray, regions: np.ndarray, allowed: np.ndarray, recruits: np.ndarray | None
+) -> RegionalShares:
+    """The shares start as those of `recruits`, if there are any."""
     spec, names = context.spec.recruitment, np.array(context.data.regions.names)
     if spec.fixed_last_regional_periods >= len(dates):
         raise InputError(
@@ -102,13 +119,18 @@ def _regional_shares(context: Context, dates: np.ndarray, regions: np.ndarray, a
         )
     size = _by_region(spec.penalties.regional_size, names, "recruitment.penalties.regional_size")[regions]
     if len(regions) == 1:
-        if any(given.start is not None or given.prior for given in (spec.shares, spec.regional_deviations)):
+        given = spec.shares, spec.regional_deviations
+        if spec.regional_deviations.random or any(one.start is not None or one.prior for one in given):
             raise InputError("recruitment: only one region has recruits, so leave out shares and regional_deviations")
         return RegionalShares(np.ones(1), np.zeros((len(dates), 1)), allowed.astype(float))
+    shares_start, logs = np.full(len(regions), 1 / len(regions)), None
+    if recruits is not None:
+        logs = np.ma.log(recruits / recruits.sum(1, keepdims=True))
+        shares_start, logs = softmax(logs.mean(0).filled(0)), (logs - logs.mean(0)).filled(0)
     average = context.parameters.add(
         "recruitment.shares",
         spec.shares,
-        start=1 / len(regions),
+        start=shares_start,
         phase=2,
         axes={"region": names[regions]},
         constraint=Simplex(),
@@ -118,6 +140,8 @@ def _regional_shares(context: Context, dates: np.ndarray, regions: np.ndarray, a
         raise InputError(f"recruitment.shares: found {start.tolist()}, {violation}")
     if not (allowed @ start).all():
         raise InputError("recruitment.shares: found 0 for every region that has recruits in one of the seasons")
+    if regional_setting(context).random:
+        return RegionalShares(average, add_regional(context, dates, names[regions], logs), allowed.astype(float))
     deviations = context.parameters.add(
         "recruitment.regional_deviations",
         spec.regional_deviations,

@@ -24,6 +24,15 @@ class TotalDeviations(eqx.Module):
         return self.series() - self.estimated.mean()
 
 
+class FreeDeviations(eqx.Module):
+    """Log deviations of total recruitment that are random, and so need no constraint on their mean."""
+
+    estimated: Float[Array, " period"]
+
+    def __call__(self) -> Float[Array, " period"]:
+        return self.estimated
+
+
 class RegionalShares(eqx.Module):
     """Each region's share of a period's recruits: alpha times gamma in A.1.
 
@@ -62,7 +71,7 @@ class DeviationRecruitment(eqx.Module):
     """
 
     log_mean: Float[Array, ""]
-    total: TotalDeviations
+    total: TotalDeviations | FreeDeviations
     shares: RegionalShares
     source: Int[Array, "period region"]
 

@@ -12,7 +12,10 @@ from jaxtyping import Bool
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.registry import Placeholder
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.deviations.build import replaces
+from mfcl_jax.processes.deviations.term import random_effects
 from mfcl_jax.processes.recruitment.build import LOG_MEAN, recruiting
+from mfcl_jax.processes.recruitment.random import TOTAL, is_random
 from mfcl_jax.processes.stock_recruitment.penalty import (
     LOWEST_STEEPNESS,
     TERM,
@@ -21,6 +24,7 @@ from mfcl_jax.processes.stock_recruitment.penalty import (
     StockRecruitmentFit,
     UnpairedRecruits,
 )
+from mfcl_jax.processes.stock_recruitment.random import AboutCurve, MeanCurve
 from mfcl_jax.spec.base import Estimate
 from mfcl_jax.spec.recruitment import StockRecruitment
 
@@ -44,6 +48,9 @@ def build_stock_recruitment(context: Context) -> None:
     if isinstance(spec.steepness, Estimate):
         steepness, source = _add_steepness(context, spec.steepness), "parameter"
         start = float(context.parameters[STEEPNESS].start)
+    if is_random(context):
+        _start_on_curve(context, _about_curve(context, steepness, source))
+        return
     scale = _add_scale(context, start)
     autocorrelation = None if spec.autocorrelation is None else _add_autocorrelation(context, spec.autocorrelation)
 
@@ -63,12 +70,63 @@ def build_stock_recruitment(context: Context) -> None:
         bias_correction=spec.bias_correction,
     )
     context.add_term(TERM, fit)
+    _start_on_curve(context, fit)
+    if spec.hold_every_recruitment:
+        _hold_unpaired(context, recruit_weights > 0)
+
+
+def _start_on_curve(context: Context, fit: StockRecruitmentFit) -> None:
     if (start_of := context.spec.initial_population).recruitment == "on_curve" and INITIAL_LEVEL in context.parameters:
         own_recruits = start_of.form == "regional_equilibrium"
         on_curve = StartOnCurve(fit, Placeholder(LOG_MEAN), Placeholder(INITIAL_LEVEL), own_recruits)
         context.add_term("initial_recruitment", on_curve)
-    if spec.hold_every_recruitment:
-        _hold_unpaired(context, recruit_weights > 0)
+
+
+def _about_curve(context: Context, steepness: Any, source: Any) -> MeanCurve:
+    """Make random recruitment vary about the curve, in every period."""
+    spec, timeline, has_recruits = context.spec.stock_recruitment, context.timeline, recruiting(context).any(1)
+    if spec.autocorrelation is not None and context.spec.imported is None:
+        raise InputError(f'stock_recruitment.autocorrelation has no effect when {TOTAL} is random; use random = "ar1"')
+    unused = ["penalty", "height", "fitted_to", "first_period", "last_period", "first_year", "last_year"]
+    unused += ["half_saturation"] * (spec.steepness is not None)
+    replaces(context, TOTAL, (f"stock_recruitment.{key}" for key in unused))
+    spawning_weights, recruit_weights, reference_weights = pair_weights(context, 1, None)
+    variation = random_effects(context.terms)[TOTAL]
+    curve = MeanCurve(
+        scale=_add_scale(context, USUAL_STEEPNESS) if spec.steepness is None else np.float64(1),
+        steepness=steepness,
+        autocorrelation=None,
+        prior=_steepness_prior(spec),
+        weight=np.float64(0),
+        spawning_weights=spawning_weights,
+        recruit_weights=recruit_weights,
+        reference_weights=reference_weights,
+        steepness_from=source,
+        scale_is="half_saturation",
+        bias_correction=True,
+        log_mean=Placeholder(LOG_MEAN),
+        recruiting_share=has_recruits[: context.data.calendar.periods_per_year].mean(),
+        variation=variation,
+    )
+    context.add_term(TERM, curve)
+    periods = np.flatnonzero(has_recruits)
+    solved_early = context.on_catch & (timeline.incident_step < context.initial_steps)
+    on_curve = context.spec.initial_population.recruitment == "on_curve" and INITIAL_LEVEL in context.parameters
+    context.terms[TOTAL] = AboutCurve(
+        **vars(variation),
+        curve=curve,
+        periods=periods,
+        parents=np.maximum(periods - spec.lag, 0),
+        at_start=periods <= timeline.period[timeline.incident_step[solved_early]].max(initial=-1),
+        initial_level=Placeholder(INITIAL_LEVEL) if on_curve else np.float64(0),
+    )
+    return curve
+
+
+def periods_in_pair(context: Context) -> int:
+    """How many periods of spawning go together to give their recruits."""
+    by_year = context.spec.stock_recruitment.fitted_to == "years" and not is_random(context)
+    return context.data.calendar.periods_per_year if by_year else 1
 
 
 def _fixed_steepness(spec: StockRecruitment) -> float | None:
@@ -186,7 +244,7 @@ def fitted_periods(context: Context) -> tuple[int, int | None]:
 def pair_weights(context: Context, first: int, last: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weights on the periods that give each pair's spawning biomass and recruits, and the first spawning biomass."""
     spec, periods = context.spec.stock_recruitment, context.timeline.n_periods
-    span = context.data.calendar.periods_per_year if spec.fitted_to == "years" else 1
+    span = periods_in_pair(context)
     spawning = periods - spec.lag
     last = spawning // span * span if last is None else last
     if not first <= last <= periods or (last - 1) // span * span >= spawning:

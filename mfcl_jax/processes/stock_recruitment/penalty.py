@@ -62,10 +62,13 @@ class StockRecruitmentFit(eqx.Module):
             spawners, recruits = self.pairs(prediction)
             maximum = jnp.exp(jnp.log(recruits * (tonnes + spawners) / spawners).mean())
             return BevertonHolt(maximum, half_saturation=tonnes)
+        curve = BevertonHolt.from_height if self.scale_is == "height" else BevertonHolt.from_steepness
+        return curve(self.given_steepness(prediction), tonnes, unfished_per_recruit(prediction))
+
+    def given_steepness(self, prediction: Prediction) -> Float[Array, ""]:
         steepness = self.steepness if self.steepness_from == "parameter" else prediction.schedules.steepness
         assert steepness is not None
-        curve = BevertonHolt.from_height if self.scale_is == "height" else BevertonHolt.from_steepness
-        return curve(steepness, tonnes, unfished_per_recruit(prediction))
+        return steepness
 
     def residuals(self, prediction: Prediction) -> Float[Array, " pair"]:
         spawners, recruits = self.pairs(prediction)

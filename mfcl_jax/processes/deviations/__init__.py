@@ -1,0 +1,1 @@
+"""Arrays of deviations as random effects: their densities, and the parameters of those."""

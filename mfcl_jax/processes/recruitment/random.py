@@ -1,0 +1,90 @@
+"""Total and regional recruitment as random effects."""
+
+# Modules are given NumPy arrays and placeholders here, which become JAX arrays before they are called.
+# mypy: disable-error-code="arg-type"
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from mfcl_jax.errors import InputError
+from mfcl_jax.parameters.constraints import SumToZero
+from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.deviations.build import add_random, add_sd, in_time, replaces
+from mfcl_jax.processes.deviations.density import Density
+from mfcl_jax.processes.deviations.term import RandomEffects
+from mfcl_jax.processes.prediction import Prediction
+from mfcl_jax.spec.deviations import Deviations
+from mfcl_jax.spec.recruitment import RecruitmentPenalties
+
+TOTAL, REGIONAL = "recruitment.deviations", "recruitment.regional_deviations"
+USUAL_SD = 0.5
+
+
+class RandomRecruitment(RandomEffects):
+    """Total recruitment about a constant mean. The stock-recruitment builder puts its curve in that mean's place."""
+
+    def log_bias(self) -> Any:
+        """How far the log of mean recruitment is above that of the median. A walk has no steady spread to allow for."""
+        return 0.0 if self.density.in_time.kind == "walk" else self.density.sd**2 / 2
+
+    def departures(self, prediction: Prediction) -> Float[Array, " recruiting"]:
+        return super().departures(prediction) + self.log_bias()
+
+
+def is_random(context: Context) -> bool:
+    """Whether total recruitment is, which it is not where a user's own builder supplies it."""
+    return TOTAL in context.parameters and context.parameters[TOTAL].random
+
+
+def add_total(context: Context, dates: np.ndarray, start: np.ndarray | None) -> Any:
+    """Every recruitment has a deviation, and they need not sum to 0. `start` serves if the setting has none."""
+    spec = context.spec.recruitment
+    weights = (f"penalties.{name}" for name in RecruitmentPenalties.model_fields if not name.startswith("regional"))
+    others = "polynomials", "fixed_first_periods", "fixed_last_periods", "last_periods_at"
+    replaces(context, TOTAL, (f"recruitment.{key}" for key in (*weights, *others)))
+    if spec.deviations.start is not None:
+        start = _padded(TOTAL, spec.deviations.start, dates.shape, spec.fixed_first_periods, spec.fixed_last_periods)
+    start = 0 if start is None else start
+    deviations = add_random(context, TOTAL, spec.deviations, start=start, phase=2, axes={"period": dates})
+    sd = add_sd(context, TOTAL, spec.deviations, USUAL_SD)
+    density = Density(sd, in_time(context, TOTAL, spec.deviations, np.zeros(len(dates))))
+    context.add_term(TOTAL, RandomRecruitment("recruitment_deviations", TOTAL, density))
+    return deviations
+
+
+def regional_setting(context: Context) -> Deviations:
+    """Polynomials divide recruits among the regions too, so what replaces them is random in both parts."""
+    spec = context.spec.recruitment
+    if spec.polynomials is not None and not spec.differs_from_default("regional_deviations"):
+        return Deviations(random=spec.deviations.random)
+    return spec.regional_deviations
+
+
+def add_regional(context: Context, dates: np.ndarray, regions: np.ndarray, start: np.ndarray | None) -> Any:
+    """A period's deviations sum to 0 over the regions, since only their differences move recruits."""
+    setting, shape = regional_setting(context), (len(dates), len(regions))
+    keys = "regional_form", "fixed_last_regional_periods", "penalties.regional_size", "penalties.regional_level"
+    replaces(context, REGIONAL, (f"recruitment.{key}" for key in keys))
+    if setting.start is not None:
+        start = _padded(REGIONAL, setting.start, shape, 0, context.spec.recruitment.fixed_last_regional_periods)
+    start = 0 if start is None else start - start.mean(1, keepdims=True)
+    axes = {"period": dates, "region": regions}
+    deviations = add_random(context, REGIONAL, setting, start=start, phase=3, axes=axes, constraint=SumToZero((1,)))
+    sd = add_sd(context, REGIONAL, setting, USUAL_SD)
+    density = Density(sd, in_time(context, REGIONAL, setting, np.zeros(len(dates))), centred=True)
+    context.add_term(REGIONAL, RandomEffects("regional_recruitment", REGIONAL, density))
+    return deviations
+
+
+def _padded(name: str, start: Any, shape: tuple[int, ...], first: int, last: int) -> np.ndarray:
+    """A start that was written for penalised deviations lacks the periods that were fixed."""
+    values = np.array(start, float)
+    if values.shape == (shape[0] - first - last, *shape[1:]):
+        return np.pad(values, [(first, last)] + [(0, 0)] * (len(shape) - 1))
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        found, wanted = (" x ".join(map(str, each)) for each in (values.shape, shape))
+        raise InputError(f"{name}: found {found} values for start, expected {wanted}") from None
