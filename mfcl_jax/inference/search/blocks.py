@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mfcl_jax.formats.model_file import plain, tables
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.processes.growth.length_at_age import is_cut
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
 
 MOVEMENT_RATES = "movement.rates"
@@ -16,8 +17,10 @@ class Blocks:
     """Each block is the indices of its entries in the vector.
 
     `curves` has one for each selectivity curve. `recruitment` is all of it, and `regional` says whether any of that
-    divides recruits among regions. `cuts` are the settings that cut the spread of length, if growth is estimated.
-    `stock_size` is a mask, true at the entry of mean recruitment.
+    divides recruits among regions. `stock_size` is a mask, true at the entry of mean recruitment.
+
+    `cut` says that growth is estimated with a cut spread of length, which makes steps in the objective. They are
+    `high_steps` if there are aged fish.
     """
 
     def __init__(self, model: Assembly) -> None:
@@ -30,10 +33,8 @@ class Blocks:
         self.stock_size = names == LOG_MEAN
         self.nodes = np.flatnonzero(model.per_free(is_spline))
         self.regional = any("region" in name for name in names[self.recruitment])
-        cut = [f"{key}.truncate_spread" for key, table in tables(plain(model.spec)) if table.get("truncate_spread")]
-        self.cuts = cut if len(self.growth) else []
-        # Their steps are by far the highest.
-        self.aged_fish_are_cut = "age_lengths.truncate_spread" in self.cuts
+        cut = [term for term in kinds.scored(model.context.terms).values() if is_cut(term)] if len(self.growth) else []
+        self.cut, self.high_steps = bool(cut), any(term.n_jumps for term in cut)
 
     def exchangeable(self) -> list[np.ndarray]:
         return [block for block in (self.growth, self.recruitment, self.movement, *self.curves.values()) if len(block)]
@@ -41,7 +42,7 @@ class Blocks:
     def hazards(self) -> list[str]:
         """What is known to give a model several minima."""
         present = {
-            "a spread of length that is cut at 3 standard deviations": self.cuts,
+            "a spread of length that is cut at 3 standard deviations": self.cut,
             "spline selectivity": len(self.nodes),
             "both regional recruitment and movement to estimate": self.regional and len(self.movement),
         }

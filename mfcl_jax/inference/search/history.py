@@ -9,7 +9,7 @@ import numpy as np
 from mfcl_jax.inference.search.descent import Ending
 from mfcl_jax.inference.search.moves import suitable
 from mfcl_jax.inference.search.surface import Surface
-from mfcl_jax.inference.search.trial import Descent, Trial
+from mfcl_jax.inference.search.trial import End, Trial
 
 SAME = 0.02
 """Descents whose objectives differ by less than this have found the same minimum."""
@@ -27,14 +27,14 @@ USUAL_COST = 300
 class History:
     """The descents so far, in order. `best` is the lowest, and `gained_at` the last that was a success."""
 
-    def __init__(self, surface: Surface, first: Descent, seed: int) -> None:
+    def __init__(self, surface: Surface, first: End, seed: int) -> None:
         self.descents, self.best, self.gained_at, self._level = [first], first, 0, first.objective
         self._seed, self._moves, self._curves = seed, suitable(surface), len(surface.blocks.curves)
         self._gains, self._costs, self._turns = (Counter[str]() for _ in range(3))
-        self._uncombined: list[Descent] = []
+        self._uncombined: list[End] = []
         self._continued = first
 
-    def add(self, descent: Descent) -> None:
+    def add(self, descent: End) -> None:
         gain = self.descents[descent.parent].objective - descent.objective
         if gain > DEEPER and descent.parent != self.best.number and abs(descent.objective - self.best.objective) > SAME:
             # Two descents that ran side by side have both gained, perhaps in different ways.
@@ -85,9 +85,9 @@ class History:
         return (hope / 2 + self._gains[move]) / (USUAL_COST + self._costs[move])
 
 
-def distinct(descents: Iterable[Descent]) -> list[list[Descent]]:
+def distinct(descents: Iterable[End]) -> list[list[End]]:
     """The descents that reached each minimum, the deepest first."""
-    groups: list[list[Descent]] = []
+    groups: list[list[End]] = []
     for descent in sorted((one for one in descents if one.ending == Ending.MINIMUM), key=lambda one: one.objective):
         if groups and descent.objective - groups[-1][0].objective < SAME:
             groups[-1].append(descent)

@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 
 from mfcl_jax.inference.optimise.line_search import Point
 from mfcl_jax.inference.optimise.preconditioner import Preconditioner
+from mfcl_jax.inference.optimise.tightening import NARROWEST
 from mfcl_jax.inference.search.blocks import COLLAPSED_NODE, MOVEMENT_RATES, Blocks, curve_labels, is_spline
 from mfcl_jax.inference.search.descent import descend_below
 from mfcl_jax.inference.search.growth import growth_units, scan_jointly, scan_singly
@@ -63,10 +64,17 @@ class Origin:
                 return start
         return None
 
-    def briefly(self, start: Point, surface: Surface | None = None) -> Point:
+    def briefly(self, start: Point, evaluations: int = BRIEF) -> Point:
         """The first part of a descent, which has most of its gain."""
-        used = surface or self.surface
-        return descend_below(used, start, self.preconditioner, math.inf, self.deadline, BRIEF)[0]
+        return descend_below(self.surface, start, self.preconditioner, math.inf, self.deadline, evaluations)[0]
+
+    def tightened(self, vector: np.ndarray, easing: float) -> Point:
+        """An eased cut turns steps into slopes, which the descent follows as they steepen."""
+        while easing >= NARROWEST:
+            with self.surface.eased(easing):
+                vector = self.briefly(self.surface.point(vector), BRIEF // 3).vector
+            easing /= 2
+        return self.briefly(self.surface.point(vector))
 
     def down_the_steps(self, point: Point) -> np.ndarray:
         """Scans of growth and brief descents by turns, for as long as the scans gain."""
@@ -94,17 +102,14 @@ def growth(origin: Origin) -> np.ndarray:
     if origin.turn % 3 < 2:
         change = size * (-1) ** (origin.turn % 3) * (np.arange(len(units)) == origin.turn // 3 % len(units))
     vector = origin.vector + change @ units
-    if origin.surface.blocks.aged_fish_are_cut and (start := origin.reachable(vector)):
-        return origin.down_the_steps(origin.briefly(start))
+    if origin.surface.blocks.high_steps and (start := origin.reachable(vector)):
+        return origin.down_the_steps(origin.tightened(start.vector, origin.rng.choice([0, 0.04])))
     return vector
 
 
-def uncut(origin: Origin) -> np.ndarray:
-    """Down the objective with the whole normal curve, which has no steps, and then scans with the cut one."""
-    surface, before = origin.surface, origin.surface.uncut.evaluations
-    end = origin.briefly(surface.uncut.point(origin.vector), surface.uncut)
-    surface.evaluator.evaluations += surface.uncut.evaluations - before
-    return origin.down_the_steps(surface.point(end.vector))
+def easing(origin: Origin) -> np.ndarray:
+    """The cut is eased, tightened again by degrees, and then scanned."""
+    return origin.down_the_steps(origin.tightened(origin.vector, origin.rng.choice([0.04, 0.08, 0.16, 0.4])))
 
 
 def onward(origin: Origin) -> np.ndarray:
@@ -182,7 +187,7 @@ def jitter(origin: Origin) -> np.ndarray:
 
 MOVES: dict[str, Callable[[Origin], np.ndarray]] = {
     move.__name__: move
-    for move in (scan, growth, recruitment, curve, nodes, movement, uncut, jitter, exchange, combine, onward)
+    for move in (scan, growth, recruitment, curve, nodes, movement, easing, jitter, exchange, combine, onward)
 }
 
 
@@ -190,13 +195,13 @@ def suitable(surface: Surface) -> list[str]:
     """The moves that this model has the parameters for, and that need no other minimum."""
     blocks: Blocks = surface.blocks
     needs = {
-        "scan": blocks.cuts,
+        "scan": blocks.cut,
+        "easing": blocks.cut,
         "growth": len(blocks.growth),
         "recruitment": blocks.regional,
         "curve": blocks.curves,
         "nodes": len(blocks.nodes),
         "movement": len(blocks.movement) and MOVEMENT_RATES in surface.model.parameters,
-        "uncut": blocks.cuts,
         "jitter": True,
     }
     return [name for name, met in needs.items() if met]

@@ -1,6 +1,7 @@
 """A model's objective as a search sees it. A worker keeps one for as long as it lives, and so compiles once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,8 +11,9 @@ import jax
 import numpy as np
 
 from mfcl_jax.compute.program import Program
-from mfcl_jax.formats.model_file import plain, validate, with_settings
+from mfcl_jax.formats.model_file import plain, validate
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.optimise.easing import eased
 from mfcl_jax.inference.optimise.line_search import Point
 from mfcl_jax.inference.optimise.preconditioner import Preconditioner, measure
 from mfcl_jax.inference.search.blocks import Blocks
@@ -46,10 +48,8 @@ class Surface:
         value = float(self._value(vector))
         return value if np.isfinite(value) else np.inf
 
-    def curvature(
-        self, at: Point, tick: Callable[[], object] = lambda: None, damping: float = DAMPING
-    ) -> Preconditioner:
-        return measure(self.evaluator, at, self.dense, self.diagonal, damping, tick)
+    def curvature(self, at: Point, tick: Callable[[], object] = lambda: None) -> Preconditioner:
+        return measure(self.evaluator, at, self.dense, self.diagonal, DAMPING, tick)
 
     def values(self, vector: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters in natural units, but with effort deviations still anchored."""
@@ -58,11 +58,15 @@ class Surface:
     def vector(self, values: Mapping[str, np.ndarray], margin: float = 0.0) -> np.ndarray:
         return self.model.objective.parameter_map.invert(self.model.parameters, values, margin)
 
-    @cached_property
-    def uncut(self) -> "Surface":
-        """With the whole normal curve of length at age. It shares this one's compiled gradient."""
-        spec = with_settings(self.model.spec, dict.fromkeys(self.blocks.cuts, False))
-        return Surface(Assembly(spec, self.model.data, self.model.builders))
+    @contextmanager
+    def eased(self, easing: float) -> Iterator[None]:
+        """Within the block, `point` gives the objective with its cut eased by this many standard deviations."""
+        stated, self.evaluator = self.evaluator, Evaluator(eased(self.model.objective, easing))
+        self.evaluator.evaluations = stated.evaluations
+        try:
+            yield
+        finally:
+            stated.evaluations, self.evaluator = self.evaluator.evaluations, stated
 
     @cached_property
     def _value(self) -> Program:

@@ -14,8 +14,8 @@ from mfcl_jax.inference.search.surface import Surface
 
 
 @dataclass(frozen=True, eq=False)
-class Descent:
-    """A finished trial. `parent` is the number of the descent whose end it altered; the first fit is number 0."""
+class End:
+    """Where a descent ended, and its cost. `parent` numbers the one whose end was altered. The first fit is 0."""
 
     number: int
     move: str
@@ -42,12 +42,12 @@ class Trial:
     number: int
     seed: int
     move: str
-    parent: Descent
+    parent: End
     other: np.ndarray
     turn: int
     bar: float
 
-    def run(self, surface: Surface, preconditioner: Preconditioner, deadline: float) -> Descent:
+    def run(self, surface: Surface, preconditioner: Preconditioner, deadline: float) -> End:
         began, before = time.process_time(), surface.evaluations
         rng, old = np.random.default_rng([self.seed, self.number, 1]), self.parent.vector
         origin = Origin(surface, old, self.parent.objective, preconditioner, rng, self.other, self.turn, deadline)
@@ -55,7 +55,7 @@ class Trial:
         end, ending = Point(old, self.parent.objective, np.array([self.parent.max_gradient])), Ending.UNMOVED
         if (self.move == "onward" or not np.allclose(vector, old, rtol=0)) and (start := origin.reachable(vector)):
             end, ending = descend_below(surface, start, preconditioner, self.bar, deadline)
-        return Descent(
+        return End(
             number=self.number,
             move=self.move,
             parent=self.parent.number,

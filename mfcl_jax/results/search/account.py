@@ -8,7 +8,7 @@ import pandas as pd
 from mfcl_jax.advice.status import QUANTITIES
 from mfcl_jax.inference.search.blocks import curve_labels, is_spline
 from mfcl_jax.inference.search.history import DEEPER, NEAR, distinct
-from mfcl_jax.inference.search.trial import Descent
+from mfcl_jax.inference.search.trial import End
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.pointwise import parts_by_fishery
 from mfcl_jax.model.wording import fishery_name
@@ -26,7 +26,7 @@ LEAST_PART, LEAST_SHARE = 0.05, 0.01
 Values = Mapping[str, np.ndarray]
 
 
-def minima_of(fit: Fit, descents: Sequence[Descent]) -> Minima:
+def minima_of(fit: Fit, descents: Sequence[End]) -> Minima:
     """The first row is the fit itself, which was taken on from the lowest descent."""
     model, groups = fit.model, distinct(descents)
     own = groups.pop(0) if groups and groups[0][0].objective < fit.objective + DEEPER else []

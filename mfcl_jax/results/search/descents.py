@@ -16,7 +16,7 @@ from mfcl_jax.inference.optimise.preconditioner import Preconditioner
 from mfcl_jax.inference.search.descent import Ending
 from mfcl_jax.inference.search.history import History
 from mfcl_jax.inference.search.surface import Surface
-from mfcl_jax.inference.search.trial import Descent, Trial
+from mfcl_jax.inference.search.trial import End, Trial
 from mfcl_jax.results.search.record import Record, write_descent
 
 MOST_AT_ONCE = 64
@@ -27,13 +27,13 @@ WORK_FOR_A_MEASUREMENT = 3
 class SharedCurvature:
     """The preconditioner that descents borrow. It is measured only when needed, so that resuming repeats none."""
 
-    def __init__(self, surface: Surface, at: Descent, tick: Callable[[], object]) -> None:
+    def __init__(self, surface: Surface, at: End, tick: Callable[[], object]) -> None:
         self._surface, self._at, self._tick, self._spent = surface, at, tick, 0
         self._measured: Preconditioner | None = None
         self.seconds = 0.0
         """How long the last measurement took."""
 
-    def follow(self, descent: Descent, best: Descent) -> None:
+    def follow(self, descent: End, best: End) -> None:
         self._spent += descent.evaluations
         due = self._spent > WORK_FOR_A_MEASUREMENT * len(self._surface.dense)
         needed = descent is best and best.ending == Ending.UNSETTLED
@@ -54,7 +54,7 @@ class Descents:
 
     surface: Surface
     record: Record
-    finished: dict[int, Descent]
+    finished: dict[int, End]
     seed: int
     deadline: float
     show: Callable[[History], object]
@@ -63,7 +63,7 @@ class Descents:
         """Ends are taken in order, so the same seed and number of workers give the same search on any day."""
         history = History(self.surface, self.finished[0], self.seed)
         curvature = SharedCurvature(self.surface, history.best, lambda: self.show(history))
-        pending = deque[Callable[[], Descent]]()
+        pending = deque[Callable[[], End]]()
         with ExitStack() as ending:
             threads = ThreadPoolExecutor(MOST_AT_ONCE)
             ending.callback(threads.shutdown, wait=False, cancel_futures=True)
@@ -90,14 +90,14 @@ class Descents:
                 curvature.follow(descent, history.best)
                 self.show(history)
 
-    def _do(self, executor: Executor, task: Task) -> Descent:
+    def _do(self, executor: Executor, task: Task) -> End:
         for _, error in executor.run([task]):
             if error is not None:
                 raise InputError(f"{task.folder.name} of the search failed, and --resume will try it again: {error}")
         return self.record.read(task.folder)
 
 
-def _awaited(future: Future[Descent]) -> Descent:
+def _awaited(future: Future[End]) -> End:
     while not wait([future], timeout=0.5).done:  # On Windows, Ctrl-C cannot break into a wait, so each is short.
         pass
     return future.result()

@@ -10,7 +10,7 @@ import numpy as np
 from mfcl_jax import __version__
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import make_folder
-from mfcl_jax.inference.search.trial import Descent
+from mfcl_jax.inference.search.trial import End
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results.fingerprint import fingerprint
 from mfcl_jax.results.stored import damaged, read_arrays, read_entries, write_arrays, write_entries
@@ -36,12 +36,12 @@ class Record:
         make_folder(folder := self.path / f"descent-{number}")
         return folder
 
-    def finished(self) -> dict[int, Descent]:
+    def finished(self) -> dict[int, End]:
         return {one.number: one for one in (self.read(path.parent) for path in self.path.glob(f"descent-*/{END}"))}
 
-    def read(self, folder: Path) -> Descent:
+    def read(self, folder: Path) -> End:
         try:
-            descent = Descent.of(read_arrays(folder / END, AFRESH))
+            descent = End.of(read_arrays(folder / END, AFRESH))
         except (KeyError, ValueError):
             raise damaged(folder / END, AFRESH) from None
         if descent.vector.shape != (self._size,):
@@ -49,14 +49,14 @@ class Record:
         return descent
 
 
-def write_descent(folder: Path, descent: Descent) -> None:
+def write_descent(folder: Path, descent: End) -> None:
     write_arrays(folder / END, descent.arrays())
 
 
-def stacked(descents: Iterable[Descent]) -> dict[str, np.ndarray]:
+def stacked(descents: Iterable[End]) -> dict[str, np.ndarray]:
     rows = [descent.arrays() for descent in descents]
-    return {field.name: np.array([row[field.name] for row in rows]) for field in fields(Descent)}
+    return {field.name: np.array([row[field.name] for row in rows]) for field in fields(End)}
 
 
-def unstacked(arrays: Mapping[str, np.ndarray]) -> list[Descent]:
-    return [Descent.of(dict(zip(arrays, row, strict=True))) for row in zip(*arrays.values(), strict=True)]
+def unstacked(arrays: Mapping[str, np.ndarray]) -> list[End]:
+    return [End.of(dict(zip(arrays, row, strict=True))) for row in zip(*arrays.values(), strict=True)]

@@ -16,11 +16,11 @@ from mfcl_jax.compute.executors import check_workers, start_executor
 from mfcl_jax.compute.program import shared_pool
 from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
-from mfcl_jax.inference.optimise.optimiser import FitState, minimise
+from mfcl_jax.inference.optimise.descent import Descent, FitState
 from mfcl_jax.inference.search.descent import Ending
 from mfcl_jax.inference.search.history import NEAR, SAME, History, distinct
 from mfcl_jax.inference.search.surface import Surface
-from mfcl_jax.inference.search.trial import Descent
+from mfcl_jax.inference.search.trial import End
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import run_folder
 from mfcl_jax.results.fit import Fit
@@ -131,14 +131,14 @@ def _teller(progress: bool) -> Callable[[str], None]:
     return Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=not progress).print
 
 
-def _as_descent(surface: Surface, fit: Fit) -> Descent:
+def _as_descent(surface: Surface, fit: Fit) -> End:
     point = surface.point(surface.model.to_vector(fit.values))
     ending = Ending.MINIMUM if fit.converged else Ending.UNSETTLED
     largest = float(np.abs(point.gradient).max(initial=0))
-    return Descent(0, "fit", 0, ending.value, point.value, largest, fit.summary.evaluations, 0.0, point.vector)
+    return End(0, "fit", 0, ending.value, point.value, largest, fit.summary.evaluations, 0.0, point.vector)
 
 
-def _polished(surface: Surface, first: Fit, lowest: Descent, show: Callable[[str], None]) -> Fit:
+def _polished(surface: Surface, first: Fit, lowest: End, show: Callable[[str], None]) -> Fit:
     """A first fit that nothing has bettered keeps its estimates. Its `evaluations` are only those made here."""
     model = surface.model
     if first.converged and first.objective < lowest.objective + SAME:
@@ -149,6 +149,7 @@ def _polished(surface: Surface, first: Fit, lowest: Descent, show: Callable[[str
 
     # Counted as spent, these make the first round measure all of the curvature, which a start so near repays.
     head_start = len(surface.dense)
-    state = minimise(model, FitState(lowest.vector, model.last_phase, evaluations=head_start), observe)
+    start, limit = FitState(lowest.vector, model.last_phase, evaluations=head_start), model.spec.fit.max_evaluations
+    state = Descent(model, start, np.ones(model.n_parameters, bool), head_start + limit, observe).converge()
     state = replace(state, evaluations=state.evaluations - head_start)
     return Fit.at(model, model.to_values(state.vector), state, surface.point(state.vector).gradient)
