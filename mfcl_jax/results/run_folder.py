@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 SUMMARY = "summary.json"
 ESTIMATES = "estimates.json"
 UNFINISHED = "unfinished"
+SEARCH = "search"
 DIAGNOSTICS = "diagnostics"
 TABLES = ("population.csv", "status.csv", "parameters.csv")
 MINIMA, MINIMA_DIFFERENCES, DESCENTS = "minima.csv", "minima-differences.csv", "descents.npz"

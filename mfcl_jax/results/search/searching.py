@@ -64,7 +64,7 @@ def search_model(
         scratch = Path(held.enter_context(TemporaryDirectory())) if folder is None else folder / run_folder.UNFINISHED
         if saved is not None and saved.summary.search and saved.summary.search.complete and saved.converged:
             return saved
-        record, surface = Record(scratch / "search", model, resume), Surface(model)
+        record, surface = Record(scratch / run_folder.SEARCH, model, resume), Surface(model)
         # It fails here, and not after the first fit, if the scheduler cannot be reached.
         executor = start_executor(options.scheduler, options.workers, _teller(progress))
         held.callback(executor.close)
@@ -96,7 +96,6 @@ def search_model(
             descents=len(descents) - 1,
             complete=history.exhausted,
             since_gain=len(history.descents) - 1 - history.gained_at,
-            first_objective=descents[0].objective,
             gain=descents[0].objective - fit.objective,
             minima=len(minima.table),
             times_found=int(minima.table["times_found"].iloc[0]),
@@ -121,7 +120,7 @@ def _saved(model: Assembly, folder: Path, resume: bool, force: bool) -> Fit | No
     """The fitted run to go on from, unless the search that was interrupted was to replace it."""
     unfinished, whole = folder / run_folder.UNFINISHED, (folder / run_folder.SUMMARY).exists()
     run_folder.check_free(folder, force or (resume and (whole or unfinished.exists())))
-    if not (resume and whole) or (unfinished / "search" / FIRST_FIT).exists():
+    if not (resume and whole) or (unfinished / run_folder.SEARCH / FIRST_FIT).exists():
         return None
     saved = saved_fit(model, folder)
     return saved if saved.summary.phase > 0 else None
@@ -139,10 +138,10 @@ def _as_descent(surface: Surface, fit: Fit) -> End:
 
 
 def _polished(surface: Surface, first: Fit, lowest: End, show: Callable[[str], None]) -> Fit:
-    """A first fit that nothing has bettered keeps its estimates. Its `evaluations` are only those made here."""
+    """A first fit that nothing has bettered keeps its estimates and its Hessian. `evaluations` are those made here."""
     model = surface.model
     if first.converged and first.objective < lowest.objective + SAME:
-        return Fit(first.model, first.values, first.summary.model_copy(update={"evaluations": 0}))
+        return Fit(first.model, first.values, first.summary.model_copy(update={"evaluations": 0}), first.folder)
 
     def observe(now: FitState) -> None:
         show(f"last descent  objective {now.objective:,.4f}  largest gradient {now.max_gradient:.1e}")

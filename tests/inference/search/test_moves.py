@@ -1,5 +1,7 @@
 """What each move does to a minimum."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -73,11 +75,11 @@ def test_an_exchange_takes_whole_blocks_that_differ_and_passes_over_collapsed_no
     np.testing.assert_allclose(taken, [-15, *nodes[1:]], atol=1e-9)
 
 
-@pytest.mark.parametrize("form", [{}, {"polynomials": {}}], ids=["deviations", "polynomials"])
+@pytest.mark.parametrize("form", [{}, {"polynomials": {"region": {"terms": 4}}}], ids=["deviations", "polynomials"])
 def test_evening_recruitment_refills_empty_regions_and_keeps_each_periods_total(form):
     surface = small(recruitment=form)
-    vector, block = surface.model.stated_vector(), surface.blocks.recruitment
-    vector[block] += np.random.default_rng(0).normal(0, 2 if form else 1, len(block))
+    vector, regional = surface.model.stated_vector(), surface.model.per_free(lambda one: ".region" in one.name)
+    vector[regional] += np.random.default_rng(0).normal(0, 2, regional.sum())
     before, after = (
         np.asarray(bind(surface.model.engine.recruitment, surface.values(each))())
         for each in (vector, evened(surface, vector, np.array([[1.0]])))
@@ -105,7 +107,7 @@ def test_a_scan_goes_down_steps_that_a_gradient_cannot_see():
 
 @pytest.fixture(scope="module")
 def imported(on_catch, tmp_path_factory):
-    return mfcl_jax.load(on_catch.imported(tmp_path_factory.mktemp("imported"))).fit(progress=False)
+    return mfcl_jax.load(on_catch.imported(tmp_path_factory.mktemp("imported"))).at_start()
 
 
 def test_moves_through_an_eased_cut_end_on_the_stated_objective(imported):
@@ -127,7 +129,10 @@ def test_the_fisheries_parts_in_a_difference_add_up_to_the_components(imported):
 
 
 def test_a_plain_fit_with_hazards_says_how_to_search_and_gives_no_warning_for_it(imported, surface):
-    assert "This is one minimum" in imported.message and "cut at 3 standard deviations" in imported.message
-    assert not any("minim" in warning for warning in imported.warnings)
+    fitted = replace(
+        imported, summary=imported.summary.model_copy(update={"phase": 1, "converged": True, "usable": None})
+    )
+    assert "This is one minimum" in fitted.message and "cut at 3 standard deviations" in fitted.message
+    assert not any("minim" in warning for warning in fitted.warnings) and "minimum" not in imported.message
     assert Blocks(surface.model).hazards()[0] == "spline selectivity"
-    assert note_on_minima(tiny_model(), imported.summary) == ""
+    assert note_on_minima(tiny_model(), fitted.summary) == ""

@@ -94,6 +94,8 @@ def test_an_interrupted_search_repeats_no_finished_descent_and_ends_the_same(sea
         search(tmp_path)
     with pytest.raises(InputError, match="--resume"):
         search(tmp_path)
+    with pytest.raises(InputError, match="give --search too"):
+        with_wells(*TILTS).fit(tmp_path, resume=True)
     with pytest.raises(InputError, match="another model"):
         search(tmp_path, with_wells(*TILTS, natural_mortality={"mean": 0.2}), resume=True)
     resumed = search(tmp_path, resume=True)
@@ -106,6 +108,14 @@ def test_a_search_that_ran_out_of_time_says_so_and_goes_on_when_resumed(searched
     short = search(tmp_path, max_minutes=1e-9)
     assert short.usable and len(short.minima) == 1 and "stopped at its time limit" in short.message
     pd.testing.assert_frame_equal(search(tmp_path, resume=True).minima, searched.minima)
+
+
+def test_a_search_from_a_saved_fit_that_finds_nothing_deeper_keeps_its_standard_errors(tmp_path):
+    errors = tiny_model().fit(tmp_path, progress=False).uncertainty(progress=False).status["std_error"]
+    assert len(search(tmp_path, tiny_model(), resume=True).minima) == 1
+    np.testing.assert_allclose(
+        pd.read_csv(tmp_path / "status.csv", index_col="quantity")["std_error"][errors.index], errors
+    )
 
 
 def test_a_longer_search_keeps_the_descents_of_a_saved_one(searched, tmp_path, trials, monkeypatch):
