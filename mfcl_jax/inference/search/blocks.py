@@ -29,6 +29,8 @@ class Blocks:
             np.flatnonzero(np.char.startswith(names, f"{process}."))
             for process in ("growth", "recruitment", "movement")
         )
+        # The last length comes first, since it is what a descent moves least.
+        self.growth = self.growth[np.argsort(names[self.growth] != "growth.last_length", kind="stable")]
         self.curves = {str(label): np.flatnonzero(labels == label) for label in dict.fromkeys(labels) if label}
         self.stock_size = names == LOG_MEAN
         self.nodes = np.flatnonzero(model.per_free(is_spline))

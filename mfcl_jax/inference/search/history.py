@@ -30,6 +30,7 @@ class History:
     def __init__(self, surface: Surface, first: End, seed: int) -> None:
         self.descents, self.best, self.gained_at, self._level = [first], first, 0, first.objective
         self._seed, self._moves, self._curves = seed, suitable(surface), len(surface.blocks.curves)
+        self._growth = len(surface.blocks.growth)
         self._gains, self._costs, self._turns = (Counter[str]() for _ in range(3))
         self._uncombined: list[End] = []
         self._continued = first
@@ -80,8 +81,8 @@ class History:
         return Trial(number, self._seed, move, self.best, other, self._turns[move] - 1, self.best.objective + NEAR)
 
     def _promise(self, move: str) -> float:
-        """A move that goes through the curves one by one needs more turns before it can be judged."""
-        hope = 1 + self._curves / 8 if move in ("curve", "nodes") else 1
+        """A move that takes curves or growth parameters one by one needs more turns before it can be judged."""
+        hope = 1 + {"curve": self._curves / 8, "nodes": self._curves / 16, "growth": self._growth}.get(move, 0)
         return (hope / 2 + self._gains[move]) / (USUAL_COST + self._costs[move])
 
 
