@@ -26,6 +26,7 @@ nav:
       - installation.md
       - first-fit.md
       - your-data.md
+      - two-sexes.md
   - How to:
       - fitting.md
       - advice.md

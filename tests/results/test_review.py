@@ -161,7 +161,7 @@ def test_a_projection_says_when_its_catch_cannot_be_taken(tmp_path, capsys):
     assert pd.read_csv(tmp_path / "projection.csv")["shortfall_risk"].iloc[-1] == 1
 
 
-@pytest.mark.parametrize("name", ["two-regions", "yellowfin-2001"])
+@pytest.mark.parametrize("name", ["two-regions", "two-sexes", "yellowfin-2001"])
 def test_the_shipped_examples_give_no_warning_of_their_inputs(name, tmp_path, capsys):
     assert run("check", write_example(tmp_path, name=name)) == 0
     assert capsys.readouterr().err == ""
