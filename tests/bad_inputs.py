@@ -109,6 +109,8 @@ VALUES = {
 STREAMS = ("a.frq", "a.tag", "a.age_length", "a.ini", "a.par", "selblocks.dat")
 TOML = ("model.toml", "grid.toml", "steepness.toml")
 BILLION = "1000000000"
+MAY_BE_MISSING = ("lengths.csv", "tables/catch.csv")
+"""In these, NaN stands for a missing value."""
 
 CASES = [
     *(Case("empty", file, instead(""), "(no values|is empty|0 labels|no call|is required)") for file in COMMANDS),
@@ -119,6 +121,7 @@ CASES = [
         Case(word, file, swap(value, word), f"line {line}: found '{word}', expected")
         for file, (value, line) in VALUES.items()
         for word in ("many", "NaN", "inf")
+        if word != "NaN" or file not in MAY_BE_MISSING
     ),
     *(
         Case("another kind", file, instead(FRQ if file == "a.ini" else INI), r"(line \d+|no call)")

@@ -76,16 +76,24 @@ def scored_at(terms: Terms, prediction: Prediction) -> dict[str, Observations]:
     return bind(scored(terms), prediction.parameters)
 
 
+def plain_callables(context: Context) -> list[str]:
+    """The user's terms that are stated to be neither data nor penalties."""
+    return [
+        key
+        for key, term in context.terms.items()
+        if not str(getattr(term, "__module__", "")).startswith("mfcl_jax.")
+        and not (isinstance(term, Observations) or key in context.penalties)
+    ]
+
+
 def require(context: Context, study: str, *methods: str) -> None:
     """Refuse a study that changes the data, if a user's term would be left as it is or cannot do what is needed."""
-    for key, term in context.terms.items():
-        ours = str(getattr(term, "__module__", "")).startswith("mfcl_jax.")
-        if not (ours or isinstance(term, Observations) or key in context.penalties):
-            raise InputError(
-                f"{study} cannot change the data of the term {key!r}, which is a plain callable. If it holds data, "
-                "make it a subclass of mfcl_jax.Observations; if it is only a prior or penalty, add it with "
-                "context.add_penalty"
-            )
+    for key in plain_callables(context):
+        raise InputError(
+            f"{study} cannot change the data of the term {key!r}, which is a plain callable. If it holds data, "
+            "make it a subclass of mfcl_jax.Observations; if it is only a prior or penalty, add it with "
+            "context.add_penalty"
+        )
     require_methods(context, study, *methods)
 
 

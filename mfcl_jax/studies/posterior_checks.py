@@ -1,5 +1,6 @@
 """Adds to a posterior what ArviZ needs to compare models, and to check them against their data."""
 
+import warnings
 from itertools import product
 
 import equinox as eqx
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mfcl_jax.compute.program import Program
-from mfcl_jax.errors import InputError
+from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.pointwise import pointwise as pointwise
 from mfcl_jax.observations import kinds
@@ -39,7 +40,10 @@ def add_predictive(fit: Fit, draws: int = 25, seed: int = 0) -> xr.Dataset:
     """The groups `posterior_predictive` and `observed_data`, from that many evenly spaced draws of each chain."""
     if draws < 1:
         raise InputError(f"draws: found {draws}, expected 1 or more")
-    kinds.require(fit.model.context, "a posterior predictive check", "simulate", "observed")
+    kinds.require_methods(fit.model.context, "a posterior predictive check", "simulate", "observed")
+    for key in kinds.plain_callables(fit.model.context):
+        cause = "which is a plain callable; to check its data, make it a subclass of mfcl_jax.Observations"
+        warnings.warn(f"the posterior predictive leaves out the term {key!r}, {cause}", InputWarning, stacklevel=2)
     model, sizes = fit.model, fit.posterior.draws.sizes
     terms, chosen = kinds.scored(model.context.terms), np.unique(np.arange(draws) * sizes["draw"] // draws)
     observed = {kind: term.observed(model.context.data) for kind, term in terms.items()}

@@ -141,8 +141,9 @@ STUDIES = {
 }
 
 
-@pytest.mark.parametrize("study", STUDIES)
-@pytest.mark.parametrize("term", ["plain", "only_scored"])
+@pytest.mark.parametrize(
+    ("study", "term"), [(study, "only_scored") for study in STUDIES] + [(study, "plain") for study in [*STUDIES][:3]]
+)
 def test_a_term_whose_data_cannot_be_changed_is_refused_by_name(study, term, request, tmp_path):
     with pytest.raises(InputError, match=f"^{study} .*'survey'"):
         STUDIES[study](request.getfixturevalue(term), tmp_path)

@@ -105,7 +105,8 @@ def test_arviz_reads_the_file_and_the_run_reopens_with_it(sampled):
 
 def test_pointwise_log_likelihood_and_predictive_draws_are_added_on_request(sampled):
     add_log_likelihood(sampled)
-    add_predictive(sampled, draws=10)
+    with pytest.warns(UserWarning, match="leaves out the term 'known'"):
+        add_predictive(sampled, draws=10)
     data = reopen(sampled.folder).posterior.data
     predicted = np.asarray(sampled.prediction.catch) * np.exp(
         data["posterior"]["recruitment.log_mean"].values[..., None] - sampled.values["recruitment.log_mean"]
