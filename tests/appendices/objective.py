@@ -6,7 +6,7 @@ import numpy as np
 
 from tests.appendices import stock
 from tests.appendices.population import length_probability
-from tests.appendices.tagged import tag_likelihood
+from tests.appendices.tagged import ages_at_length, tag_likelihood
 from tests.small import AGES as A
 
 
@@ -42,8 +42,9 @@ def length_frequencies(data, fish):
 def weight_frequencies(data, fish):
     """The paper has none. The docs carry each bin to the length scale, and rescale by default."""
     bins = data.weights.bins
-    lengths = (bins.midpoints / stock.WEIGHT_SCALE) ** (1 / 3)
-    return size_frequencies(data.weights, lengths, bins.width * lengths / (3 * bins.midpoints), fish, rescale=True)
+    weights = bins.midpoints[:, None]
+    lengths = (weights / fish.weight_scale) ** (1 / 3)
+    return size_frequencies(data.weights, lengths, bins.width * lengths / (3 * weights), fish, rescale=True)
 
 
 def effort_deviations(data, values, fish):
@@ -86,13 +87,15 @@ def natural_mortality(fish):
     return 25 * curvature + 5 * sum((m[a] - m[a + 1]) ** 2 for a in range(A - 1)) + 10 * sum(m**2)
 
 
-def components(data, values, fish):
+def components(data, values, fish, sexes=None):
+    """`sexes` are as `tag_likelihood` takes them."""
+    sexes = sexes or [(fish, [ages_at_length(data, fish)] * len(data.tags.releases))]
     reporting = zip(values["tags.reporting.rate"], stock.REPORTING_PRIORS, strict=True)
     return {
         "catch": total_catch(data, fish),
         "length": length_frequencies(data, fish),
         "weight": weight_frequencies(data, fish),
-        "tags": tag_likelihood(data, values, fish),
+        "tags": tag_likelihood(data, values, sexes),
         "effort_deviations": effort_deviations(data, values, fish),
         "catchability_walk": sum(p * eta**2 for f, p in stock.WALK_WEIGHTS.items() for eta in fish.eta[f - 1]),  # D.3
         "catchability_season": sum(0.1 * (a**2 + b**2) for a, b in values["catchability.season.coefficients"]),  # D.4

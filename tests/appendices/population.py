@@ -30,7 +30,7 @@ def growth(values):
     for a in range(1, len(shares)):
         mu[a] = mu[a - 1] + shares[a - 1] * (mu[len(shares)] - mu[0])
     for a in range(A):
-        weight[a] = stock.WEIGHT_SCALE * (mu[a] ** 3 + 3 * mu[a] * sigma[a] ** 2)  # A.21
+        weight[a] = values["weight_at_length.scale"] * (mu[a] ** 3 + 3 * mu[a] * sigma[a] ** 2)  # A.21
     return mu, sigma, weight
 
 
@@ -136,13 +136,14 @@ def initial_population(recruits, mortality, k=20):
     return fish
 
 
-def population(data, values):
+def population(data, values, levels=(1, 1, 1)):
+    """`levels` multiply the selectivity of each group, for the males of a stock with two sexes."""
     incidents, regions = data.incidents, len(data.regions)
     period, region = quarter(data, incidents.year, incidents.month), data.fisheries.region[incidents.fishery]
     mu, sigma, weight = growth(values)
     s = {}
-    for shares, group in zip(values["selectivity.free.shares"], stock.SELECTIVITY_GROUPS, strict=True):
-        s |= {f - 1: selectivity(shares, group == stock.LONGLINES, mu, sigma) for f in group}
+    for shares, group, level in zip(values["selectivity.free.shares"], stock.SELECTIVITY_GROUPS, levels, strict=True):
+        s |= {f - 1: level * selectivity(shares, group == stock.LONGLINES, mu, sigma) for f in group}
     effort, (log_q, eta) = normalised_effort(data), catchability(data, values)
     recruits, gamma = recruitment(values)
 
@@ -170,6 +171,7 @@ def population(data, values):
     return SimpleNamespace(
         **{"period": period, "region": region, "mu": mu, "sigma": sigma, "selectivity": s, "effort": effort},
         **{"eta": eta, "gamma": gamma, "natural_mortality": m, "fishing_mortality": fishing, "matrices": matrices},
+        weight_scale=values["weight_at_length.scale"],
         **{"recruits": recruits, "before_movement": before, "numbers": n, "total_mortality": z},
         **{"catch_at_age": catch_at_age, "catch": catch, "spawning_biomass": spawning, "total_biomass": total},
     )

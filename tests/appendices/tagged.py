@@ -27,15 +27,16 @@ def observed_recaptures(data, ages, released):
         t = quarter(data, rows.year[i], rows.month[i])
         at_liberty = t - released[group]
         cohort = POOL if at_liberty > stock.POOLED_AFTER else group
+        shares = ages[group][rows.length_bin[i]]
         for a in range(A):
-            found[cohort, t, rows.fishery[i]][min(a + at_liberty, A - 1)] += rows.count[i] * ages[rows.length_bin[i]][a]
+            found[cohort, t, rows.fishery[i]][min(a + at_liberty, A - 1)] += rows.count[i] * shares[a]
     return found
 
 
 def mixing_mortality(tags, caught, m):
     """The total fishing mortality at which B.3 takes this many of these tags, by Newton's method."""
     f = 0.0
-    for _ in range(30):
+    for _ in range(30 if caught else 0):
         z = f + m
         dying = 1 - exp(-z)
         f -= (f / z * dying - caught / tags) / (m / z**2 * dying + f / z * exp(-z))
@@ -50,7 +51,7 @@ def expected_recaptures(data, values, fish, ages, released, observed):
         for group, start in enumerate(released):
             if t == start:
                 alive[group] = np.zeros((len(data.regions), A))
-                for count, shares in zip(releases.counts[group], ages, strict=True):
+                for count, shares in zip(releases.counts[group], ages[group], strict=True):
                     alive[group][releases.region[group]] += count * shares
             if t == start + stock.POOLED_AFTER + 1:
                 alive[POOL] = alive.get(POOL, 0) + alive.pop(group)
@@ -71,15 +72,18 @@ def expected_recaptures(data, values, fish, ages, released, observed):
     return expected
 
 
-def tag_likelihood(data, values, fish):
-    """C.10 and C.11, over the fisheries as they are grouped for recaptures."""
+def tag_likelihood(data, values, sexes):
+    """C.10 and C.11, over the fisheries as they are grouped for recaptures.
+
+    Each of the `sexes` is its fish, and the share of each release group's length bins that is in each of its ages.
+    """
     released = quarter(data, data.tags.releases.year, data.tags.releases.month)
-    ages = ages_at_length(data, fish)
-    observed = observed_recaptures(data, ages, released)
     cells = defaultdict(lambda: np.zeros((2, A)))
-    for (cohort, t, f), expected in expected_recaptures(data, values, fish, ages, released, observed).items():
-        group = next(number for number, members in enumerate(stock.RECAPTURE_GROUPS) if f + 1 in members)
-        cells[cohort, t, group] += [observed[cohort, t, f], expected]
+    for fish, ages in sexes:
+        observed = observed_recaptures(data, ages, released)
+        for (cohort, t, f), expected in expected_recaptures(data, values, fish, ages, released, observed).items():
+            group = next(number for number, members in enumerate(stock.RECAPTURE_GROUPS) if f + 1 in members)
+            cells[cohort, t, group] += [observed[cohort, t, f], expected]
     assert np.isclose(sum(seen.sum() for seen, _ in cells.values()), data.tags.recaptures.count.sum())
 
     total = 0.0
