@@ -10,6 +10,7 @@ from mfcl_jax.model.age_mistakes import mistakes_in_ages
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.catch_record import holes_in_catches
 from mfcl_jax.model.life_history import starting_schedules, unlikely_life_history
+from mfcl_jax.model.sex_mistakes import sexes_not_told_apart
 from mfcl_jax.model.wording import fishery_name, listing
 from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.fishing.guesses import typical_weight
@@ -35,6 +36,7 @@ def likely_mistakes(model: Assembly, schedules: Schedules | None = None) -> list
         *(message for check in checks for message in check(model)),
         *_weightless_samples(model),
         *mistakes_in_ages(model),
+        *sexes_not_told_apart(model),
         *coarse_sizes(model.data),
         *holes_in_catches(model, _rough_tonnes(model)),
         *unlikely_life_history(model, starting_schedules(model) if schedules is None else schedules),

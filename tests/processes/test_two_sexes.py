@@ -1,17 +1,22 @@
 """Each sex's biology, selectivity and movement, against closed forms and models of one sex with the same values."""
 
+from types import SimpleNamespace
+
 import equinox as eqx
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
+from scipy.stats import norm
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.life_history import unlikely_life_history
+from mfcl_jax.model.sex_mistakes import sexes_not_told_apart
 from mfcl_jax.parameters.registry import bind
+from mfcl_jax.processes.age_axis import AgeAxis
 from tests.small import AGES, LENGTHS, small_data, small_settings
 
 DATA = small_data(years=4)
@@ -150,6 +155,25 @@ def test_an_unlikely_mortality_of_males_is_named():
     model = built(natural_mortality={"mean": 0.25, "male_offsets": 2.5})
     (message,) = unlikely_life_history(model, processes(model)[0])
     assert message.startswith("in males, natural_mortality averages 3.05")
+
+
+def test_offsets_estimated_with_no_prior_and_no_sexed_fish_are_named():
+    prior = {"distribution": "Normal", "loc": 0, "scale": 0.1}
+    offsets = {"last_length": {"start": 0}, "rate": {"start": 0, "prior": prior}, "sd": 0.1}
+    (message,) = sexes_not_told_apart(built(growth=GROWTH | {"male_offsets": offsets}))
+    assert message.startswith("the model estimates growth.male_offsets.last_length, but no fish")
+
+
+def test_sex_ratios_at_length_are_those_of_the_population():
+    counts = {"lengths": [60, 100], "females": [4, 9], "males": [6, 1]}
+    model = built(growth=SMALLER_MALES, natural_mortality={"by_sex": BY_SEX | {"sex_ratios": counts}})
+    schedules = processes(model)[0]
+    numbers = np.random.default_rng(0).uniform(1, 9, (16, 3, 2 * AGES))
+    prediction = SimpleNamespace(ages=AgeAxis(AGES, 0.5), schedules=schedules, numbers=numbers)
+    density = norm.pdf([[60], [100]], schedules.mean_length[0], schedules.sd_length[0]) * numbers.sum((0, 1))
+    female = density[:, :AGES].sum(1) / density.sum(1)
+    expected = -(np.log(female) @ counts["females"] + np.log(1 - female) @ counts["males"])
+    assert_allclose(model.context.terms["sex_ratio"](prediction)["sex_ratio"], expected)
 
 
 @pytest.mark.parametrize(
