@@ -40,12 +40,11 @@ def sexed_data():
     sex = np.array([FEMALE, MALE, UNSEXED, FEMALE, MALE])
     when = incidents.year[incident], incidents.month[incident], incidents.fishery[incident]
     known = np.array([[1, 0], [0, 1], [0, 0]])[..., None] * tags.releases.counts[:, None]
-    recaptures = replace(tags.recaptures, sex=np.array([FEMALE, MALE, UNSEXED])[tags.recaptures.group])
     return replace(
         data,
         ages=AgeSamples(incident, rng.poisson(6, (len(sex), AGES)), sex),
         age_lengths=AgeLengthSamples(*when, np.ones(len(sex)), rng.poisson(0.2, (len(sex), LENGTHS.count, AGES)), sex),
-        tags=replace(tags, releases=replace(tags.releases, sexed=known), recaptures=recaptures),
+        tags=replace(tags, releases=replace(tags.releases, sexed=known)),
     )
 
 
