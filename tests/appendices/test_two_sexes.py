@@ -36,7 +36,7 @@ TWO_SEXES = {
 def sexed_data():
     data, rng = small_data(), np.random.default_rng(3)
     incidents, tags = data.incidents, data.tags
-    incident = np.array([np.flatnonzero(incidents.fishery == fishery)[5 + fishery] for fishery in (0, 0, 1, 2, 2)])
+    incident = np.array([np.flatnonzero(incidents.fishery == fishery)[2 + 7 * fishery] for fishery in (0, 0, 1, 2, 2)])
     sex = np.array([FEMALE, MALE, UNSEXED, FEMALE, MALE])
     when = incidents.year[incident], incidents.month[incident], incidents.fishery[incident]
     known = np.array([[1, 0], [0, 1], [0, 0]])[..., None] * tags.releases.counts[:, None]
