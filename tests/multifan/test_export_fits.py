@@ -38,11 +38,12 @@ def test_catches_in_numbers_are_written_as_tonnes(either_run, of_simulated):
     mortality = simulated.MORTALITY + either_run.fishing[:, :2] + either_run.fishing[:, 2:]
     moved_fish = [simulated._move(fish, period) if period else fish for period, fish in enumerate(either_run.numbers)]
     caught = either_run.fishing * (moved_fish * -np.expm1(-mortality) / mortality)[:, simulated.REGION[:4]]
-    length = simulated.MEAN_LENGTH
+    # Fishing is a twelfth of the way through each period, and the fish have grown.
+    grown = np.expm1(-simulated.RATE * (np.arange(simulated.AGES) + 1 / 12)) / np.expm1(-simulated.RATE * 7)
+    length = simulated.FIRST_LENGTH + (simulated.LAST_LENGTH - simulated.FIRST_LENGTH) * grown
     weight = simulated.WEIGHT_SCALE * (length**3 + 3 * length * simulated.SD**2)
-    # The catch is weighed a twelfth of a period after the stock, by when the youngest fish are 14% heavier.
-    ratio = by_fishery[:4] / (caught @ weight / 1000).T
-    assert ratio.min() > 1 and ratio.max() < 1.05 and not by_fishery[4:].any()
+    np.testing.assert_allclose(by_fishery[:4], (caught @ weight / 1000).T, rtol=1e-6)
+    assert not by_fishery[4:].any()
 
 
 def test_length_samples_are_where_flr4mfcl_counts_to(either_run, of_simulated):
@@ -104,11 +105,12 @@ def test_fits_to_sizes_are_multifan_cls(assessment):
     files = sorted((folder / "mfcl").glob("*.fit.xz"))
     assert [path.stem for path in files] == sorted(path.name for path in exported.glob("*.fit"))
     # MULTIFAN-CL's report, unlike its likelihood, can skip an age class in a bin at the edge of its spread.
-    rtol, atol = (1e-3, 1e-3) if "swordfish" in folder.name else (1e-5, 1.1e-4)
+    skipped_share = 1e-3 if "swordfish" in folder.name else 0
     for path in files:
         theirs = lzma.decompress(path.read_bytes()).decode()
         for heading, our, their in paired_rows((exported / path.stem).read_text(), theirs):
-            assert (np.abs(our - their) <= atol + rtol * np.abs(their).max()).all(), heading
+            fish = their.sum() if "totals" in heading else 1
+            assert np.allclose(our, their, rtol=1e-5, atol=1.1e-4 + skipped_share * fish), heading
 
 
 def test_likelihoods_and_penalties_are_multifan_cls(assessment):

@@ -46,38 +46,38 @@ class Export:
 def prepare_export(results: Results, folder: Path) -> Export:
     model, prediction = results.model, results.prediction
     report = format_plot_rep(plot_report(model, prediction))
-    earlier, phase = _phase(results, folder)
+    phase = _phase(results, folder)
     files, remarks = {PLOT_REP: report, f"plot-{phase:02d}.par.rep": report}, []
+    par = f"{phase:02d}.par"
     try:
-        of_par, remarks = par_files(results, f"{phase:02d}.par")
+        of_par, remarks = par_files(results, par)
         files |= of_par
     except InputError as error:
-        remarks.append(f"{phase:02d}.par was not written: {error}")
+        remarks.append(f"{par} was not written: {error}")
+        if others := [path.name for path in folder.glob("[0-9][0-9].par") if path.name != par]:
+            remarks.append(f"scripts will read {max(others)} in its place, which is not of this run")
     for measure in ("length", "weight"):
         if len(listed_samples(model, measure)):
             files[f"{measure}.fit"] = format_size_fit(model, prediction, measure)
-        elif (folder / f"{measure}.fit").is_file():
-            earlier.append(folder / f"{measure}.fit")
     files |= {"catch.rep": _format_catch_rep(results), "test_plot_output": format_likelihoods(results)}
     if unlisted := [name for name in model.data_components if name not in LISTED_DATA]:
         remarks.append(f"test_plot_output has no section for the likelihood of {', '.join(unlisted)}")
-    outdated = [path for path in earlier if path.name not in files]
+    outdated = [
+        folder / name for name in (par, "length.fit", "weight.fit") if name not in files and (folder / name).is_file()
+    ]
     return Export({folder / name: text for name, text in files.items()}, outdated, remarks)
 
 
-def _phase(results: Results, folder: Path) -> tuple[list[Path], int]:
-    """The numbered files of earlier exports, and this one's number, which follows those of MULTIFAN-CL's own files."""
+def _phase(results: Results, folder: Path) -> int:
+    """The last in the folder: it may be that of an earlier export, but it follows those of MULTIFAN-CL's own files."""
     imported = results.model.spec.imported
-    phase, ours = imported.par.phase if imported and imported.par else 1, []
-    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+    phase = imported.par.phase if imported and imported.par else 1
+    for path in folder.iterdir() if folder.is_dir() else ():
         if (match := _OF_A_PHASE.fullmatch(path.name)) and path.is_file():
-            if SIGNATURE.encode() in path.read_bytes():
-                ours.append(path)
-            else:
-                phase = max(phase, int(match[1] or match[2]) + 1)
+            phase = max(phase, int(match[1] or match[2]) + (SIGNATURE.encode() not in path.read_bytes()))
     if phase > LAST_PHASE:
         raise InputError(f"{folder}: it holds MULTIFAN-CL's phase {LAST_PHASE}, which none can follow; choose another")
-    return ours, phase
+    return phase
 
 
 def _format_catch_rep(results: Results) -> str:

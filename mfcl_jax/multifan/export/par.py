@@ -143,11 +143,12 @@ def _as_understood_by(program: int, blocks: ParBlocks) -> ParBlocks:
 
 
 def _record(results: Results, program: int) -> FitRecord:
-    model, prediction = results.model, results.prediction
+    model, prediction, incidents = results.model, results.prediction, results.model.data.incidents
     selectivity = np.asarray(prediction.selectivity.at_age)[model.context.selectivity_row]
     return FitRecord(
         program=program,
-        first_year=int(model.data.incidents.year[0]),
+        first_year=int(incidents.year[0]),
+        missing_catches=np.bincount(incidents.fishery[np.isnan(incidents.catch)]),
         objective=sum(results.components.values()),
         n_parameters=model.n_parameters,
         max_gradient=np.nan if results.max_gradient is None else results.max_gradient,

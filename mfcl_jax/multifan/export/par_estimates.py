@@ -4,13 +4,15 @@ A parameter that has no place there is passed over. The file is imported before 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from mfcl_jax.data.effort import months_elapsed, takes_step
 from mfcl_jax.data.recruitment_basis import EFFECTS, contrasts
+from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.multifan.files.ini import Reporting
 from mfcl_jax.multifan.files.par_blocks import REPORTING, ParBlocks
@@ -50,23 +52,36 @@ _FEWEST_RECRUITS = 1e-20
 def put_estimates(blocks: ParBlocks, model: Assembly, prediction: Prediction, run: Run) -> None:
     """`run` has the same flags as the `blocks`."""
     values = {name: np.asarray(value) for name, value in prediction.parameters.items()}
+    writers = {
+        "growth": lambda: _growth(blocks, model, values),
+        "reproduction": lambda: _maturity(blocks, model, prediction),
+        "natural_mortality": lambda: _natural_mortality(blocks, model, values),
+        "recruitment": lambda: _recruitment(blocks, values, prediction),
+        "recruitment.polynomials": lambda: _polynomials(blocks, model, values, run),
+        "initial_population": lambda: _initial_population(blocks, values),
+        "movement": lambda: _movement(blocks, values, prediction, run),
+        "selectivity": lambda: _selectivity(blocks, model, values),
+        "catchability": lambda: _effort(blocks, model, values),
+        "catch.effort_regression": lambda: _effort_regression(blocks, model, values),
+        "lengths and weights": lambda: _sample_sizes(blocks, model, values),
+        "tags": lambda: _tags(blocks, model, values, run),
+    }
     for name, (block, place) in _PLACES.items():
         if name in values:
-            blocks[block][place] = values[name]
-    _growth(blocks, model, values)
-    _maturity(blocks, model, prediction)
-    _natural_mortality(blocks, model, values)
-    _recruitment(blocks, values, prediction)
-    if model.spec.recruitment.polynomials is not None and blocks.flags.parest[155] > 0:
-        _polynomials(blocks, model, values, run)
-    _initial_population(blocks, values)
-    _movement(blocks, values, prediction, run)
-    _selectivity(blocks, model, values)
-    _effort(blocks, model, values)
-    _effort_regression(blocks, model, values)
-    _sample_sizes(blocks, model, values)
-    if "tags" in model.context.terms:
-        _tags(blocks, bind(model.context.terms["tags"], values), run)
+            with _holding(name):
+                blocks[block][place] = values[name]
+    for key, write in writers.items():
+        with _holding(key):
+            write()
+
+
+@contextmanager
+def _holding(key: str) -> Iterator[None]:
+    """Settings that were changed after the import can give a parameter more elements than its block has."""
+    try:
+        yield
+    except (IndexError, ValueError) as error:
+        raise InputError(f"the parameters of {key} do not fit the blocks of a .par file") from error
 
 
 def _growth(blocks: ParBlocks, model: Assembly, values: Values) -> None:
@@ -132,6 +147,8 @@ def _recruitment(blocks: ParBlocks, values: Values, prediction: Prediction) -> N
 
 def _polynomials(blocks: ParBlocks, model: Assembly, values: Values, run: Run) -> None:
     """The model's polynomials and MULTIFAN-CL's differ, so the recruitments are expanded anew on the latter."""
+    if model.spec.recruitment.polynomials is None or blocks.flags.parest[155] <= 0:
+        return
     process: Any = bind(model.engine.recruitment, values)
     recruits, years = model.data.calendar.recruits, blocks["polynomial_coefficients"].shape[1]
     level = values["recruitment.log_mean"] - math.log(blocks.shape.regions) - polynomials.base_level(run)
@@ -254,7 +271,10 @@ def _sample_sizes(blocks: ParBlocks, model: Assembly, values: Values) -> None:
             blocks["fish_pars"][measure.size_exponent[1] - 1] = values[f"{key}.size_exponent"][group]
 
 
-def _tags(blocks: ParBlocks, term: Any, run: Run) -> None:
+def _tags(blocks: ParBlocks, model: Assembly, values: Values, run: Run) -> None:
+    if "tags" not in model.context.terms:
+        return
+    term: Any = bind(model.context.terms["tags"], values)
     parest, rates = blocks.flags.parest, term.reporting.rates
     blocks["fish_pars"][2] = rates[term.reporting.rate_of[-1]]
     if blocks.flags.age[198]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from mfcl_jax.formats.text import format_row
 from mfcl_jax.multifan.files.par_blocks import REPORTING, ParBlocks
@@ -27,10 +27,11 @@ Block = tuple[str, Iterable[Any]]
 
 @dataclass(frozen=True)
 class FitRecord:
-    """What a .par file says of its fit. `program` is a version of MULTIFAN-CL, whose meanings the flags have."""
+    """What a .par file says of its data and fit. `program` is a version of MULTIFAN-CL, whose meanings the flags have."""
 
     program: int
     first_year: int
+    missing_catches: Int[np.ndarray, " fishery"]
     objective: float
     n_parameters: int
     max_gradient: float
@@ -44,7 +45,7 @@ def format_par(blocks: ParBlocks, steps: Sequence[np.ndarray], record: FitRecord
     parts = (
         _flags_and_tags(blocks),
         _recruitment(blocks),
-        _fisheries(blocks),
+        _fisheries(blocks, record.missing_catches),
         _movement(blocks),
         _deviations(blocks, steps),
         _growth(blocks),
@@ -99,7 +100,7 @@ def _recruitment(blocks: ParBlocks) -> Iterator[Block]:
     yield "# relative initial population", blocks["initial_population"]
 
 
-def _fisheries(blocks: ParBlocks) -> Iterator[Block]:
+def _fisheries(blocks: ParBlocks, missing_catches: np.ndarray) -> Iterator[Block]:
     fish, fisheries = blocks.flags.fish, blocks.shape.fisheries
     curves = [np.zeros((count, blocks.ages)) for count in np.maximum(fish[74], 1) * (np.maximum(fish[71], 0) + 1)]
     yield "# fishery selectivity", np.concatenate([blocks.selectivity.get(f, own) for f, own in enumerate(curves)])
@@ -109,7 +110,7 @@ def _fisheries(blocks: ParBlocks) -> Iterator[Block]:
     yield "# initial trend in catchability coefficients", [np.zeros(fisheries)]
     yield "# q0_miss", [blocks["missing_effort_catchability"]]
     if blocks.shape.missing_catch_levels:
-        yield "# fm_level_devs", [np.zeros(blocks.shape.missing_catch_levels)]
+        yield "# fm_level_devs", [np.zeros(max(count - 1, 0)) for count in missing_catches]
 
 
 def _movement(blocks: ParBlocks) -> Iterator[Block]:
