@@ -65,7 +65,7 @@ class ParBlocks:
 
 def kept_lines(flags: Flags, ini: Ini, par: Par | None, **others: Sequence[float]) -> list[str]:
     """A line for each block that is not all zero: its name, and then its numbers."""
-    kept = (*_kept(flags, ini, par), *others.items())
+    kept = [*_kept(flags, ini, par), *((name, np.array(values)) for name, values in others.items())]
     return [f"{name} {format_row(np.ravel(values))}" for name, values in kept if np.any(values)]
 
 

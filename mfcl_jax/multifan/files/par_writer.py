@@ -27,7 +27,7 @@ Block = tuple[str, Iterable[Any]]
 
 @dataclass(frozen=True)
 class FitRecord:
-    """What a .par file says of its data and fit. `program` is a version of MULTIFAN-CL, whose meanings the flags have."""
+    """What a .par file says of its data and fit. The flags have the meanings of MULTIFAN-CL's version `program`."""
 
     program: int
     first_year: int
