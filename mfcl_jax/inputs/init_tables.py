@@ -18,7 +18,7 @@ from mfcl_jax.inputs.defaults import first_settings
 from mfcl_jax.multifan.importer.ini_biology import ini_biology
 
 NOTES = """A first model. A bare number is fixed, { start = ... } is estimated, and what is left out has its default.
-The biology came from %s, which is not read again: change it here. Rates are per period (%d a year).
+The biology came from %s, and is not read again: change it here. Rates are per period (%d a year).
 Before relying on a fit, see whether these hold for your stock:
 - Selectivity is logistic for the fisheries that take the largest fish, and domed for the others."""
 SIZES = "- A size sample counts as a tenth of its fish, and as 100 at most."

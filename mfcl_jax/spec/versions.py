@@ -41,7 +41,8 @@ def imply(section: Any, key: str, value: Any) -> Any:
 def migrated(settings: dict[str, Any]) -> dict[str, Any]:
     """Plain settings of version 1, as settings of the newest version that mean the same."""
     for key, value in VERSION_1_MEANS.items():
-        settings = _stated(settings, key, value)
+        if not (key.startswith("growth.") and "weight_at_age" in settings):
+            settings = _stated(settings, key, value)
     return {**settings, "format_version": MODEL_VERSION}
 
 

@@ -23,7 +23,7 @@ SHOWN = [
     ("model/fishing.md", ["[[selectivity.groups]]"], EITHER, "selectivity.spline.nodes"),
     ("model/fishing.md", ["[catchability.walk]"], ["effort"], "catchability.walk.steps"),
     ("model/fishing.md", ["[indices]", "[catch.effort_regression]"], ["catch"], "catch.effort_regression"),
-    ("model/observations.md", ["[[lengths.groups]]", "[tags]"], EITHER, "lengths.concentration"),
+    ("model/observations.md", ["[[lengths.groups]]", "[tags]", "[[ageing_error"], EITHER, "lengths.concentration"),
     ("biology.md", ["females_only", "samples =", "males =", '"life_history"'], EITHER, "reproduction.steepness"),
     ("model/sexes.md", ["sexes = 2"], EITHER, "growth.male_offsets"),
     ("fitting.md", ["[[fit.phases]]", "restarts ="], ["effort"], "growth.sd"),

@@ -67,6 +67,9 @@ def _as_long(table: Table, stock: Structure) -> Table:
         other = "count" if "count" in table else table.headings["age_years"]
         cause = f"found a column for each age and also one named {other}, expected only one of these"
         raise InputError(f"{table.source}: {cause}; a sample's number of fish goes under sample_size")
+    for heading in (heading for heading in table.unread if re.search(r"\d|plus|\+", heading.lower())):
+        cause = f"found the column {heading[:40]!r}, whose fish would be lost"
+        raise InputError(f"{table.source}: {cause}; head each column of counts with one age, such as 3 or 12+")
     for heading, age in ages.items():
         if list(ages.values()).count(age) > 1:
             raise InputError(f"{table.source}: found {heading!r} and another column for that age, expected only one")

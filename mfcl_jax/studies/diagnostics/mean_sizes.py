@@ -31,7 +31,7 @@ def stacked_by_sex(tables: list[pd.DataFrame], values: list[str]) -> pd.DataFram
 def francis_weights(fit: Fit) -> Findings:
     means = mean_sizes(fit)
     if means.empty:
-        raise InputError("Francis weights need length or weight samples; this model fits none")
+        raise InputError("Francis weights need length or weight samples, or age compositions; this model fits none")
     divisors = means.groupby(["data", "fishery"], as_index=False)["sample_divisor"].first()
     table = multipliers(means).merge(divisors)
     table["suggested_divisor"] = table["sample_divisor"] / table["multiplier"]

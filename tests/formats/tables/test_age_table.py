@@ -86,11 +86,15 @@ def test_a_few_fish_whose_lengths_were_lost_are_warned_of():
         (WIDE.set_axis(range(6), axis=1), {}, "age classes count from 1"),
         (WIDE.assign(count=200), {}, "goes under sample_size"),
         (WIDE.set_axis([1, 2, 3, 4, "5+", 6], axis=1), {}, "expected a plus group to be the last"),
+        (WIDE.rename(columns={6: "6-10"}), {}, "'6-10', whose fish would be lost"),
         (-WIDE, {}, "line 2: found '-"),
     ],
 )
 def test_a_table_that_could_be_misread_is_refused(table, structure, message):
-    with pytest.warns() if "fork" in message else np.errstate(), pytest.raises(InputError, match=message):
+    with (
+        pytest.warns() if "fork" in message or "lost" in message else np.errstate(),
+        pytest.raises(InputError, match=message),
+    ):
         read(table, **structure)
 
 
