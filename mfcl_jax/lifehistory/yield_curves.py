@@ -40,7 +40,8 @@ class Cohort(eqx.Module):
 
     def of_sex(self, sex: int) -> "Cohort":
         arrays = self.weight, self.natural, self.fishing, self.spawning_output
-        return Cohort(*jax.tree.map(lambda each: self.ages.of_sex(each, sex), arrays), self.plus_group)
+        weight, natural, fishing, output = jax.tree.map(lambda each: self.ages.of_sex(each, sex), arrays)
+        return Cohort(weight, natural, fishing, output, self.plus_group)
 
     def above_limit(self, first_class: ArrayLike) -> Bool[Array, " age"]:
         """The classes that a size limit leaves to be caught. Two sexes share the weight of the females' class."""

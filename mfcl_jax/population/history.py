@@ -36,7 +36,7 @@ def _run(varying: tuple[AgeAxis, Movement, Forcing], *, cap: MortalityCap, steps
 
 @_run.def_jvp
 def _differentiate(primals: tuple, tangents: tuple, *, cap: MortalityCap, steps: Steps) -> tuple[History, History]:
-    ((ages, movement, forcing),), ((axis_change, *changes),) = primals, tangents
+    ((ages, movement, forcing),), ((axis, moving, change),) = primals, tangents
     history = _run((ages, movement, forcing), cap=cap, steps=steps)
     dynamics = Dynamics(ages, movement, cap)
-    return history, change_in_history(dynamics, steps, forcing, history, *changes, axis_change.female_share)
+    return history, change_in_history(dynamics, steps, forcing, history, moving, change, axis.female_share)

@@ -38,7 +38,7 @@ class LogRatios(eqx.Module):
     basis: Float[ArrayLike, "*point node"]
 
     def __call__(self) -> Float[Array, "*point"]:
-        return self.basis @ jnp.atleast_1d(self.nodes)
+        return jnp.asarray(self.basis) @ jnp.atleast_1d(self.nodes)
 
 
 def for_males(module: Tree, offsets: list[Offset]) -> Tree:
@@ -73,7 +73,7 @@ def add_offsets(context: Context, key: str, section: Any, phase: int, added: tup
 def add_log_ratios(context: Context, name: str, setting: Estimate, points: int, phase: int) -> LogRatios:
     """One log ratio for all `points`, or a list of them at evenly spaced points from the first to the last."""
     count = count_nodes(name, setting, points)
-    axes = {"node": range(1, count + 1)} if np.ndim(setting.start) else None
+    axes = {"node": range(1, count + 1)} if isinstance(setting.start, list) else None
     nodes = add_log_ratio(context, name, setting, phase=phase, axes=axes)
     return LogRatios(nodes, straight_lines(count, np.linspace(0, 1, points)))
 

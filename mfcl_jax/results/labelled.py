@@ -63,7 +63,7 @@ def population_table(stock: xr.Dataset) -> pd.DataFrame:
 def sex_table(at_age: xr.Dataset) -> pd.DataFrame:
     """A row for each quantity, sex and age class, and a column for each statistic. Only selectivity has a fishery."""
     tables = [
-        array.to_dataset("statistic").to_dataframe().reset_index().assign(quantity=name)
+        array.to_dataset("statistic").to_dataframe().reset_index().assign(quantity=str(name))
         for name, array in at_age.items()
     ]
     table = pd.concat(tables, ignore_index=True).astype({"fishery": "Int64"})

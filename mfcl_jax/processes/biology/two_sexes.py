@@ -50,7 +50,7 @@ class TwoSexBiology(eqx.Module):
             female_share=none,
             steepness=None,
         )
-        joined = {
+        joined: dict[str, Any] = {
             name: jnp.concatenate([getattr(females, name), getattr(males, name)], axis=-1)
             for name in AT_AGE
             if getattr(females, name) is not None

@@ -123,7 +123,8 @@ def _parameter_offsets(stack: Stack) -> list[Offset]:
 
 def _levels(stack: Stack) -> LogRatios | None:
     """A group's seasons and blocks share its levels."""
-    settings, labels, owner, bases = [], [], [], []
+    settings: list[Estimate] = []
+    labels, owner, bases = [], [], []
     positions = _positions(stack)
     for group, setting in zip(stack.groups, _given(stack, "level"), strict=True):
         if setting is None:
