@@ -1,0 +1,93 @@
+"""Times the gradient that a fit uses, and its compilation, in turns against another checkout of this project.
+
+    git worktree add ../release fb7362f
+    python benchmarks/against_release.py ../release [ASSESSMENT ...]
+
+The other checkout imports each reference assessment, so both read one model file. Each compiles it with no cache, in a
+process of its own. The times are CPU times, and each ratio is the median over the turns of ours to theirs.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+ROOT = Path(__file__).resolve().parent.parent
+REFERENCE = Path(os.environ.get("MFCL_JAX_REFERENCE", ROOT.parent / "shared" / "reference"))
+ASSESSMENTS = (
+    "swordfish-2021",
+    "albacore-2024",
+    "yellowfin-2026",
+    "yellowfin-2017/published",
+    "skipjack-2019",
+    "skipjack-2025",
+)
+TURNS = 30
+TIMER = """
+import sys, time
+import mfcl_jax
+from mfcl_jax.inference.evaluator import Evaluator
+
+model = mfcl_jax.load(sys.argv[1])
+evaluate, vector = Evaluator(model.objective), model.stated_vector()
+vector[model.anchored] = 0
+print(flush=True)
+for line in sys.stdin:
+    began, count = time.process_time(), 0
+    while not count or time.process_time() < began + 0.1:
+        value, count = evaluate(vector)[0], count + 1
+    print((time.process_time() - began) / count, value, flush=True)
+"""
+
+
+def python(checkout: Path, *arguments: str | Path) -> subprocess.Popen[str]:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    environment |= {"PYTHONPATH": str(checkout), "MFCL_JAX_CACHE": "off", "PYTHONWARNINGS": "ignore"}
+    command = [sys.executable, "-P", "-c", *map(str, arguments)]
+    return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+def imported(checkout: Path, name: str, out: Path) -> Path:
+    files = {
+        kind: max((REFERENCE / name).glob(f"*.{kind}"), default=None) for kind in ("frq", "par", "tag", "age_length")
+    }
+    options = [f"--{kind.replace('_', '-')}={files[kind]}" for kind in ("tag", "age_length") if files[kind]]
+    words = ["import", str(files["frq"]), str(files["par"]), f"--out={out}", *options]
+    python(checkout, "import sys; from mfcl_jax.cli import main; main(sys.argv[1:])", *words).communicate()
+    return out / "model.toml"
+
+
+def turn(timer: subprocess.Popen[str]) -> tuple[float, float]:
+    """Seconds for a gradient, and the objective. The first turn includes the compilation."""
+    assert timer.stdin and timer.stdout
+    print(file=timer.stdin, flush=True)
+    seconds, objective = map(float, timer.stdout.readline().split())
+    return seconds, objective
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("checkout", type=Path)
+    parser.add_argument("assessments", nargs="*", default=ASSESSMENTS)
+    options = parser.parse_args()
+    print("| Assessment | Gradient, ms | Ratio | Compilation, s | Ratio | Gap in the objective |\n|" + " --- |" * 6)
+    for name in options.assessments:
+        with tempfile.TemporaryDirectory() as folder:
+            model = imported(options.checkout.resolve(), name, Path(folder, "model"))
+            timers = [python(checkout, TIMER, model) for checkout in (options.checkout.resolve(), ROOT)]
+            for timer in timers:
+                assert timer.stdout
+                timer.stdout.readline()
+            (theirs, ours), *later = [[turn(timer) for timer in timers] for _ in range(TURNS + 1)]
+            for timer in timers:
+                timer.communicate()
+        gradient, ratio = median(new[0] for _, new in later), median(new[0] / old[0] for old, new in later)
+        cells = f"{1000 * gradient:.2f} | {ratio:.2f} | {ours[0]:.1f} | {ours[0] / theirs[0]:.2f}"
+        print(f"| {name} | {cells} | {abs(ours[1] - theirs[1]):.0e} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
