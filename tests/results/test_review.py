@@ -119,7 +119,7 @@ def test_nothing_built_on_an_unusable_run_passes_for_reliable(unusable, tmp_path
 
 
 def test_a_run_saved_without_a_review_is_reviewed_at_the_head_of_its_report(unusable, tmp_path, monkeypatch):
-    monkeypatch.setattr("mfcl_jax.report.page.SECTIONS", {})
+    monkeypatch.setattr("mfcl_jax.report.catalogue.sections", lambda contents: {})
     mfcl_jax.open_run(unusable).save(tmp_path / "old")
     added = ("usable", "warnings", "faults", "data_warnings")
     old = {key: value for key, value in summary(tmp_path / "old").items() if key not in added}
