@@ -62,11 +62,12 @@ def solved_mortality(tags, removed, selectivity, other):
     return intensity[:, None] * selectivity
 
 
-def loop_cells(model, prediction, reporting, pooled_reporting=None):
+def loop_cells(model, prediction, reporting, pooled_reporting=None, by_year=None):
     """Observed and expected recaptures by age, for each (group or "pool", step, region, recapture group)."""
     settings, data, timeline = model.spec.tags, model.data, model.timeline
     releases, found, lengths = data.tags.releases, data.tags.recaptures, data.tags.bins.midpoints
     grouped = {fishery - 1: members[0] - 1 for members in settings.recapture_groups for fishery in members}
+    by_year = by_year or defaultdict(lambda: 1)
     apart = settings.loss_form == "separate"
     cells = defaultdict(lambda: np.zeros((2, AGES)))
     for group in range(len(releases)):
@@ -93,7 +94,9 @@ def loop_cells(model, prediction, reporting, pooled_reporting=None):
                     observed[fisheries == found.fishery[i]] += found.count[i] * shares[used == found.length_bin[i]]
 
                 selectivity = prediction.selectivity.at_age[model.context.selectivity_row[rows]]
-                natural = prediction.schedules.natural_mortality + (0 if apart else settings.loss_rate)
+                natural = by_year[timeline.year[step]] * prediction.schedules.natural_mortality + (
+                    0 if apart else settings.loss_rate
+                )
                 other = natural * timeline.mortality_share[step, region]
                 fishing = prediction.intensity[rows, None] * selectivity
                 removed = observed / rates if settings.mixing.correct_for_reporting else observed

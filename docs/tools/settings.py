@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from mfcl_jax.spec.base import Estimate, PerFishery, Prior
-from mfcl_jax.spec.deviations import Deviations
+from mfcl_jax.spec.deviations import Deviations, IndexDrift, RandomDeviations, SelectivityDeviations
 from mfcl_jax.spec.model import ModelSpec
 
 PAGE = Path(__file__).parent.parent / "settings.md"
@@ -26,6 +26,7 @@ out turns its feature off or lets the model choose; the pages on the model's equ
 """
 WORDS = {bool: "true or false", int: "integer", float: "number", str: "text", Any: "value"}
 WORDS |= {Estimate: "parameter", Prior: "prior", Deviations: "parameter, or random"}
+WORDS |= dict.fromkeys([RandomDeviations, IndexDrift, SelectivityDeviations], "random array")
 LIMITS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 

@@ -1,5 +1,6 @@
 """The stock carried forward from the end of the model, under constant efforts or catches."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.advice.impact import Impact
+from mfcl_jax.advice.random_future import RandomFuture
 from mfcl_jax.advice.recruitment import recruitment_curve
 from mfcl_jax.advice.typical_year import TypicalYear
 from mfcl_jax.model.engine import Engine
@@ -67,6 +69,16 @@ class Projection(eqx.Module):
     cap: MortalityCap
     years: int = eqx.field(static=True)
     lag: int = eqx.field(static=True)
+    random: RandomFuture | None = None
+
+    def simulation(self, number: int) -> "Projection":
+        """With the draws of that simulation alone."""
+        if self.draws is None:
+            return self
+        draws, innovations = jax.tree.map(
+            lambda drawn: drawn[number, None], (self.draws, self.random and self.random.innovations)
+        )
+        return replace(self, draws=draws, random=self.random and replace(self.random, innovations=innovations))
 
     def __call__(self, engine: Engine, prediction: Prediction) -> Future:
         curve = recruitment_curve(engine, prediction, median=self.draws is not None)
@@ -74,16 +86,20 @@ class Projection(eqx.Module):
         survivors = prediction.numbers[-1] * jnp.exp(-prediction.total_mortality[-1])
         idle, past_unfished = _Fishing(jnp.zeros_like(fishing.mortality), None), past.spawning_biomass.sum(1)
 
-        def simulate(shares: Float[Array, "period region"]) -> Future:
+        def simulate(shares: Float[Array, "period region"], factor: Float[Array, " year"] | None) -> Future:
             start = _State(survivors, prediction.spawning_biomass.sum(1))
-            spawning, total, recruits, catch = self._run(engine, prediction, start, fishing, curve, shares)
+            spawning, total, recruits, catch = self._run(engine, prediction, start, fishing, factor, curve, shares)
             # The unfished twin has the fished stock's recruits, unless recruitment responds to its biomass.
             rule = (None, recruits) if self.unfished.spans is None else (curve, shares)
-            twin = self._run(engine, prediction, _State(past.survivors, past_unfished), idle, *rule)[0]
+            twin = self._run(engine, prediction, _State(past.survivors, past_unfished), idle, factor, *rule)[0]
             base = self.unfished_weights @ jnp.concatenate([past_unfished, twin.sum(1)])
             return Future(spawning, total, recruits, catch, spawning.sum(1) / base)
 
-        return jax.vmap(simulate)(self._shares(engine, prediction))
+        shares, factor = self._shares(engine, prediction), None
+        if self.random is not None:
+            shares = self.random.recruits(engine, prediction, shares)
+            factor = self.random.mortality_factor(engine, prediction)
+        return jax.vmap(simulate)(shares, factor)
 
     def _shares(self, engine: Engine, prediction: Prediction) -> Float[Array, "simulation period region"]:
         """Recruits relative to the curve. A year is drawn whole, with its pattern over seasons and regions."""
@@ -113,6 +129,7 @@ class Projection(eqx.Module):
         prediction: Prediction,
         start: _State,
         fishing: _Fishing,
+        mortality_factor: Float[Array, " year"] | None,
         curve: BevertonHolt | None,
         shares: Float[Array, "period region"],
     ) -> tuple[Array, Array, Array, Array]:
@@ -134,9 +151,10 @@ class Projection(eqx.Module):
             state = _State(survivors, jnp.where(date.ages, later, state.past_spawning))
             return state, (engine.counted(history), recruits, caught)
 
-        def year(state: _State, shares: Float[Array, "season region"]) -> tuple[_State, tuple]:
-            season = calendar.period
-            state, by_step = jax.lax.scan(step, state, (calendar, natural, fishing, shares[season]))
+        def year(state: _State, now: tuple[Float[Array, "season region"], Array | None]) -> tuple[_State, tuple]:
+            season, (shares, factor) = calendar.period, now
+            dying = natural if factor is None else factor * natural
+            state, by_step = jax.lax.scan(step, state, (calendar, dying, fishing, shares[season]))
             fish, recruits, caught = by_step
             first = jnp.searchsorted(season, jnp.arange(seasons))
             catch = jnp.zeros((seasons, len(self.multiplier)))
@@ -145,7 +163,7 @@ class Projection(eqx.Module):
             return state, (*biomass, recruits[first], catch)
 
         start = start._replace(past_spawning=start.past_spawning[-max(self.lag, 1) :])
-        results = jax.lax.scan(year, start, shares.reshape(self.years, seasons, -1))[1]
+        results = jax.lax.scan(year, start, (shares.reshape(self.years, seasons, -1), mortality_factor))[1]
         return tuple(result.reshape(len(shares), -1) for result in results)
 
 

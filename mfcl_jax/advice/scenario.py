@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from mfcl_jax.advice.impact import build_impact
 from mfcl_jax.advice.projection import Projection
+from mfcl_jax.advice.random_future import build_random_future
 from mfcl_jax.advice.typical_year import TypicalYear, build_typical_year
 from mfcl_jax.advice.windows import recent_fishing, window_weights
 from mfcl_jax.errors import InputError
@@ -50,6 +51,7 @@ def build_projection(model: Assembly, scenario: Scenario) -> Projection:
         cap=MortalityCap(np.array(model.spec.catch.cap.limit)),
         years=scenario.years,
         lag=lag,
+        random=build_random_future(model, scenario),
     )
 
 

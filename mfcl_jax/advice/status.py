@@ -57,9 +57,12 @@ class StockStatus(eqx.Module):
     def yield_analysis(self, engine: Engine, prediction: Prediction) -> YieldAnalysis:
         """In tonnes and periods."""
         schedules, fitted = prediction.schedules, recruitment_curve(engine, prediction)
+        natural = schedules.natural_mortality
+        if schedules.mortality_factor is not None:
+            natural = natural * (self.recent_fishing @ schedules.mortality_factor[engine.first_step])
         return YieldAnalysis(
             fishing=self.recent_fishing @ pooled_mortality(engine, prediction, self.multiplier),
-            natural=schedules.natural_mortality,
+            natural=natural,
             weight=schedules.stock_weight / KG_PER_TONNE,
             spawning_output=schedules.spawning_output / KG_PER_TONNE,
             curve=BevertonHolt(fitted.maximum, fitted.half_saturation / self.half_saturation_divisor),

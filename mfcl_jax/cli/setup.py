@@ -19,6 +19,7 @@ class Conditioning(StrEnum):
 
 class Example(StrEnum):
     YELLOWFIN = "yellowfin-2001"
+    YELLOWFIN_RANDOM = "yellowfin-2001-random"
     TWO_REGIONS = "two-regions"
     TWO_SEXES = "two-sexes"
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mfcl_jax.data.ages import AgeSamples
+from mfcl_jax.data.covariates import Covariates
 from mfcl_jax.data.custom import CustomTable, custom_table
 from mfcl_jax.data.fishing import AgeLengthSamples, Incidents, SizeSamples
 from mfcl_jax.data.record import Record, RowError, require, require_index
@@ -37,6 +38,7 @@ class Dataset(Record):
     form: Literal["multifan", "tables"] = field(default="multifan", compare=False)
     custom: Mapping[str, CustomTable] = field(default_factory=dict)
     ages: AgeSamples | None = None
+    covariates: Covariates | None = None
 
     def __post_init__(self) -> None:
         if self.calendar.recruits.shape[1] != len(self.regions):

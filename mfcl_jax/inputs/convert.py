@@ -19,7 +19,7 @@ from mfcl_jax.formats.tables.layout import BIOLOGY_TABLES, LAYOUTS
 from mfcl_jax.formats.tables.writing import write_tables
 from mfcl_jax.formats.text import read_text
 from mfcl_jax.inputs.copies import copy_files
-from mfcl_jax.inputs.dataset import data_files, read_dataset
+from mfcl_jax.inputs.dataset import covariate_files, data_files, read_dataset
 from mfcl_jax.inputs.defaults import USUAL_INDEX_SD
 from mfcl_jax.multifan.files.dataset import for_multifan, multifan_files, write_multifan
 from mfcl_jax.multifan.files.frq import read_frq
@@ -73,6 +73,7 @@ def convert(
                     raise InputError(f"{path} would be taken for part of these data; move it, or choose another folder")
         else:
             made = write_multifan(scratch, "data", for_multifan(dataset, source))
+        made |= covariate_files(Path(scratch), dataset)
         paths = [*made.values(), *(_repoint(source, made, Path(scratch)) if is_model else ())]
         with together(sparing=[source, *(path for kind, path in files.items() if kind != "age_classes")]):
             copy_files(paths, out, force)

@@ -1,5 +1,6 @@
 """An assessment's data files, read together and checked against one another."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -54,14 +55,21 @@ def read_dataset(
     *,
     age_classes: int | None = None,
     sexes: int | None = None,
+    covariates: FilePath | None = None,
     **tables: FilePath,
 ) -> Dataset:
     """Read the files that a model's `[data]` names: tables, or a .frq file and those that go with it."""
     if frq is None:
         from mfcl_jax.formats.tables.reading import read_tables
 
-        return read_tables(tables, age_classes, sexes)
-    return read_multifan(frq, tag, age_length, labels, reg_scaling)
+        data = read_tables(tables, age_classes, sexes)
+    else:
+        data = read_multifan(frq, tag, age_length, labels, reg_scaling)
+    if covariates is None:
+        return data
+    from mfcl_jax.formats.tables.covariates import read_covariates
+
+    return replace(data, covariates=read_covariates(covariates))
 
 
 def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]:
@@ -69,5 +77,14 @@ def write_dataset(folder: FilePath, stem: str, data: Dataset) -> dict[str, Path]
     if data.form == "tables" or not frq_can_hold(data):
         from mfcl_jax.formats.tables.writing import write_tables
 
-        return write_tables(Path(folder), data)
-    return write_multifan(folder, stem, data)
+        return write_tables(Path(folder), data) | covariate_files(Path(folder), data)
+    return write_multifan(folder, stem, data) | covariate_files(Path(folder), data)
+
+
+def covariate_files(folder: Path, data: Dataset) -> dict[str, Path]:
+    """Write the covariates, if there are any. They are a table, whatever the form of the other data."""
+    if data.covariates is None:
+        return {}
+    from mfcl_jax.formats.tables.covariates import write_covariates
+
+    return {"covariates": write_covariates(folder, data.covariates)}

@@ -27,6 +27,7 @@ from mfcl_jax.processes.movement.two_sexes import build_two_sex_movement
 from mfcl_jax.processes.recruitment.build import build_recruitment
 from mfcl_jax.processes.recruitment.sex_ratio import add_female_share
 from mfcl_jax.processes.selectivity.build import build_selectivity
+from mfcl_jax.processes.selectivity.drift import with_drift
 from mfcl_jax.processes.selectivity.two_sexes import build_two_sex_selectivity
 from mfcl_jax.processes.stock_recruitment.build import build_stock_recruitment
 from mfcl_jax.spec.model import ModelSpec
@@ -74,6 +75,7 @@ def build_engine(spec: ModelSpec, data: Dataset, builders: Mapping[str, Builder]
         if name == "biology":
             context.biology = built[name]
         if name == "selectivity":
+            built[name] = with_drift(context, built[name])
             context.selectivity_row = built[name].row
         if name == "initial_population":
             context.initial_steps = built[name].steps

@@ -13,8 +13,7 @@ from mfcl_jax.population.catch_solver import uncapped_mortality
 from mfcl_jax.population.step import Forcing, History
 from mfcl_jax.population.stock import Mortality, SolvedIncidents, Stock
 from mfcl_jax.processes.context import Context
-
-DEVIATIONS = "effort.deviations"
+from mfcl_jax.processes.fishing.build_effort import DEVIATIONS as DEVIATIONS
 
 ByIncident = Float[Array, " incident"]
 

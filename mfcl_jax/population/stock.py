@@ -44,7 +44,7 @@ class Stock(NamedTuple):
     initial_population: InitialPopulation
 
     def natural_mortality(self) -> Mortality:
-        return jnp.asarray(self.steps.mortality_share)[..., None] * self.schedules.natural_mortality
+        return self.schedules.natural_in(slice(None), jnp.asarray(self.steps.mortality_share))
 
     def mortality(self, multiplier: Float[Array, " incident"], among: Array | None = None) -> Mortality:
         """Natural mortality plus the fishing mortality of some incidents, or of all."""

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from mfcl_jax.spec.base import Estimate, Section
+from mfcl_jax.spec.deviations import RandomDeviations
 from mfcl_jax.spec.presets import GrowthName
 from mfcl_jax.spec.reproduction import (
     Fecundity,
@@ -219,6 +220,7 @@ class NaturalMortality(Section):
         description="With two sexes, the log of a factor on the males' rates: one number, or a list for evenly spaced "
         "ages from the first to the last, joined by straight lines",
     )
+    by_year: RandomDeviations | None = Field(None, description="Log deviations by year, the same at all ages")
     equal_oldest: int = Field(1, ge=1, description="How many of the oldest age classes share one rate")
     smoothing: MortalitySmoothing | None = Field(
         None, description="By default, the paper's weights apply where at_age or deviations are estimated"

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
+from mfcl_jax.spec.deviations import IndexDrift
 
 Source = Literal["effort", "catch"]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -88,3 +89,4 @@ class Indices(Section):
         PerFishery[bool].of(True),
         description="Count half the log of each variance, which is a constant unless the likelihood is concentrated",
     )
+    drift: IndexDrift | None = Field(None, description="Log deviations of each index's catchability, by year")

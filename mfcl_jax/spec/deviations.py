@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mfcl_jax.spec.base import Estimate
+from mfcl_jax.spec.base import Estimate, Fishery
 
 Kind = Literal["iid", "ar1", "walk"]
 
@@ -17,6 +17,8 @@ class Deviations(Estimate):
     )
     sd: Estimate | None = Field(None, description="The standard deviation of a deviation, or of a walk's step")
     correlation: Estimate | None = Field(None, description='With "ar1", the correlation of successive deviations')
+    covariates: tuple[str, ...] = Field((), description="Columns of the table data.covariates that shift its mean")
+    effects: Estimate | None = Field(None, description="The shift for each unit of each covariate")
 
     @model_validator(mode="wrap")
     @classmethod
@@ -35,4 +37,31 @@ class Deviations(Estimate):
             raise ValueError("a random array is neither fixed nor given a prior; its sd and correlation can be")
         elif self.correlation is not None and self.random != "ar1":
             raise ValueError(f'correlation has no effect when random is "{self.random}"; leave it out, or use "ar1"')
+        elif self.effects is not None and not self.covariates:
+            raise ValueError("effects has no effect without covariates")
         return self
+
+
+class RandomDeviations(Deviations):
+    """Deviations that exist only as random effects."""
+
+    @model_validator(mode="after")
+    def _require_random(self) -> Self:
+        if self.random is None:
+            raise ValueError('found no random, expected "iid", "ar1" or "walk": these deviations have no penalty')
+        return self
+
+
+class IndexDrift(RandomDeviations):
+    """Random drift in the catchability of indices. It takes the keys of any random array, and this."""
+
+    fisheries: tuple[Fishery, ...] = Field((), description="The indices that drift; left out, all of them")
+
+
+class SelectivityDeviations(RandomDeviations):
+    """Random change in selectivity. It takes the keys of any random array, and these."""
+
+    nodes: int | None = Field(
+        None, ge=2, description="How many evenly spaced ages or lengths have a deviation of their own; 5 if not given"
+    )
+    age_correlation: Estimate | None = Field(None, description="The correlation of neighbouring nodes in a year")

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
+from mfcl_jax.spec.deviations import Deviations
 
 Shared = Literal["effort_scale", "average", "walk", "season"]
 Fisheries = tuple[Fishery, ...] | Literal["all"]
@@ -37,7 +38,9 @@ class CatchabilityWalk(Section):
     first_incident: Literal["on_walk", "at_average"] = Field(
         "on_walk", description="Catchability at the first incident of a fishery that joins a shared walk late"
     )
-    steps: Estimate = Field(Estimate(), description="Steps in log catchability: walk by walk, each in order of time")
+    steps: Deviations = Field(
+        Deviations(), description="Steps in log catchability: walk by walk, each in order of time"
+    )
 
 
 class CatchabilitySeason(Section):
@@ -97,13 +100,14 @@ class Effort(Section):
     )
     missing_precision: NonNegativeFloat | None = Field(None, description="The figure to use where the data give none")
     outliers: EffortOutliers = Field(EffortOutliers(), description="The wide part of the prior")
-    deviations: Estimate = Field(
-        Estimate(), description="One for each incident with a catch in the fisheries that deviate, by date and fishery"
+    deviations: Deviations = Field(
+        Deviations(),
+        description="One for each incident with a catch in the fisheries that deviate, by date and fishery",
     )
 
     @field_validator("deviations")
     @classmethod
-    def _refuse_bounds(cls, deviations: Estimate) -> Estimate:
+    def _refuse_bounds(cls, deviations: Deviations) -> Deviations:
         if deviations.lower is not None or deviations.upper is not None:
             raise ValueError("found bounds, expected none: the catches hold effort deviations")
         return deviations

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
 from mfcl_jax.spec.base import Estimate, Fishery, PerFishery, Section
+from mfcl_jax.spec.deviations import SelectivityDeviations
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Weights = NonNegativeFloat | tuple[NonNegativeFloat, ...]
@@ -83,6 +84,9 @@ class SelectivityGroup(Section):
     skew: Estimate = Field(Estimate(), description="Half the log ratio of a double normal's falling to rising width")
     junction: Estimate | None = Field(None, description="Where a double normal's halves meet, if not at its peak")
     male_offsets: SelectivityOffsets | None = Field(None, description="With two sexes, how the males' curves differ")
+    deviations: SelectivityDeviations | None = Field(
+        None, description="Log deviations from the curves, by year and by age or length"
+    )
 
     @property
     def axis(self) -> str:

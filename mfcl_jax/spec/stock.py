@@ -34,10 +34,13 @@ class DataFiles(Section):
     age_length: str | None = Field(None, description="Aged fish by length")
     labels: str | None = Field(None, description="The names of the fisheries")
     reg_scaling: str | None = Field(None, description="The regions' relative abundance, with its first and last dates")
+    covariates: str | None = Field(
+        None, description="Table of covariates of random effects, beside either kind of data"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = [kind for kind, name in self if name is not None]
+        given = [kind for kind, name in self if name is not None and kind != "covariates"]
         tables = [kind for kind in given if kind not in MULTIFAN_FILES]
         if tables and len(tables) < len(given):
             raise ValueError(f"found {given[-1]} and {tables[0]}, expected MULTIFAN-CL's files or tables, but not both")

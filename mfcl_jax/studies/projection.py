@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -58,8 +57,7 @@ def project(
 def _from_posterior(fit: Fit, chosen: Scenario) -> xr.Dataset:
     projection, futures = on_device(build_projection(fit.model, chosen)), []
     for number, values in enumerate(_posterior_values(fit, chosen.simulations)):
-        own = projection if projection.draws is None else replace(projection, draws=projection.draws[number, None])
-        futures.append(_project(own, fit.model.engine, on_device(values)))
+        futures.append(_project(projection.simulation(number), fit.model.engine, on_device(values)))
     future, asked = jax.tree.map(lambda *parts: np.concatenate(parts), *futures)
     return _labelled(fit.model, future, asked, chosen)
 

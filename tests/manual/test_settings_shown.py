@@ -28,6 +28,9 @@ SHOWN = [
     ("model/sexes.md", ["sexes = 2"], EITHER, "growth.male_offsets"),
     ("fitting.md", ["[[fit.phases]]", "restarts ="], ["effort"], "growth.sd"),
     ("advice.md", ["[status]"], EITHER, "recruitment.log_mean"),
+    ("random-effects.md", ["regional_deviations =", "by_year =", "age_correlation ="], EITHER, "selectivity.groups.1"),
+    ("random-effects.md", ["[catchability.walk]"], ["effort"], "effort.deviations.sd"),
+    ("random-effects.md", ["[indices]"], EITHER[1:], "indices.drift.sd"),
     ("model-file.md", ["[population]"], ["effort"], "growth.rate"),
 ]
 

@@ -11,6 +11,8 @@ from mfcl_jax.data import TagRecaptures
 from mfcl_jax.errors import InputError
 from mfcl_jax.observations.tags.simulate import expected_recaptures, simulate_tags
 from mfcl_jax.observations.tags.table import tags_table
+from mfcl_jax.studies.simulation import predict
+from tests.deviating import model_with
 from tests.small import small_data
 from tests.tagging import loop_cells, small_prediction, tag_term, tagged_model
 
@@ -62,6 +64,16 @@ def test_programmes_long_mixing_pooling_and_loss_match_a_plain_loop():
     found = components(tag_term(model), prediction)
     assert found["tags"] == pytest.approx(expected, rel=1e-9)
     assert found["tag_reporting"] == pytest.approx(100 * 0.2**2)
+
+
+def test_tagged_fish_have_the_natural_mortality_of_each_year_before_and_after_mixing():
+    factors = {2000: 1.2, 2001: 0.6, 2002: 1.5, 2003: 0.8, 2004: 1.0, 2005: 1.3}
+    by_year = {"random": "iid", "start": np.log(list(factors.values()))}
+    model = model_with(small_data(), tags=TODAY, natural_mortality={"mean": 0.25, "by_year": by_year})
+    prediction = jax.device_get(predict(model, None))
+    cells = loop_cells(model, prediction, *TODAY_REPORTING, by_year=factors)
+    expected = sum(equation_c11(*counts, 0.7 if key[3] == 2 else 2.0) for key, counts in cells.items())
+    assert components(tag_term(model), prediction)["tags"] == pytest.approx(expected, rel=1e-9)
 
 
 def test_totals_with_annual_age_classes_are_poisson_counts():

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.numerics.averaging import averaging
+from mfcl_jax.observations.indices.drift import drift_elements
 from mfcl_jax.observations.indices.likelihood import IndexLikelihood
 from mfcl_jax.observations.sampled_catches import survey_timing
 from mfcl_jax.population.incidents import IncidentIndex
@@ -46,6 +47,7 @@ def lay_out_indices(context: Context, kind: type[Likelihood]) -> Likelihood:
         concentrated=_concentrated(context, is_index, np.bincount(series)),
         log_variance=_log_variance(context, is_index),
         timing=None if spec.timing is None else np.nan_to_num(survey_timing(context)[fishery], nan=0.5),
+        drift=drift_elements(context, rows),
     )
 
 

@@ -4,6 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mfcl_jax.observations.indices.drift import DRIFT
 from mfcl_jax.population.incidents import IncidentIndex
 from mfcl_jax.processes.prediction import Prediction
 
@@ -38,9 +39,13 @@ class IndexLikelihood(eqx.Module):
     concentrated: Bool[Array, " series"]
     log_variance: Bool[Array, " series"]
     timing: Float[Array, " observation"] | None = None
+    drift: Int[Array, " observation"] | None = None
+    """Each one's place among the deviations of catchability, or one past their end."""
 
     def log_predicted(self, prediction: Prediction) -> Float[Array, " observation"]:
         log_abundance = jnp.log(selected_midway(self.places, prediction, self.timing) + 1e-100)
+        if self.drift is not None:
+            log_abundance += jnp.append(prediction.parameters[DRIFT], 0.0)[self.drift]
         log_catchability = self.group_mean @ (self.log_observed - log_abundance)
         return log_catchability[self.group] + log_abundance
 

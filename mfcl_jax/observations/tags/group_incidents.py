@@ -127,6 +127,7 @@ def solved_places(
     penalty_weight = np.where(np.isin(batches.group + 1, mixing.unpenalised), 0.0, mixing.penalty_weight)
     return Recaptured(
         place=removals.by_place(batches.place % layout.places_per_step, layout.places_per_step),
+        step=removals.by_place(layout.first_step + batches.step, 0),
         share=removals.by_place(share, 1),
         penalty_weight=removals.by_place(penalty_weight, 0),
         removals=removals.competing(),

@@ -18,6 +18,8 @@ class Recaptured(NamedTuple):
     """The unmixed places that have recaptures, in each step at liberty. Padding points past the last place."""
 
     place: Int[Array, "step solved"]
+    step: Int[Array, "step solved"]
+    """Of the model's timeline."""
     share: Float[Array, "step solved"]
     penalty_weight: Float[Array, "step solved"]
     removals: Removals

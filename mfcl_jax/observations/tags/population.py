@@ -67,7 +67,7 @@ class TaggedPopulation(eqx.Module):
         movement = jnp.concatenate([prediction.movement, still])
 
         share, total = self.mortality_share[..., None], prediction.total_mortality[self.first_step :]
-        natural = share * prediction.schedules.natural_mortality[None, None]
+        natural = prediction.schedules.natural_in(slice(self.first_step, None), self.mortality_share)
         shares = self.loss.survival(jnp.concatenate([total, natural]), jnp.concatenate([share, share]))
         survival = jnp.concatenate([shares.kept * self.loss.retention(), jnp.ones_like(total[:1])])
 
@@ -140,7 +140,7 @@ class TaggedPopulation(eqx.Module):
         """The fishing mortality that takes the observed recaptures, the tags' survival under it, and any penalty."""
         reported = jnp.append(reporting + (0.0 if self.floors is None else self.floors.reporting), 1.0)[solved.rate]
         share = solved.share[:, None]
-        natural = share * prediction.schedules.natural_mortality[None]
+        natural = prediction.schedules.natural_in(solved.step, share)[:, 0]
         other = natural + self.loss.competing(share)
         if self.mixing == "by_age":
             removed = take(recaptured, solved.batch) / reported[:, None]

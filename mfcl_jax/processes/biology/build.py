@@ -8,6 +8,7 @@ from mfcl_jax.processes.growth.build import build_growth, elapsed_by_stage
 from mfcl_jax.processes.growth.weight import WeightAtLength
 from mfcl_jax.processes.growth.weight_at_age import build_weight_at_age
 from mfcl_jax.processes.mortality.build import add_positive, build_natural_mortality
+from mfcl_jax.processes.mortality.by_year import build_mortality_by_year
 from mfcl_jax.processes.reproduction.build import add_departures, build_maturity, build_reproduction, build_steepness
 
 
@@ -38,4 +39,5 @@ def build_biology(context: Context) -> Biology:
         mortality_departures=departures("natural_mortality", spec.natural_mortality.departure_sd),
         potential_departures=departures("reproduction", spec.reproduction.departure_sd),
         steepness=build_steepness(context),
+        mortality_by_year=build_mortality_by_year(context),
     )

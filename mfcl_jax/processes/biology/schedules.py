@@ -16,6 +16,7 @@ from mfcl_jax.processes.reproduction.steepness import StockSteepness
 
 if TYPE_CHECKING:
     from mfcl_jax.processes.growth.weight_at_age import WeightAtAge
+    from mfcl_jax.processes.mortality.by_year import MortalityByYear
 
 
 class Schedules(eqx.Module):
@@ -46,6 +47,14 @@ class Schedules(eqx.Module):
     steepness: Float[Array, ""] | None = None
     """Where it is computed from the life history."""
     sexes: tuple["Schedules", ...] = ()
+    mortality_factor: Float[Array, " step"] | None = None
+    """What multiplies `natural_mortality` in each step, where it varies by year."""
+
+    def natural_in(self, steps: Any, share: Float[Array, "*step region"]) -> Float[Array, "*step region age"]:
+        """Natural mortality in these steps, each of which has this `share` of its period's."""
+        if self.mortality_factor is not None:
+            share = share * self.mortality_factor[steps][..., None]
+        return share[..., None] * self.natural_mortality
 
     @property
     def by_sex(self) -> tuple["Schedules", ...]:
@@ -79,6 +88,7 @@ class Biology(eqx.Module):
     """In a model with one sex, the share that counts towards spawning biomass."""
     weight_at_age: "WeightAtAge | None" = None
     """In place of `growth` and `weight_at_length`, which are then `None`."""
+    mortality_by_year: "MortalityByYear | None" = None
 
     def __call__(self) -> Schedules:
         growth, weight_at_length = self.growth, self.weight_at_length
@@ -119,6 +129,7 @@ class Biology(eqx.Module):
             maturity=maturity,
             female_share=female_share,
             steepness=steepness,
+            mortality_factor=None if self.mortality_by_year is None else self.mortality_by_year(),
         )
 
     def _sizes(self) -> tuple[Any, Any, Float[Array, "stage age"], Float[Array, " age"]]:

@@ -13,7 +13,9 @@ import numpy as np
 
 from mfcl_jax.errors import InputError, InputWarning
 from mfcl_jax.processes.context import Context
-from mfcl_jax.processes.deviations.density import Series
+from mfcl_jax.processes.deviations.covariates import Spans, add_shift, months_from
+from mfcl_jax.processes.deviations.density import Density, Series
+from mfcl_jax.processes.deviations.term import RandomEffects
 from mfcl_jax.spec.base import Estimate
 from mfcl_jax.spec.deviations import Deviations, Kind
 
@@ -21,11 +23,11 @@ SD_BOUNDS, CORRELATION_BOUND = (0.001, 10.0), 0.995
 
 
 def add_random(context: Context, name: str, setting: Deviations, **defaults: Any) -> Any:
-    """Register the array. `defaults` are those of `Parameters.add`, and its `start` takes the setting's place."""
+    """Register the array. `defaults` are those of `Parameters.add`."""
     if (setting.lower is not None or setting.upper is not None) and context.spec.imported is None:
         raise InputError(f"{name}: found bounds, expected none: a random array is held by its density")
-    start = None if "start" in defaults else setting.start
-    placeholder = context.parameters.add(name, Estimate(start=start, phase=setting.phase), **{"start": 0, **defaults})
+    given = Estimate(start=setting.start, phase=setting.phase)
+    placeholder = context.parameters.add(name, given, **{"start": 0, **defaults})
     context.parameters.revise(replace(context.parameters[name], random=True))
     return placeholder
 
@@ -57,9 +59,41 @@ def in_time(context: Context, name: str, setting: Deviations, series: np.ndarray
     return add_series(context, f"{name}.correlation", setting.random, setting.correlation, series)
 
 
+def add_density(
+    context: Context, name: str, setting: Deviations, component: str, density: Density, spans: Spans, **fields: Any
+) -> None:
+    """Add the array's term, under its name. `spans` are the dates of its rows, for any covariates."""
+    context.add_term(name, RandomEffects(component, name, density, add_shift(context, name, setting, spans), **fields))
+
+
+def add_series_density(
+    context: Context,
+    name: str,
+    setting: Deviations,
+    component: str,
+    axis: dict[str, Any],
+    series: np.ndarray,
+    start: Any,
+    spans: Spans,
+    relative_sd: np.ndarray | None = None,
+    **fields: Any,
+) -> None:
+    """The same, for several series that lie end to end. Each has an sd, along `axis`, and they share a correlation."""
+    (labels,) = axis.values()
+    sd = add_sd(context, name, setting, start, axes=axis, free=np.isin(np.arange(len(labels)), series))
+    density = Density(sd, in_time(context, name, setting, series), series=series, relative_sd=relative_sd)
+    add_density(context, name, setting, component, density, spans, **fields)
+
+
+def period_spans(context: Context) -> Spans:
+    timeline = context.timeline
+    return months_from(timeline.period_year, timeline.period_month, -(-12 // context.data.calendar.periods_per_year))
+
+
 def _add_variance(context: Context, key: str, setting: Estimate | None, start: Any, **defaults: Any) -> Any:
-    if setting is not None and setting.start is None:  # Our start gives way to the user's bounds.
-        start = np.clip(start, setting.lower, setting.upper)
+    start = np.clip(start, defaults["lower"], defaults["upper"])
+    if setting is not None and np.ndim(setting.lower) == np.ndim(setting.upper) == 0:
+        start = np.clip(start, setting.lower, setting.upper)  # Our start gives way to the user's bounds.
     placeholder = context.parameters.add(key, setting, start=start, **defaults)
     context.parameters.revise(replace(context.parameters[key], variance=True))
     return placeholder

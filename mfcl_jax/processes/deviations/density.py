@@ -3,9 +3,10 @@
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from mfcl_jax.spec.deviations import Kind
 
@@ -55,17 +56,20 @@ class Density(eqx.Module):
     """A normal density about 0, of a vector or of a table with a row for each date.
 
     A table's columns are independent, unless they are a series too, `across`. If `centred`, each row sums to 0, and
-    the density is that of its contrasts, which are one fewer than the columns. `relative_sd` multiplies each row.
+    the density is that of its contrasts, which are one fewer than the columns. Where each series has its own `sd`,
+    `series` says which a row takes. `relative_sd` multiplies it.
     """
 
-    sd: Float[Array, ""] | Float[Array, " element"]
+    sd: Float[Array, ""] | Float[Array, " series"]
     in_time: Series
     across: Series | None = None
+    series: Int[Array, " element"] | None = None
     relative_sd: Float[Array, " element"] | None = None
     centred: bool = eqx.field(static=True, default=False)
 
     def _scale(self, rows: int) -> Float[Array, "element 1"]:
-        scale = self.sd if self.relative_sd is None else self.sd * self.relative_sd
+        scale = self.sd if self.series is None else self.sd[self.series]
+        scale = scale if self.relative_sd is None else scale * self.relative_sd
         return jnp.broadcast_to(scale, rows)[:, None]
 
     def __call__(self, departures: Array) -> Float[Array, ""]:
@@ -79,6 +83,18 @@ class Density(eqx.Module):
             innovations = self.across.innovations(innovations.T)
             log_spread += rows * self.across.log_spread()
         return jnp.square(innovations).sum() / 2 + log_spread + rows * columns * np.log(2 * np.pi) / 2
+
+    def carried_forward(self, last: Array, innovations: Float[Array, "simulation date column"]) -> Array:
+        """The rows that follow the row `last`, from standard normals. It serves for a single series."""
+        persistence = self.in_time.persistence
+        spread = self.sd * (jnp.sqrt(1 - persistence**2) if self.in_time.kind == "ar1" else 1)
+
+        def advance(row: Array, innovation: Array) -> tuple[Array, Array]:
+            row = persistence * row + spread * innovation
+            return row, row
+
+        by_date = innovations.swapaxes(0, 1)
+        return jax.lax.scan(advance, jnp.broadcast_to(last, by_date.shape[1:]), by_date)[1].swapaxes(0, 1)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         table = rng.standard_normal(shape).reshape(shape[0], -1)

@@ -9,6 +9,7 @@ from mfcl_jax.data.effort import months_elapsed, takes_step
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.constraints import SumToZero
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.deviations.build import add_random, add_series_density
 from mfcl_jax.processes.fishing.effort import RandomWalk, Season
 from mfcl_jax.processes.squares import Squares
 from mfcl_jax.spec.effort import CatchabilitySeason, CatchabilityWalk, Fisheries, Shared
@@ -34,14 +35,15 @@ def build_walk(context: Context) -> RandomWalk | None:
     date = months_elapsed(incidents)
     first, last = np.zeros((2, len(incidents)), int)
     labels: list[str] = []
-    step_weights = []
-    for members in _patterns(context, settings, "walk"):
+    step_weights, months, walks = [], [], _patterns(context, settings, "walk")
+    for members in walks:
         own = np.isin(incidents.fishery, members)
         dates = np.unique(date[own])
         step_dates = dates[takes_step(dates, _common(interval, members, f"{key}.interval_months"))]
         first[own] = len(labels)
         last[own] = len(labels) + np.searchsorted(step_dates, date[own], side="right")
         labels += [f"{_label(members)} in {_date_label(step_date)}" for step_date in step_dates]
+        months.append(step_dates.astype(int))
         years = np.diff(step_dates, prepend=dates[0]) / 12
         length = years if settings.variance_per == "year" else np.ones_like(years)
         step_weights.append(_common(weight, members, f"{key}.weight") / length)
@@ -53,8 +55,17 @@ def build_walk(context: Context) -> RandomWalk | None:
         # MULTIFAN-CL starts each fishery at its average, and only then puts it on the walk that it shares.
         _, opening = np.unique(incidents.fishery, return_index=True)
         last[opening] = first[opening]
-    steps = context.parameters.add(f"{key}.steps", settings.steps, start=0, phase=PHASE, axes={"step of": labels})
-    context.add_term("catchability_walk", Squares("catchability_walk", steps, np.concatenate(step_weights)))  # D.3
+    name, weights = f"{key}.steps", np.concatenate(step_weights)
+    if settings.steps.random is None:
+        steps = context.parameters.add(name, settings.steps, start=0, phase=PHASE, axes={"step of": labels})
+        context.add_term("catchability_walk", Squares("catchability_walk", steps, weights))  # D.3
+    else:
+        steps = add_random(context, name, settings.steps, phase=PHASE, axes={"step of": labels})
+        walk = np.repeat(np.arange(len(walks)), list(map(len, months)))
+        own_weight, axis = weight[[members[0] for members in walks]], {"walk of": list(map(_label, walks))}
+        spans, relative_sd = np.concatenate(months) + np.array([[0], [1]]), np.sqrt(own_weight[walk] / weights)
+        start = (2 * own_weight) ** -0.5
+        add_series_density(context, name, settings.steps, "catchability_walk", axis, walk, start, spans, relative_sd)
     return RandomWalk(steps, first, last)  # type: ignore[arg-type]
 
 

@@ -1,11 +1,15 @@
 """Builds fishing intensity from effort, with its deviations."""
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from mfcl_jax.data.effort import normalised_effort
 from mfcl_jax.errors import InputError
 from mfcl_jax.processes.context import Context
+from mfcl_jax.processes.deviations.build import add_random, add_series_density, replaces
+from mfcl_jax.processes.deviations.covariates import months_from
 from mfcl_jax.processes.fishing.build_catchability import build_season, build_walk, listed, sharing
 from mfcl_jax.processes.fishing.effort import Effort
 from mfcl_jax.processes.fishing.effort_penalties import RobustDeviations
@@ -13,6 +17,7 @@ from mfcl_jax.processes.fishing.guesses import fish_caught, guess_catchability
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
 from mfcl_jax.spec import effort as settings
 
+DEVIATIONS = "effort.deviations"
 # An effort of zero needs a finite logarithm.
 LEAST_EFFORT = 1e-10
 
@@ -88,15 +93,13 @@ def _add_deviations(context: Context, deviating: np.ndarray, penalised: np.ndarr
     labels = [incidents.describe(row) for row in np.flatnonzero(deviating).tolist()]
     # With no catch and no penalty, a deviation's optimum is at minus infinity.
     idle = ((incidents.catch == 0) & ~penalised)[deviating]
-    deviations = context.parameters.add(
-        "effort.deviations",
-        spec.deviations,
-        start=np.where(idle, np.log(LEAST_EFFORT), 0),
-        phase=2,
-        axes={"incident of": labels},
-        free=~idle,
-        local=True,
-    )
+    defaults: dict[str, Any] = {"start": np.where(idle, np.log(LEAST_EFFORT), 0), "phase": 2, "free": ~idle}
+    defaults |= {"axes": {"incident of": labels}, "local": True}
+    if spec.deviations.random is not None:
+        add_random(context, DEVIATIONS, spec.deviations, **defaults)
+        _add_density(context, np.flatnonzero(deviating), penalised * weight)
+        return
+    deviations = context.parameters.add(DEVIATIONS, spec.deviations, **defaults)
     penalty = RobustDeviations(
         deviations=deviations,
         penalised=penalised[deviating],
@@ -108,6 +111,31 @@ def _add_deviations(context: Context, deviating: np.ndarray, penalised: np.ndarr
         constant=np.array(-np.log1p(height[penalised & ~deviating] + spec.outliers.floor).sum()),  # type: ignore[arg-type]
     )
     context.add_term("effort_deviations", penalty)
+
+
+def _add_density(context: Context, deviating: np.ndarray, weight: Float[np.ndarray, " incident"]) -> None:
+    """Each fishery's deviations are a series. Its weight gives the start of its sd, and how that varies with effort."""
+    spec, incidents = context.spec.effort, context.data.incidents
+    replaces(context, DEVIATIONS, ["effort.outliers"])
+    elements = np.flatnonzero(weight[deviating] > 0)
+    if not len(elements):
+        raise InputError(f"{DEVIATIONS}: found random, but no fishery has deviations with a weight above 0")
+    elements = elements[np.argsort(incidents.fishery[deviating[elements]], kind="stable")]
+    rows, fishery = deviating[elements], incidents.fishery[deviating[elements]]
+    has_effort = np.bincount(incidents.fishery, ~np.isnan(incidents.effort)) > 0
+    own = np.where(has_effort, context.per_fishery(spec.weight, "effort.weight", 10), spec.weight_without_effort)
+    add_series_density(
+        context,
+        DEVIATIONS,
+        spec.deviations,
+        "effort_deviations",
+        axis={"fishery": range(1, len(own) + 1)},
+        series=fishery,
+        start=np.where(own > 0, 2 * own, 1.0) ** -0.5,
+        spans=months_from(incidents.year[rows], incidents.month[rows], 1),
+        relative_sd=np.sqrt(own[fishery] / weight[rows]),
+        elements=elements,
+    )
 
 
 def _add_average(context: Context, effort: np.ndarray, informative: np.ndarray) -> Float[Array, " fishery"]:

@@ -55,7 +55,9 @@ def build_recruitment(context: Context) -> DeviationRecruitment | PolynomialRecr
     if spec.deviations.random is None:
         total = _total_deviations(context, dates, len(np.unique(context.timeline.season[periods])))
     else:
-        total = FreeDeviations(add_total(context, dates, None if start is None else np.log(start.sum(1))))
+        total = FreeDeviations(
+            add_total(context, log_mean, periods, dates, None if start is None else np.log(start.sum(1)))
+        )
     shares = _regional_shares(context, dates, regions, allowed[table], start)
     return DeviationRecruitment(log_mean, total, shares, source)
 
@@ -141,7 +143,8 @@ def _regional_shares(
     if not (allowed @ start).all():
         raise InputError("recruitment.shares: found 0 for every region that has recruits in one of the seasons")
     if regional_setting(context).random:
-        return RegionalShares(average, add_regional(context, dates, names[regions], logs), allowed.astype(float))
+        deviations = add_regional(context, np.flatnonzero(recruiting(context).any(1)), dates, names[regions], logs)
+        return RegionalShares(average, deviations, allowed.astype(float))
     deviations = context.parameters.add(
         "recruitment.regional_deviations",
         spec.regional_deviations,

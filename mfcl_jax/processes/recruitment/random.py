@@ -5,13 +5,16 @@
 
 from typing import Any
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.parameters.constraints import SumToZero
 from mfcl_jax.processes.context import Context
-from mfcl_jax.processes.deviations.build import add_random, add_sd, in_time, replaces
+from mfcl_jax.processes.deviations.build import add_density, add_random, add_sd, in_time, period_spans, replaces
+from mfcl_jax.processes.deviations.covariates import add_shift
 from mfcl_jax.processes.deviations.density import Density
 from mfcl_jax.processes.deviations.term import RandomEffects
 from mfcl_jax.processes.prediction import Prediction
@@ -24,6 +27,15 @@ USUAL_SD = 0.5
 
 class RandomRecruitment(RandomEffects):
     """Total recruitment about a constant mean. The stock-recruitment builder puts its curve in that mean's place."""
+
+    log_mean: Float[Array, ""] = eqx.field(kw_only=True)
+    periods: Int[Array, " recruiting"] = eqx.field(kw_only=True)
+    recruiting_share: Float[Array, ""] = eqx.field(kw_only=True)
+    """The share of the seasons that have recruits."""
+
+    def deviations(self, prediction: Prediction) -> Float[Array, " recruiting"]:
+        """Those of the total itself, to which one form of regional deviations adds."""
+        return jnp.log(prediction.recruits.sum(1)[self.periods]) - self.log_mean
 
     def log_bias(self) -> Any:
         """How far the log of mean recruitment is above that of the median. A walk has no steady spread to allow for."""
@@ -38,7 +50,7 @@ def is_random(context: Context) -> bool:
     return TOTAL in context.parameters and context.parameters[TOTAL].random
 
 
-def add_total(context: Context, dates: np.ndarray, start: np.ndarray | None) -> Any:
+def add_total(context: Context, log_mean: Any, periods: np.ndarray, dates: np.ndarray, start: np.ndarray | None) -> Any:
     """Every recruitment has a deviation, and they need not sum to 0. `start` serves if the setting has none."""
     spec = context.spec.recruitment
     weights = (f"penalties.{name}" for name in RecruitmentPenalties.model_fields if not name.startswith("regional"))
@@ -46,11 +58,15 @@ def add_total(context: Context, dates: np.ndarray, start: np.ndarray | None) -> 
     replaces(context, TOTAL, (f"recruitment.{key}" for key in (*weights, *others)))
     if spec.deviations.start is not None:
         start = _padded(TOTAL, spec.deviations.start, dates.shape, spec.fixed_first_periods, spec.fixed_last_periods)
-    start = 0 if start is None else start
-    deviations = add_random(context, TOTAL, spec.deviations, start=start, phase=2, axes={"period": dates})
+    deviations = add_random(
+        context, TOTAL, spec.deviations.model_copy(update={"start": start}), phase=2, axes={"period": dates}
+    )
     sd = add_sd(context, TOTAL, spec.deviations, USUAL_SD)
     density = Density(sd, in_time(context, TOTAL, spec.deviations, np.zeros(len(dates))))
-    context.add_term(TOTAL, RandomRecruitment("recruitment_deviations", TOTAL, density))
+    shift = add_shift(context, TOTAL, spec.deviations, period_spans(context)[:, periods])
+    share = (context.data.calendar.recruits | spec.everywhere).any(1).mean()
+    own = {"log_mean": log_mean, "periods": periods, "recruiting_share": share}
+    context.add_term(TOTAL, RandomRecruitment("recruitment_deviations", TOTAL, density, shift, **own))
     return deviations
 
 
@@ -62,19 +78,21 @@ def regional_setting(context: Context) -> Deviations:
     return spec.regional_deviations
 
 
-def add_regional(context: Context, dates: np.ndarray, regions: np.ndarray, start: np.ndarray | None) -> Any:
+def add_regional(
+    context: Context, periods: np.ndarray, dates: np.ndarray, regions: np.ndarray, start: np.ndarray | None
+) -> Any:
     """A period's deviations sum to 0 over the regions, since only their differences move recruits."""
     setting, shape = regional_setting(context), (len(dates), len(regions))
     keys = "regional_form", "fixed_last_regional_periods", "penalties.regional_size", "penalties.regional_level"
     replaces(context, REGIONAL, (f"recruitment.{key}" for key in keys))
     if setting.start is not None:
         start = _padded(REGIONAL, setting.start, shape, 0, context.spec.recruitment.fixed_last_regional_periods)
-    start = 0 if start is None else start - start.mean(1, keepdims=True)
+    setting = setting.model_copy(update={"start": None if start is None else start - start.mean(1, keepdims=True)})
     axes = {"period": dates, "region": regions}
-    deviations = add_random(context, REGIONAL, setting, start=start, phase=3, axes=axes, constraint=SumToZero((1,)))
+    deviations = add_random(context, REGIONAL, setting, phase=3, axes=axes, constraint=SumToZero((1,)))
     sd = add_sd(context, REGIONAL, setting, USUAL_SD)
     density = Density(sd, in_time(context, REGIONAL, setting, np.zeros(len(dates))), centred=True)
-    context.add_term(REGIONAL, RandomEffects("regional_recruitment", REGIONAL, density))
+    add_density(context, REGIONAL, setting, "regional_recruitment", density, period_spans(context)[:, periods])
     return deviations
 
 

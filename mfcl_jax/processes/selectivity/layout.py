@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.processes.context import Context
@@ -62,6 +62,13 @@ class Curve:
     @property
     def by_length(self) -> bool:
         return self.group.settings.axis == "length"
+
+    def positions(self, context: Context) -> Float[np.ndarray, " point"]:
+        """From 0 to 1 over the length bins, or over the ages that have a selectivity of their own."""
+        if self.group.settings.axis == "length":
+            return np.linspace(0, 1, context.data.lengths.bins.count)
+        older = self.ages.held(context.n_ages) - self.ages.first
+        return older / older[-1]
 
     def weight(self, setting: str, fishery: int) -> float:
         return float(one_of(getattr(self.group.settings, setting), self.group.members.index(fishery)))

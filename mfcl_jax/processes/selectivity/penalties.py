@@ -1,6 +1,7 @@
 """Penalties on the shape of selectivity curves. A weight is the sum of those of the fisheries that share the curve.
 
-With two sexes they are on the females' curves, from which the males' are offset.
+With two sexes they are on the females' curves, from which the males' are offset. Where curves drift, they are on the
+steady ones, whose rows come first.
 """
 
 from collections.abc import Mapping
@@ -32,7 +33,7 @@ class Smoothness(eqx.Module):
     of_log: bool = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        at_age = prediction.selectivity.by_sex[0].at_age
+        at_age = prediction.selectivity.by_sex[0].at_age[: jnp.size(self.second)]
         second = jnp.diff(jnp.log(LOG_OFFSET + at_age) if self.of_log else at_age, n=2, axis=1)
         third = jnp.diff(second, axis=1)
         return {"selectivity_smoothness": (second**2).sum(1) @ self.second + (third**2).sum(1) @ self.third}
@@ -75,7 +76,7 @@ class Dome(eqx.Module):
     weight: Float[ArrayLike, "row age"]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        at_age = prediction.selectivity.by_sex[0].at_age
+        at_age = prediction.selectivity.by_sex[0].at_age[: jnp.shape(self.weight)[0]]
         return {"selectivity_dome": jnp.sum((at_age * self.weight).sum(1) / at_age.max(1))}
 
 

@@ -71,13 +71,16 @@ class TwoSexSelectivity(eqx.Module):
             assert isinstance(process, Selectivity)
             forms: Any = tuple(partial(curves, of_females) for curves in self.male_curves)
             process = replace(process, forms=forms)
-        males = process(of_males)
-        return replace(
-            females,
-            at_age=jnp.concatenate([females.at_age, males.at_age], axis=-1),
-            at_length=None if females.at_length is None else jnp.stack([females.at_length, males.at_length]),  # type: ignore[list-item]
-            sexes=(females, males),
-        )
+        return joined_sexes(females, process(of_males))
+
+
+def joined_sexes(females: Selectivities, males: Selectivities) -> Selectivities:
+    return replace(
+        females,
+        at_age=jnp.concatenate([females.at_age, males.at_age], axis=-1),
+        at_length=None if females.at_length is None else jnp.stack([females.at_length, males.at_length]),  # type: ignore[list-item]
+        sexes=(females, males),
+    )
 
 
 def build_two_sex_selectivity(context: Context, selectivity: SelectivityProcess) -> TwoSexSelectivity:
@@ -125,7 +128,7 @@ def _levels(stack: Stack) -> LogRatios | None:
     """A group's seasons and blocks share its levels."""
     settings: list[Estimate] = []
     labels, owner, bases = [], [], []
-    positions = _positions(stack)
+    positions = np.array([curve.positions(stack.context) for curve in stack.curves])
     for group, setting in zip(stack.groups, _given(stack, "level"), strict=True):
         if setting is None:
             continue
@@ -141,11 +144,3 @@ def _levels(stack: Stack) -> LogRatios | None:
     options: Any = {"rows": owner, "axes": {"level": labels}, "phase": PHASE}
     nodes = add_log_ratio(stack.context, f"{stack.name}.male_offsets.level", settings, WIDEST_LEVEL, **options)
     return LogRatios(nodes, np.concatenate(bases, axis=-1))
-
-
-def _positions(stack: Stack) -> Float[np.ndarray, "curve point"]:
-    """From 0 to 1 over the length bins, or over the ages that have a selectivity of their own."""
-    if stack.axis == "length":
-        return np.tile(np.linspace(0, 1, stack.context.data.lengths.bins.count), (len(stack.curves), 1))
-    older = np.array([curve.ages.held(stack.context.n_ages) - curve.ages.first for curve in stack.curves])
-    return older / older[:, -1:]

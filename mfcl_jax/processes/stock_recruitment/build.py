@@ -104,8 +104,6 @@ def _about_curve(context: Context, steepness: Any, source: Any) -> MeanCurve:
         steepness_from=source,
         scale_is="half_saturation",
         bias_correction=True,
-        log_mean=Placeholder(LOG_MEAN),
-        recruiting_share=has_recruits[: context.data.calendar.periods_per_year].mean(),
         variation=variation,
     )
     context.add_term(TERM, curve)
@@ -115,7 +113,6 @@ def _about_curve(context: Context, steepness: Any, source: Any) -> MeanCurve:
     context.terms[TOTAL] = AboutCurve(
         **vars(variation),
         curve=curve,
-        periods=periods,
         parents=np.maximum(periods - spec.lag, 0),
         at_start=periods <= timeline.period[timeline.incident_step[solved_early]].max(initial=-1),
         initial_level=Placeholder(INITIAL_LEVEL) if on_curve else np.float64(0),

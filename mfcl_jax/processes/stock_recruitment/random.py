@@ -16,18 +16,17 @@ from mfcl_jax.processes.stock_recruitment.penalty import StockRecruitmentFit, un
 
 
 class MeanCurve(StockRecruitmentFit):
-    """The curve of mean recruitment that gives exp(`log_mean`) recruits at unfished spawning biomass.
+    """The curve of mean recruitment that gives the mean of its `variation` at unfished spawning biomass.
 
     `scale` is its half-saturation as a multiple of that biomass, and serves only if there is no steepness.
-    `recruiting_share` is the share of the seasons that have recruits. The residuals are scored by `AboutCurve`.
+    The residuals are scored by `AboutCurve`.
     """
 
-    log_mean: Float[Array, ""] = eqx.field(kw_only=True)
-    recruiting_share: Float[Array, ""] = eqx.field(kw_only=True)
     variation: RandomRecruitment = eqx.field(kw_only=True)
 
     def curve(self, prediction: Prediction) -> BevertonHolt:
-        recruits, per_recruit = self.recruiting_share * jnp.exp(self.log_mean), unfished_per_recruit(prediction)
+        recruits = self.variation.recruiting_share * jnp.exp(self.variation.log_mean)
+        per_recruit = unfished_per_recruit(prediction)
         if self.steepness_from == "recruitment":
             return BevertonHolt((1 + self.scale) * recruits, self.scale * recruits * per_recruit)
         steepness = self.given_steepness(prediction)
@@ -52,7 +51,6 @@ class AboutCurve(RandomRecruitment):
     """
 
     curve: MeanCurve = eqx.field(kw_only=True)
-    periods: Int[Array, " recruiting"] = eqx.field(kw_only=True)
     parents: Int[Array, " recruiting"] = eqx.field(kw_only=True)
     at_start: Bool[Array, " recruiting"] = eqx.field(kw_only=True)
     initial_level: Float[Array, ""] = eqx.field(kw_only=True)
@@ -61,6 +59,6 @@ class AboutCurve(RandomRecruitment):
         each = prediction.ages.recruit_shares[0] * prediction.schedules.spawning_output[0] / KG_PER_TONNE
         themselves = (self.parents == self.periods) * each * prediction.youngest.sum(1)[self.periods]
         spawners = prediction.spawning_biomass.sum(1)[self.parents] - themselves
-        log_expected = jnp.log(self.curve.curve(prediction)(spawners) / self.curve.recruiting_share)
-        level = jnp.where(self.at_start, self.initial_level, log_expected - self.curve.log_mean)
+        log_expected = jnp.log(self.curve.curve(prediction)(spawners) / self.recruiting_share)
+        level = jnp.where(self.at_start, self.initial_level, log_expected - self.log_mean)
         return super().departures(prediction) - level

@@ -15,6 +15,7 @@ from mfcl_jax.formats.model_file import with_settings
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.observations import kinds
 from mfcl_jax.parameters.registry import Parameter
+from mfcl_jax.processes.deviations.term import random_effects
 from mfcl_jax.processes.fishing.build_catchability import sharing
 from mfcl_jax.spec.base import Estimate, Prior
 from mfcl_jax.spec.model import ModelSpec
@@ -34,9 +35,12 @@ def peeled_model(model: Assembly, values: Values, data: Dataset) -> Assembly:
     for term in kinds.observations(model.context.terms).values():
         data, own = term.adapt(model.context, data)
         changes |= own
-    dated = {name: _setting(model.spec, name) for name in model.parameters if name.startswith(DATED + FITTED_TO_DATES)}
+    dated = {name: _setting(model.spec, name) for name, one in model.parameters.items() if _is_dated(one)}
     # Without their arrays, these parameters take whatever shapes the shorter data give them.
     changes |= {name: Estimate(phase=setting.phase, fixed=setting.fixed) for name, setting in dated.items()}
+    for name, term in random_effects(model.context.terms).items():
+        cleared = dict.fromkeys(["start", "lower", "upper"])
+        changes[name] = dated[name].model_copy(update={**cleared, "random": term.density.in_time.kind})
     changes |= _regression_settings(model, data) | {"fit.phases": []}
     bare = Assembly(with_settings(model.spec, changes, "the shortened model"), data, model.builders)
 
@@ -46,6 +50,8 @@ def peeled_model(model: Assembly, values: Values, data: Dataset) -> Assembly:
     changes = {}
     for name, start in starts.items():
         old, new, setting = model.parameters[name], bare.parameters[name], _setting(model.spec, name)
+        if new.random:
+            setting = _setting(bare.spec, name)
         inside = np.clip(start, _cut(old.lower, old, new), _cut(old.upper, old, new))
         changes[name] = _cut_setting(setting, old, new, np.where(new.phase > 0, inside, start))
     return Assembly(with_settings(bare.spec, changes, "the shortened model"), data, model.builders)
@@ -53,13 +59,20 @@ def peeled_model(model: Assembly, values: Values, data: Dataset) -> Assembly:
 
 def starting_values(model: Assembly, values: Values, peeled: Assembly) -> dict[str, np.ndarray]:
     """The full model's estimates of the parameters to which `peeled_model` gave no start of its own."""
-    own = (*DATED, *FITTED_TO_DATES, CATCHABILITY, "recruitment.log_mean")
-    shared = (name for name in peeled.parameters if name in values and not name.startswith(own))
+    own = CATCHABILITY, "recruitment.log_mean"
+    shared = (name for name, one in peeled.parameters.items() if name in values and not (_is_dated(one) or name in own))
     return {name: values[name] for name in shared if peeled.parameters[name].axes == model.parameters[name].axes}
 
 
+def _is_dated(parameter: Parameter) -> bool:
+    return parameter.random or parameter.name in DATED or parameter.name.startswith(FITTED_TO_DATES)
+
+
 def _setting(spec: ModelSpec, key: str) -> Estimate:
-    return reduce(getattr, key.split("."), spec)  # type: ignore[return-value]
+    def within(table: Any, part: str) -> Any:
+        return table[int(part) - 1] if part.isdecimal() else getattr(table, part)
+
+    return reduce(within, key.split("."), spec)  # type: ignore[return-value]
 
 
 def _cut(array: Any, old: Parameter, new: Parameter, fill: float | None = None) -> np.ndarray:

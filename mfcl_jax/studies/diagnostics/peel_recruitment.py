@@ -8,10 +8,10 @@ import numpy as np
 from mfcl_jax.data.recruitment_basis import EFFECTS, distinct_years, year_polynomials
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.processes.recruitment.build import LOG_MEAN
+from mfcl_jax.processes.recruitment.random import REGIONAL, TOTAL, is_random
 from mfcl_jax.processes.stock_recruitment.build import fitted_periods
 from mfcl_jax.spec.recruitment import PolynomialEffect
 
-TOTAL, REGIONAL = "recruitment.deviations", "recruitment.regional_deviations"
 POLYNOMIALS = "recruitment.polynomials"
 TELLING_TERMS = 5
 """An imported basis is recognised by its first polynomials, which rounding has not yet bent."""
@@ -21,6 +21,8 @@ def recruitment_settings(model: Assembly, periods: int) -> dict[str, Any]:
     """The changes of settings for a model of so many periods."""
     spec, before, seasons = model.spec, model.timeline.n_periods, model.data.calendar.periods_per_year
     changes: dict[str, Any] = {}
+    if is_random(model.context):  # It has no window, and no use for polynomials.
+        return {POLYNOMIALS: None}
     last = fitted_periods(model.context)[1]
     if spec.stock_recruitment.last_year is not None:
         changes["stock_recruitment.last_year"] = None
@@ -70,11 +72,12 @@ def recruitment_starts(
     if LOG_MEAN not in bare.parameters:
         return {}
     starts, level = {}, 0.0
-    if TOTAL in cut:
+    if TOTAL in cut and not is_random(bare.context):
         level = cut[TOTAL].mean() - values[TOTAL].mean()
         if bare.parameters[TOTAL].phase.any():
             starts[TOTAL] = cut[TOTAL] - level
-    if REGIONAL in cut and bare.parameters[REGIONAL].constraint is not None and bare.parameters[REGIONAL].phase.any():
+    regional = bare.parameters.get(REGIONAL)
+    if regional is not None and regional.constraint is not None and regional.phase.any() and not regional.random:
         starts[REGIONAL] = cut[REGIONAL] - cut[REGIONAL].mean(axis=0)
 
     before, after = _effects(model), _effects(bare)
