@@ -66,6 +66,11 @@ class Model(Assembly):
         folder = None if out is None else Path(out)
         options: dict[str, Any] = {"max_minutes": max_minutes, "seed": seed, "workers": workers, "scheduler": scheduler}
         given = {name: value for name, value in options.items() if value is not None}
+        if search and self.random.any():
+            raise InputError(
+                "search: it compares minima of the joint objective, which is wrong for a model with random effects; "
+                "use fit.restarts or the jitter diagnostic, or search the model with its penalties first"
+            )
         if search:
             checked = SearchOptions(**given)
             return self._with_warnings(lambda: search_model(self, folder, checked, resume, force, progress))

@@ -104,6 +104,16 @@ class Assembly:
         """Which entries of the vector are anchored effort deviations."""
         return self.per_free(lambda parameter: self._unbounded.get(parameter.name, False))
 
+    @cached_property
+    def random(self) -> np.ndarray:
+        """Which entries of the vector are random effects, which a fit integrates out."""
+        return self.per_free(lambda parameter: parameter.random).astype(bool)
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        """Which entries are their spreads and correlations. The joint objective has no sound minimum in these."""
+        return self.per_free(lambda parameter: parameter.variance).astype(bool) & self.random.any()
+
     def describe(self, index: int) -> str:
         """An entry of the vector, in the user's terms."""
         element = self.per_free(lambda parameter: parameter.source)[index]

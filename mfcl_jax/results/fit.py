@@ -14,6 +14,7 @@ import xarray as xr
 from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError, ResultWarning
 from mfcl_jax.inference.hessian.delta_method import Analysis
+from mfcl_jax.inference.laplace.fitting import COMPONENT, Integration
 from mfcl_jax.inference.optimise import diagnosis
 from mfcl_jax.inference.optimise.optimiser import FitState
 from mfcl_jax.inference.sample.geometry import Geometry, find_geometry
@@ -25,6 +26,7 @@ from mfcl_jax.results.fingerprint import estimates_key, fingerprint
 from mfcl_jax.results.hessian_file import HESSIAN, read_analysis
 from mfcl_jax.results.minima import Minima, note_on_minima
 from mfcl_jax.results.posterior import POSTERIOR, Posterior
+from mfcl_jax.results.random_effects import summarised
 from mfcl_jax.results.review import reviewed
 from mfcl_jax.results.sampling import checked, sample_posterior
 from mfcl_jax.results.summary import Summary
@@ -45,9 +47,19 @@ class Fit:
     _minima: Minima | None = field(default=None, init=False)
 
     @classmethod
-    def at(cls, model: Assembly, values: Mapping[str, np.ndarray], state: FitState, gradient: np.ndarray) -> "Fit":
+    def at(
+        cls,
+        model: Assembly,
+        values: Mapping[str, np.ndarray],
+        state: FitState,
+        gradient: np.ndarray,
+        integration: Integration | None = None,
+    ) -> "Fit":
         """The results at `values`, which a fit reached in `state`."""
         prediction, components = model.evaluate(values)
+        random_effects = summarised(model, values, sum(components.values()), integration)
+        if integration is not None:
+            components[COMPONENT] = integration.correction
         if broken := [name for name, value in components.items() if not np.isfinite(value)]:
             raise InputError(f"{', '.join(broken)} cannot be computed at these parameter values")
         largest = float(np.abs(gradient).max(initial=0))
@@ -62,6 +74,7 @@ class Fit:
             at_bounds=diagnosis.at_bounds(model, values),
             checksums=model.checksums,
             builders=sorted(model.builders),
+            random_effects=random_effects,
             fingerprint=fingerprint(model),
             phase=state.phase,
             evaluations=state.evaluations,
@@ -74,6 +87,7 @@ class Fit:
 
     @property
     def objective(self) -> float:
+        """With random effects, a fit's objective is the marginal one. `summary.random_effects` has its AIC."""
         return self.summary.objective
 
     @property

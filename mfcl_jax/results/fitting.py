@@ -10,6 +10,7 @@ from mfcl_jax.compute.resources import cores
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import read_model_file
 from mfcl_jax.inference.evaluator import Evaluator
+from mfcl_jax.inference.laplace.fitting import integrate
 from mfcl_jax.inference.optimise.optimiser import FitState, first_state, minimise
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Values
@@ -56,7 +57,7 @@ def _fit(model: Assembly, folder: Path | None, resume: bool, force: bool, progre
             if _is_finished(saved):
                 return saved
             state = _state_of(saved)
-    earlier_seconds, phases = 0.0 if state is None else state.seconds, model.last_phase
+    earlier_seconds, phases = 0.0 if state is None else state.seconds, model.last_phase + model.random.any()
 
     with progress_line(progress, f"Compiling {model.n_parameters:,} parameters") as show:
 
@@ -71,11 +72,15 @@ def _fit(model: Assembly, folder: Path | None, resume: bool, force: bool, progre
         if folder is not None:
             _compile_side_by_side(model)
         first = state or first_state(model, start)
-        state = minimise(model, first, observe)
-        fit = Fit.at(model, model.to_values(state.vector), state, Evaluator(model.objective)(state.vector)[1])
+        state = first if first.phase > model.last_phase else minimise(model, first, observe)
+        # The search leaves restarts out, or cuts them short, once it has used all its evaluations.
+        limit = first.evaluations + model.spec.fit.max_evaluations
+        whole, integration = state.evaluations < limit, None
+        if model.random.any():
+            state, integration = integrate(model, state, limit, observe)
+        gradient = Evaluator(model.objective)(state.vector)[1] if integration is None else integration.gradient
+        fit = Fit.at(model, model.to_values(state.vector), state, gradient, integration)
     fit.summary.seconds = earlier_seconds + time.perf_counter() - began
-    # The search leaves restarts out, or cuts them short, once it has used all its evaluations.
-    whole = state.evaluations - first.evaluations < model.spec.fit.max_evaluations
     fit.summary.restarts = list(model.spec.fit.restarts) if whole else []
     if folder is not None:
         fit.save(folder, force=True)
@@ -121,6 +126,6 @@ def _state_of(saved: Fit) -> FitState | None:
     summary, model = saved.summary, saved.model
     if summary.phase == 0:
         return None
-    return FitState(
-        model.to_vector(saved.values), summary.phase, evaluations=summary.evaluations, seconds=summary.seconds
-    )
+    # Restarts that have been added since belong to the last phase before any random effects are integrated out.
+    phase = min(summary.phase, model.last_phase) if model.random.any() and model.spec.fit.restarts else summary.phase
+    return FitState(model.to_vector(saved.values), phase, evaluations=summary.evaluations, seconds=summary.seconds)

@@ -2,6 +2,7 @@
 
 import platform
 from importlib.metadata import version
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
@@ -59,6 +60,38 @@ def _short(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+class RandomEffectsSummary(BaseModel):
+    """`arrays` counts the random effects by name, and `variances` has their spreads and correlations.
+
+    `method` is "laplace" if the gradient was exact, and "laplace_probed" if it was estimated from `probes`. It is `None`
+    if nothing was integrated out: then the run's objective is the `joint_objective`, and there is no `aic`.
+    """
+
+    arrays: dict[str, int]
+    variances: dict[str, float]
+    collapsed: list[str] = []
+    method: Literal["laplace", "laplace_probed"] | None = None
+    probes: int | None = None
+    n_fixed: int
+    joint_objective: float
+    aic: float | None = None
+
+    def account(self) -> str:
+        count = f"{sum(self.arrays.values()):,} random effects"
+        if self.method is None:
+            return f"The {count} are not integrated out, so this objective cannot be compared with a fit's."
+        gradient = "its exact gradient" if self.probes is None else f"a gradient estimated from {self.probes} probes"
+        lines = [
+            f"The {count} are integrated out by the Laplace approximation, with {gradient}.",
+            f"The objective is the marginal one. With {self.n_fixed:,} other parameters, AIC is {self.aic:,.2f}.",
+        ]
+        lines += [
+            f"  {name}: {'collapsed to zero' if name in self.collapsed else f'{value:.3g}'}"
+            for name, value in self.variances.items()
+        ]
+        return "\n".join(lines)
+
+
 class Summary(BaseModel):
     """`max_gradient` is `None` if a gradient is not a number, and `phase` is 0 if the model was only evaluated.
 
@@ -68,6 +101,9 @@ class Summary(BaseModel):
     `warnings` holds every reason to doubt the run. Among them, `faults` make its results meaningless, and
     `data_warnings` were given when its files were read. `usable` is false if there is a fault, or if a fit did not
     converge. It is `None` in a summary that has not been reviewed, such as those of release 0.1.
+
+    Once `random_effects` are integrated out, the `objective` is the marginal one. The `components` still sum to it: they
+    are those of the joint objective at the mode of the random effects, and "laplace", which integration adds.
     """
 
     format_version: int = FORMAT_VERSION
@@ -91,6 +127,7 @@ class Summary(BaseModel):
     source_checksums: dict[str, str] | None = None
     restarts: list[dict[str, float]] | None = None
     search: SearchSummary | None = None
+    random_effects: RandomEffectsSummary | None = None
     fingerprint: str
     builders: list[str]
 
@@ -99,7 +136,8 @@ class Summary(BaseModel):
         return "not a number" if self.max_gradient is None else f"{self.max_gradient:.2g}"
 
     def verdict(self, settings: Fitting) -> str:
-        return "\n".join([self.convergence(settings), *self.doubts()])
+        random = [] if self.random_effects is None else [self.random_effects.account()]
+        return "\n".join([self.convergence(settings), *random, *self.doubts()])
 
     def doubts(self) -> list[str]:
         """The warnings, as lines under headings."""

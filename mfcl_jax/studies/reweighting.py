@@ -103,7 +103,7 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
     data = components.columns.isin(fit.model.data_components)
     groups = {"priors": components.loc[:, ~data].sum(axis=1), "data": components.loc[:, data].sum(axis=1)}
     draws = status[list(QUANTITIES)].to_numpy().reshape(*shape, -1)
-    columns = {**groups, **{name: components[name] for name in fit.components}}
+    columns = {**groups, **{name: components[name] for name in fit.components if name in components}}
     table = {name: convergence.power_sensitivity(draws, -x.to_numpy().reshape(shape)) for name, x in columns.items()}
     return pd.DataFrame(table, posterior.status.index)
 

@@ -15,11 +15,21 @@ from mfcl_jax.errors import InputError
 from mfcl_jax.inference import derivatives
 from mfcl_jax.inference.hessian.covariance import Covariance
 from mfcl_jax.inference.hessian.findings import Finding, matrix_findings, on_bound, parameter_findings
+from mfcl_jax.inference.laplace.fitting import with_integration
 from mfcl_jax.inference.naming import name_entries
 from mfcl_jax.inference.quantities import Measure, Quantities, Standard
 from mfcl_jax.model.assembly import Assembly
+from mfcl_jax.model.objective import Objective
 
 Groups = dict[str, dict[str, np.ndarray]]
+
+
+def _objective(model: Assembly) -> Objective:
+    """At a minimum, errors are the same in any coordinates. The stated ones need no solve, and cost half as much.
+
+    A fit with random effects is no minimum of the joint objective, so it keeps the coordinates in which it was made.
+    """
+    return model.objective if model.random.any() else model.stated_objective
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,7 @@ class Linearised:
 
     @classmethod
     def of(cls, model: Assembly, vector: np.ndarray, measure: Measure) -> "Linearised":
-        quantities = Quantities(model.stated_objective, measure)
+        quantities = Quantities(_objective(model), measure)
         layout = quantities.layout()
         outputs = sum(rows.size for rows in jax.tree.leaves(layout))
         if not outputs:
@@ -47,7 +57,10 @@ class Linearised:
 
 @dataclass(frozen=True)
 class Analysis:
-    """The Hessian of the stated objective at `vector`, and what follows from it for the standard measures."""
+    """The Hessian of the stated objective at `vector`, and what follows from it for the standard measures.
+
+    With random effects it is that of the fitted objective, plus what their integration adds.
+    """
 
     vector: Float[np.ndarray, " free"]
     hessian: Float[np.ndarray, "free free"]
@@ -61,16 +74,18 @@ class Analysis:
 def analyse(model: Assembly, values: Mapping[str, np.ndarray], tick: derivatives.Tick = lambda *_: None) -> Analysis:
     if not model.n_parameters:
         raise InputError("the model estimates no parameter, so it has no Hessian")
-    # At a minimum, errors are the same in any coordinates. The stated ones need no solve, and cost half as much.
-    vector = model.stated_vector(values)
+    vector = model.to_vector(values) if model.random.any() else model.stated_vector(values)
     # Compiling keeps one core busy, so the two programs are compiled side by side.
     pool = ThreadPoolExecutor(1)
     pending = pool.submit(Linearised.of, model, vector, Standard.of(model))
     pool.shutdown(wait=False)
-    gradient, hessian = derivatives.hessian(model.stated_objective, vector, tick)
+    gradient, hessian = derivatives.hessian(_objective(model), vector, tick)
     if (broken := (~np.isfinite(hessian)).sum(0)).any():
         names = name_entries(model, np.flatnonzero(broken == broken.max()))
         raise InputError(f"the Hessian cannot be computed at these estimates; look at {', '.join(names[:5])}")
+    notes: tuple[Finding, ...] = ()
+    if model.random.any():
+        gradient, hessian, notes = with_integration(model, vector, hessian)
     covariance, linear = Covariance.of(hessian), pending.result()
 
     estimates, errors = linear.named(linear.value), linear.named(covariance.propagate(linear.jacobian))
@@ -78,6 +93,7 @@ def analyse(model: Assembly, values: Mapping[str, np.ndarray], tick: derivatives
     findings = (
         *matrix_findings(model, covariance, gradient, lost),
         *parameter_findings(model, values, errors["parameters"]),
+        *notes,
     )
     for name, parameter in model.parameters.items():
         errors["parameters"][name][(parameter.phase == 0) | on_bound(parameter, values[name])] = np.nan

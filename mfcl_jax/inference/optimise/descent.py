@@ -41,13 +41,16 @@ Observer = Callable[[FitState], None]
 
 
 class Descent:
-    """Moves the `active` entries of the vector, until the fit has used `limit` evaluations in all."""
+    """Moves the `active` entries of the vector, until the fit has used `limit` evaluations in all.
+
+    The variances of random effects stay where they are, for the Laplace approximation to estimate.
+    """
 
     def __init__(
         self, model: Assembly, state: FitState, active: np.ndarray, limit: int, observe: Observer, easing: float = 0.0
     ) -> None:
         self.began, self.model, self.first, self.observe = time.perf_counter(), model, state, observe
-        self.active, self.limit, self.spent = active, limit, state.evaluations
+        self.active, self.limit, self.spent = active & ~model.variances, limit, state.evaluations
         self.evaluator = Evaluator(model.objective)
         self.local = model.per_free(lambda parameter: parameter.local).astype(bool)
         self.family_size = model.per_free(lambda parameter: len(parameter.free))

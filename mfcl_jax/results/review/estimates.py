@@ -51,6 +51,7 @@ def on_default_bounds(model: Assembly, values: Mapping[str, np.ndarray]) -> Iter
             held = parameter.estimated & (touching(parameter, np.asarray(values[name]), side) | nearly)
             held &= (usual | ~parameter.stated[side]) & (name not in NATURAL_LIMITS[side])
             if side == "lower":
+                held &= not (parameter.variance and parameter.log)  # That is reported as a collapse.
                 held &= (bound != 0) & (name != HALF_SATURATION or not free_curve)
             if held.any() and name in (HALF_SATURATION, HEIGHT):
                 yield Doubt(

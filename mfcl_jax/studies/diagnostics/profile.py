@@ -9,6 +9,8 @@ import pandas as pd
 
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.model_file import with_settings
+from mfcl_jax.inference.laplace.fitting import COMPONENT, correction_at
+from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.build import Builder
 from mfcl_jax.model.pointwise import parts_by_fishery
 from mfcl_jax.results.fit import Fit
@@ -103,8 +105,13 @@ class _Point:
     quantity: Quantity | None
 
     def __call__(self, fit: Fit) -> dict[str, Any]:
+        components = {name: part for name, part in fit.components.items() if name != PULL}
+        if PULL in fit.components and COMPONENT in components:
+            # The pull narrows the random effects too, and that is no part of the model.
+            builders = {name: builder for name, builder in fit.model.builders.items() if name != PULL}
+            components[COMPONENT] = correction_at(Assembly(fit.model.spec, fit.model.data, builders), fit.values)
         return {
-            "components": {name: part for name, part in fit.components.items() if name != PULL},
+            "components": components,
             "by_fishery": [[*key, part] for key, part in parts_by_fishery(fit.model, fit.values).items()],
             "value": self.quantity and self.quantity.of(fit),
         }

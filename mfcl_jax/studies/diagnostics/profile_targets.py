@@ -127,6 +127,8 @@ def find_target(model: Assembly, over: str) -> Element | Quantity:
         known = [SCALE, *QUANTITIES, *model.parameters]
         raise InputError(f"over: there is no quantity or parameter named {name!r}; {suggest(name, known)}")
     parameter = model.parameters[name]
+    if parameter.random:
+        raise InputError(f"over: {name} is integrated out, so it cannot be held; profile its sd, or a status quantity")
     if parameter.constraint is not None:
         raise InputError(f"over: the values of {name} are constrained together, so one of them cannot be held alone")
     elements = [parameter.describe(index) for index in range(parameter.start.size)]

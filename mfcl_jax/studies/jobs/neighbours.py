@@ -48,6 +48,8 @@ def donors(outcomes: Sequence[Outcome]) -> dict[Outcome, list[Outcome]]:
         # Release 0.1 kept no attempts, and its results stand. A fit that was cut short on purpose stays so too.
         if one.record.attempts is None or _summary(one).evaluations >= one.job.spec.fit.max_evaluations:
             continue
+        if _summary(one).random_effects is not None:  # The cheap descents know only the joint objective.
+            continue
         by_distance = (placed[at] for at in np.argsort(_distances(axes, row), kind="stable") if at != row)
         others = [other for other in by_distance if other.name in usable]
         tried = _current(one, usable)
