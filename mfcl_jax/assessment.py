@@ -61,8 +61,6 @@ class Model(Assembly):
         from mfcl_jax.results.fitting import fit_model
         from mfcl_jax.results.search.searching import SearchOptions, search_model
 
-        if random := [name for name, parameter in self.parameters.items() if parameter.random]:
-            raise InputError(f"{random[0]}: a model with random effects can be evaluated, but not fitted")
         folder = None if out is None else Path(out)
         options: dict[str, Any] = {"max_minutes": max_minutes, "seed": seed, "workers": workers, "scheduler": scheduler}
         given = {name: value for name, value in options.items() if value is not None}

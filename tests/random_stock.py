@@ -3,7 +3,8 @@
 import numpy as np
 
 from mfcl_jax import Model
-from mfcl_jax.data import AgeSamples, Calendar, Dataset, Fisheries, Incidents, NoBins, Regions, SizeSamples
+from mfcl_jax.data import AgeSamples, Calendar, Dataset, Fisheries, Incidents, Regions, SizeSamples
+from mfcl_jax.data.structure import NoBins
 from mfcl_jax.formats.model_file import validate
 
 AGES = np.arange(1, 9)
@@ -23,6 +24,7 @@ SETTINGS = {
     "stock_recruitment": {"steepness": STEEPNESS},
     "initial_population": {"mortality": "natural"},
     "selectivity": {
+        "penalties": {"second_differences": 0, "third_differences": 0},
         "groups": [
             {
                 "fisheries": [name],

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from mfcl_jax.advice.status import QUANTITIES
 from mfcl_jax.compute.progress import progress_line
 from mfcl_jax.errors import InputError
 from mfcl_jax.formats.atomic import write_text
 from mfcl_jax.model.overview import data_overview
 from mfcl_jax.report import catalogue
-from mfcl_jax.report.contents import Contents
+from mfcl_jax.report.contents import Band, Contents
 from mfcl_jax.report.custom import custom_pictures
 from mfcl_jax.report.document import fill, pictures
 from mfcl_jax.report.posterior import share_of_draws
@@ -50,10 +52,20 @@ def render(contents: Contents, show: Callable[[str], None] = lambda _: None) -> 
         meanings=QUANTITIES,
         note_on_minima=note_on_minima(fit.model, fit.summary),
         risks=_risks(contents),
+        spreads=_spreads(contents),
         overview=data_overview(fit.model),
         fisheries=zip(fisheries.names, regions, fisheries.catch_in_weight, strict=True),
         sections={name: drawn for name, drawn in sections.items() if drawn},
     )
+
+
+def _spreads(contents: Contents) -> dict[str, Band]:
+    return {
+        parameter.describe(element): Band(*(np.ravel(each)[element] for each in contents.parameter(name)))
+        for name, parameter in contents.model.parameters.items()
+        if parameter.variance
+        for element in np.unique(parameter.source).tolist()
+    }
 
 
 def _risks(contents: Contents) -> dict[str, float]:

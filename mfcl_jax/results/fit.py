@@ -230,6 +230,9 @@ class Fit:
 
     def geometry(self, *, progress: bool = True) -> Geometry:
         """The posterior density, its mode and a root of its covariance there, for any sampler."""
+        for name in [] if self.summary.random_effects is None else self.summary.random_effects.collapsed:
+            cause = "it has collapsed to zero, and chains that start there would not leave"
+            raise InputError(f"{name}: {cause}; fix it or give it a prior, and fit the model again")
         if self._geometry is None:
             analysis = self.uncertainty(progress=progress).analysis
             with progress_line(progress, "Measuring the curvature of the posterior"):

@@ -46,7 +46,8 @@ def note_on_minima(model: Assembly, summary: Summary) -> str:
         return summary.search.account()
     if summary.phase == 0 or not summary.converged or not (hazards := Blocks(model).hazards()):
         return ""
+    way = "run the jitter diagnostic" if model.random.any() else "fit it with --search (search=True in Python)"
     return (
         f"This is one minimum, and there may be deeper ones, since the model has {listing(hazards)}. "
-        "To look for them, fit it with --search (search=True in Python)."
+        f"To look for them, {way}."
     )

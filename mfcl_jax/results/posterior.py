@@ -25,6 +25,7 @@ from mfcl_jax.inference.sample import convergence
 from mfcl_jax.inference.sample.density import NODE_SD, WEAK_SD, without_priors
 from mfcl_jax.inference.sample.nuts import MAX_DEPTH
 from mfcl_jax.inference.sample.sampler import Draws
+from mfcl_jax.inference.sample.spread_prior import stated_priors
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.results import labelled
 from mfcl_jax.results.display import card
@@ -84,6 +85,8 @@ class Posterior:
             "weak_priors": json.dumps(name_entries(model, np.flatnonzero(weak))),
             "uniform_priors": json.dumps(name_elements(model, without_priors(model))),
         }
+        if assumed := stated_priors(model):
+            attributes["variance_priors"] = json.dumps(assumed)
         statistics = xr.Dataset({name: (BY_DRAW, x) for name, x in draws.statistics.items()}, indices, attributes)
         return cls(xr.DataTree.from_dict({"posterior": xr.Dataset(variables, coordinates), "sample_stats": statistics}))
 
@@ -187,6 +190,8 @@ class Posterior:
             heading = "Flat, so given a normal prior about the estimate, with a standard deviation of "
             heading += f"{WEAK_SD:g}, or {NODE_SD:g} for a spline's node:"
             lines += [heading, *listed(self.weak_priors)]
+        if assumed := json.loads(notes.get("variance_priors", "[]")):
+            lines += ["The spreads and correlations of random effects were given these priors:", *listed(assumed)]
         if self.uniform_priors:
             lines += [
                 "With no prior or penalty of their own, so uniform:",

@@ -15,6 +15,7 @@ from mfcl_jax.assessment import Model
 from mfcl_jax.compute.program import Program
 from mfcl_jax.errors import InputError
 from mfcl_jax.inference.sample import convergence
+from mfcl_jax.inference.sample.spread_prior import SpreadPrior
 from mfcl_jax.inference.sample.transform import has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine, Values
@@ -160,6 +161,8 @@ def _components_and_status(fixed: tuple[Engine, StockStatus], values: Values) ->
 def _log_density(model: Assembly, draws: Draws, components: pd.DataFrame) -> Float[np.ndarray, " draw"]:
     """A parameter that is estimated as a logarithm is uniform in it, unless it has a prior."""
     total = -components.to_numpy().sum(1)
+    if model.variances.any():
+        total -= np.array(list(map(SpreadPrior.of(model), draws)))
     for name, parameter in model.parameters.items():
         if parameter.phase.any() and parameter.constraint is None:
             values, free = np.array([draw[name].ravel()[parameter.free] for draw in draws]), parameter.free

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.hessian.covariance import FLAT, Covariance
 from mfcl_jax.inference.sample.softening import Softening
+from mfcl_jax.inference.sample.spread_prior import SpreadPrior
 from mfcl_jax.inference.sample.transform import SamplingTransform, has_prior
 from mfcl_jax.model.assembly import Assembly, on_device
 from mfcl_jax.model.engine import Engine
@@ -40,12 +41,14 @@ class Density(eqx.Module):
     weak_centre: Float[Array, " free"]
     weak_precision: Float[Array, " free"]
     softening: Softening
+    spread_prior: SpreadPrior | None = None
 
     @classmethod
     def of(cls, model: Assembly, transform: SamplingTransform, at_mode: Prediction | None = None) -> "Density":
         """With no weak prior."""
         engine, zeros = model.objective.engine, np.zeros(model.n_parameters)
-        return cls(engine, transform, *on_device((zeros, zeros, Softening.of(engine, at_mode))))  # type: ignore[arg-type]
+        prior = SpreadPrior.of(model) if model.variances.any() else None
+        return cls(engine, transform, *on_device((zeros, zeros, Softening.of(engine, at_mode), prior)))  # type: ignore[arg-type]
 
     @property
     def objective(self) -> Objective:
@@ -62,6 +65,8 @@ class Density(eqx.Module):
         """The value, and what the softening of each limit has taken off it."""
         values, log_jacobian = self.transform.with_log_jacobian(position)
         total, shortfall = self.softening(self.engine, self.engine.predict(values))
+        if self.spread_prior is not None:
+            total += self.spread_prior(values)
         return total - log_jacobian + self.weak_precision @ (position - self.weak_centre) ** 2 / 2, shortfall
 
     def softened(self, firmness: Any) -> "Density":
@@ -110,6 +115,7 @@ def without_priors(model: Assembly) -> dict[str, np.ndarray]:
     penalties = [term for key, term in model.context.terms.items() if key not in data]
     leaves = jax.tree.leaves(penalties, is_leaf=lambda node: isinstance(node, Placeholder))
     penalised: dict[str, Any] = {leaf.name: np.True_ for leaf in leaves if isinstance(leaf, Placeholder)}
+    penalised |= {name: np.True_ for name, parameter in model.parameters.items() if parameter.random}
     for term in data.values():
         penalised |= term.priors()
     return {name: p.estimated & ~has_prior(p) & ~penalised.get(name, np.False_) for name, p in model.parameters.items()}

@@ -29,11 +29,16 @@ LEAST_CURVATURE = 0.02
 STEPS = 300
 """The centre need only be near the mode."""
 SPREAD_DRAWS = 200
+HELD = 1e8
+"""The precision that holds the variances of random effects at their estimates, since the density has no mode in them."""
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """`centre` is the mode of the density, and `root` times its transpose the inverse of the Hessian there."""
+    """`centre` is the mode of the density, and `root` times its transpose the inverse of the Hessian there.
+
+    The variances of random effects are at their estimates, and have the spread that they would with all else held.
+    """
 
     density: Density
     centre: Float[np.ndarray, " free"]
@@ -58,7 +63,8 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
     position = transform.invert(model.parameters, estimation_values(model, values), margin=0.2)
     density = Density.of(model, transform, model.evaluate(values)[0])
     precision = weak_precision(model, density, position, Covariance.of(analysis.hessian))
-    density = density.with_weak_priors(position, precision)
+    held = HELD * model.variances
+    density = density.with_weak_priors(position, precision + held)
 
     # Local entries come first, so that the triangular root gives the others their whole covariance.
     local, others = np.flatnonzero(model.anchored), np.flatnonzero(~model.anchored.astype(bool))
@@ -72,13 +78,14 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
     moves = np.array([0 * position, *map(rough.direction, noise)])
     drawn = _mapped(transform, point.vector + moves)
     with np.errstate(divide="ignore", invalid="ignore"):
-        sd = {name: (np.log(drawn[name]) if p.log else drawn[name]).std(0) for name, p in model.parameters.items()}
+        others_of = {name: parameter for name, parameter in model.parameters.items() if not parameter.variance}
+        sd |= {name: (np.log(drawn[name]) if p.log else drawn[name]).std(0) for name, p in others_of.items()}
     transform, near = SamplingTransform.fitted_to(model, sd), {name: each[0] for name, each in drawn.items()}
     # Weak priors are on the entries of the position, which a transform of the recruits would change.
     if REGIONAL in sd and not precision[model.per_free(lambda p: p.name in RECRUITMENT).astype(bool)].any():
         transform = replace(transform, recruits=on_device(RecruitTransform.fitted_to(model, near, sd[REGIONAL])))
     precision = np.maximum(precision, node_precision(model, moves.std(0)))
-    density = replace(density, transform=transform).with_weak_priors(position, precision)
+    density = replace(density, transform=transform).with_weak_priors(position, precision + held)
     evaluator = Evaluator(density)
     point = _point(evaluator, transform.invert(model.parameters, near, margin=0.2))
     if transform.recruits is not None:
@@ -89,7 +96,9 @@ def find_geometry(model: Assembly, values: Mapping[str, np.ndarray], analysis: A
     whole = _measure(evaluator, point, order, order[:0])
     root = np.empty(whole.root.shape)
     root[np.ix_(order, order)] = whole.scale[order, None] * whole.root
-    return Geometry(density, point.vector, root)
+    for entry in np.flatnonzero(held):
+        root[entry, entry] = max(analysis.hessian[entry, entry], 1) ** -0.5
+    return Geometry(density.with_weak_priors(position, precision), point.vector, root)
 
 
 def estimation_values(model: Assembly, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -46,7 +46,6 @@ def fitted(function, fixed, count, variances, probes=None):
     variance = np.isin(np.arange(len(start.vector)), variances)
     descent = MarginalDescent(laplace, start, variance)
     best = descent.converge(1e-6)
-    print(descent.steps, laplace.evaluator.evaluations)
     assert np.abs(descent.gradient).max() <= 1e-6
     return laplace, best, variance
 

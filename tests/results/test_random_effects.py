@@ -1,0 +1,104 @@
+"""A fit with random recruitment, and all that follows from it."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import mfcl_jax
+from mfcl_jax import diagnostics
+from mfcl_jax.errors import InputError, ResultWarning
+from mfcl_jax.inference.laplace import fitting
+from mfcl_jax.inference.sample.spread_prior import SpreadPrior
+from mfcl_jax.results.checkpoint import Checkpoint
+from tests.random_stock import DEVIATIONS, random_model
+
+SD, CORRELATION = f"{DEVIATIONS}.sd", f"{DEVIATIONS}.correlation"
+QUIETLY = {"workers": 1, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def fit(tmp_path_factory):
+    return random_model().fit(tmp_path_factory.mktemp("run"), progress=False)
+
+
+def test_the_components_sum_to_the_marginal_objective_and_a_saved_run_keeps_its_aic(fit):
+    saved = mfcl_jax.open_run(fit.folder)
+    random = saved.summary.random_effects
+    assert saved.usable and not saved.warnings
+    assert saved.objective == pytest.approx(sum(saved.components.values()))
+    assert random.joint_objective == pytest.approx(sum(fit.model.evaluate(fit.values)[1].values()))
+    assert (random.method, random.arrays, random.n_fixed) == ("laplace", {DEVIATIONS: 40}, 7)
+    assert random.aic == pytest.approx(2 * fit.objective + 14)
+
+
+def test_the_method_for_large_models_is_stated_and_agrees_with_the_exact_one(fit, monkeypatch):
+    exact = fit.uncertainty(progress=False)
+    for name, value in {"MOST_EXACT": 0, "PROBES": 10, "WHOLE_HESSIAN": 0}.items():
+        monkeypatch.setattr(fitting, name, value)
+    probed = fit.model.fit(progress=False)
+    assert probed.converged and probed.summary.random_effects.method == "laplace_probed"
+    assert probed.objective == pytest.approx(fit.objective, abs=0.01)
+    rough = probed.uncertainty(progress=False)
+    assert rough.reliable and "the model is large" in rough.message
+    np.testing.assert_allclose(rough.status["std_error"], exact.status["std_error"], rtol=0.02)
+    np.testing.assert_allclose(rough.parameters[SD], exact.parameters[SD], rtol=0.02)
+
+
+def test_a_fit_that_is_interrupted_while_integrating_resumes_to_the_same_answer(fit, tmp_path, monkeypatch):
+    def interrupt(checkpoint, state, save=Checkpoint.save):
+        if state.phase > fit.model.last_phase and state.max_gradient < 0.5:
+            checkpoint.saved = -np.inf
+            save(checkpoint, state)
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Checkpoint, "save", interrupt)
+        fit.model.fit(tmp_path, progress=False)
+    assert fit.model.fit(tmp_path, resume=True, progress=False).objective == pytest.approx(fit.objective, abs=1e-5)
+
+
+def test_a_fit_that_runs_out_of_evaluations_has_not_converged(fit):
+    with pytest.warns(ResultWarning):
+        short = fit.model.with_settings({"fit.max_evaluations": 30}).fit(progress=False)
+    assert not short.usable
+
+
+def test_a_stock_with_no_variation_has_a_spread_that_collapses_and_is_not_sampled():
+    with pytest.warns(ResultWarning, match=f"{SD} has collapsed to zero"):
+        steady = random_model(sd=0.0, sampling=False).fit(progress=False)
+    assert steady.converged and steady.summary.random_effects.collapsed == [SD]
+    with pytest.raises(InputError, match="collapsed to zero"):
+        steady.sample(progress=False)
+
+
+def test_an_evaluation_says_that_its_objective_is_the_joint_one(fit):
+    start = fit.model.at_start()
+    assert start.summary.random_effects.aic is None and "not integrated out" in start.message
+
+
+def test_what_would_compare_the_wrong_objective_is_refused(fit):
+    with pytest.raises(InputError, match=r"search: .* random effects"):
+        fit.model.fit(search=True)
+    with pytest.raises(InputError, match="is integrated out"):
+        diagnostics.profile(fit, DEVIATIONS, **QUIETLY)
+
+
+@pytest.mark.parametrize("name", [SD, "spawning_biomass_latest"])
+def test_a_profiles_curvature_is_that_of_the_delta_method(fit, name):
+    uncertainty = fit.uncertainty(progress=False)
+    estimate, error = np.asarray(uncertainty.parameters[SD] if name == SD else uncertainty.status.loc[name])[:2]
+    table = diagnostics.profile(fit, name, values=[estimate - error / 2, estimate + error / 2], **QUIETLY).table
+    assert np.polyfit((table[name] - estimate) / error, table["total"], 2)[0] == pytest.approx(0.5, rel=0.05)
+
+
+def test_jitters_come_back_to_the_marginal_objective(fit):
+    table = diagnostics.jitter(fit, starts=2, **QUIETLY).table
+    np.testing.assert_allclose(table["objective"], [fit.objective] * 3, atol=1e-4)
+
+
+def test_a_spread_is_sampled_with_a_lognormal_prior_unless_it_has_its_own(fit):
+    prior = SpreadPrior.of(fit.model)
+    expected = -np.diff(norm.logpdf(np.log([0.1, 2.0]), np.log(0.3), 1.5))
+    assert float(prior({SD: 2.0}) - prior({SD: 0.1})) == pytest.approx(expected[0])
+    own = fit.model.with_settings({SD: {"prior": {"distribution": "HalfNormal", "scale": 1}}})
+    assert not SpreadPrior.of(own).covers
