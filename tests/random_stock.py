@@ -34,7 +34,7 @@ SETTINGS = {
                 "width": {"start": 2},
             }
             for name in ("Fleet", "Survey")
-        ]
+        ],
     },
     "catch": {"conditioned_on": "catch"},
     "indices": {"fisheries": ["Survey"], "sd": INDEX_SD, "timing": 0, "log_variance": False},

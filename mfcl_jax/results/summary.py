@@ -63,8 +63,8 @@ def _short(value: float) -> str:
 class RandomEffectsSummary(BaseModel):
     """`arrays` counts the random effects by name, and `variances` has their spreads and correlations.
 
-    `method` is "laplace" if the gradient was exact, and "laplace_probed" if it was estimated from `probes`. It is `None`
-    if nothing was integrated out: then the run's objective is the `joint_objective`, and there is no `aic`.
+    `method` is "laplace" if the gradient was exact, and "laplace_probed" if it was estimated from `probes`. It is
+    `None` if nothing was integrated out: then the run's objective is the `joint_objective`, and there is no `aic`.
     """
 
     arrays: dict[str, int]
@@ -102,8 +102,8 @@ class Summary(BaseModel):
     `data_warnings` were given when its files were read. `usable` is false if there is a fault, or if a fit did not
     converge. It is `None` in a summary that has not been reviewed, such as those of release 0.1.
 
-    Once `random_effects` are integrated out, the `objective` is the marginal one. The `components` still sum to it: they
-    are those of the joint objective at the mode of the random effects, and "laplace", which integration adds.
+    Once `random_effects` are integrated out, the `objective` is the marginal one. The `components` still sum to it:
+    they are those of the joint objective at the mode of the random effects, and "laplace", which integration adds.
     """
 
     format_version: int = FORMAT_VERSION

@@ -9,6 +9,9 @@ from mfcl_jax import diagnostics
 from mfcl_jax.errors import InputError, ResultWarning
 from mfcl_jax.inference.laplace import fitting
 from mfcl_jax.inference.sample.spread_prior import SpreadPrior
+from mfcl_jax.report import catalogue
+from mfcl_jax.report.contents import Contents
+from mfcl_jax.report.page import render
 from mfcl_jax.results.checkpoint import Checkpoint
 from tests.random_stock import DEVIATIONS, random_model
 
@@ -72,7 +75,7 @@ def test_a_stock_with_no_variation_has_a_spread_that_collapses_and_is_not_sample
 
 
 def test_an_evaluation_says_that_its_objective_is_the_joint_one(fit):
-    start = fit.model.at_start()
+    start = fit.model.with_settings({"recruitment.log_mean": {"start": 14.5}}).at_start()
     assert start.summary.random_effects.aic is None and "not integrated out" in start.message
 
 
@@ -102,3 +105,18 @@ def test_a_spread_is_sampled_with_a_lognormal_prior_unless_it_has_its_own(fit):
     assert float(prior({SD: 2.0}) - prior({SD: 0.1})) == pytest.approx(expected[0])
     own = fit.model.with_settings({SD: {"prior": {"distribution": "HalfNormal", "scale": 1}}})
     assert not SpreadPrior.of(own).covers
+
+
+def test_the_posterior_of_the_spread_is_near_its_laplace_interval_and_its_prior_is_stated(fit):
+    posterior = fit.sample(chains=2, warmup=100, min_draws=150, max_draws=150, progress=False)
+    estimate, error = np.asarray(fit.uncertainty().parameters[SD])[:2]
+    assert float(posterior.draws[SD].median()) == pytest.approx(estimate, abs=error)
+    assert 0.7 < float(posterior.draws[SD].std()) / error < 1.7
+    assert f"{SD}: lognormal" in posterior.message and DEVIATIONS not in " ".join(posterior.uniform_priors)
+
+
+def test_the_report_shows_the_spread_with_its_interval(fit, monkeypatch):
+    monkeypatch.setattr(catalogue, "sections", lambda _: {})
+    estimate, _, lower, upper = np.asarray(fit.uncertainty(progress=False).parameters[SD])
+    row = render(Contents(fit)).partition(f"<code>{SD}</code>")[2].partition("</tr>")[0]
+    assert f"{estimate:#.3g}" in row and f"{lower:#.3g} to {upper:#.3g}" in row

@@ -27,7 +27,7 @@ SMALL_SPREAD, SHRINKING, NO_WORSE = 0.1, 1.0, 1e-3
 
 @dataclass(frozen=True)
 class Integration:
-    """How a fit's random effects were integrated out. `gradient` is the marginal one, as `MarginalDescent` scales it."""
+    """How random effects were integrated out. `gradient` is the marginal one, as `MarginalDescent` scales it."""
 
     correction: float
     gradient: np.ndarray

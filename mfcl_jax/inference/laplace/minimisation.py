@@ -129,7 +129,9 @@ class MarginalDescent:
         preconditioner = Preconditioner(np.ones(len(order)), order, whole.astype(np.float32))
         radius = np.where(self.variance, min(self.radius, FIRST_RADIUS), self.radius)
         surrogate = _Surrogate(laplace, marginal, curvature, radius)
-        return settle(surrogate, Point(marginal.vector, *surrogate(marginal.vector)), preconditioner, laplace.tick).vector
+        return settle(
+            surrogate, Point(marginal.vector, *surrogate(marginal.vector)), preconditioner, laplace.tick
+        ).vector
 
     def _learn(self, step: np.ndarray, of_slope: np.ndarray, root: Square) -> None:
         """The least change that explains the slope's change, in variables of equal standard error."""

@@ -15,7 +15,9 @@ STEP = 5e-3
 """In standard errors."""
 
 
-def correction_hessian(laplace: Laplace, marginal: Marginal, variance: Bool[np.ndarray, " free"], whole: bool) -> Square:
+def correction_hessian(
+    laplace: Laplace, marginal: Marginal, variance: Bool[np.ndarray, " free"], whole: bool
+) -> Square:
     """By differences of its slope. Unless it is `whole`, it has only the rows and columns of the variances."""
     variance = variance[laplace.fixed]
     rough = profile_hessian(laplace, marginal) + first_curvature(marginal, variance)

@@ -30,7 +30,7 @@ STEPS = 300
 """The centre need only be near the mode."""
 SPREAD_DRAWS = 200
 HELD = 1e8
-"""The precision that holds the variances of random effects at their estimates, since the density has no mode in them."""
+"""The precision that holds the variances of random effects at their estimates, as the density has no mode in them."""
 
 
 @dataclass(frozen=True)
