@@ -12,6 +12,7 @@ from mfcl_jax.model.catch_record import holes_in_catches
 from mfcl_jax.model.life_history import starting_schedules, unlikely_life_history
 from mfcl_jax.model.sex_mistakes import sexes_not_told_apart
 from mfcl_jax.model.wording import fishery_name, listing
+from mfcl_jax.observations.sexes import together
 from mfcl_jax.processes.biology.schedules import Schedules
 from mfcl_jax.processes.fishing.guesses import typical_weight
 from mfcl_jax.processes.prediction import KG_PER_TONNE
@@ -135,9 +136,13 @@ def _shares(model: Assembly) -> Iterator[str]:
             continue
         fishery, total = data.incidents.fishery[samples.incident], samples.counts.sum(1)
         count, fractional = np.bincount(fishery), (samples.counts % 1 > 0).any(1)
+        # The shares may be of one sex, of females and males, or of all an incident's fish.
+        totals = np.array(
+            [total, together(total, samples.partner), np.bincount(samples.incident, total)[samples.incident]]
+        )
         # Samples that have been reweighted have any total by chance, and 100 if that is their limit.
         for whole, slack, least, name in ((1, 0.05, 0.2, "proportions"), (100, 1, 1, "percentages")):
-            scaled = np.bincount(fishery, fractional & (np.abs(total - whole) < slack))
+            scaled = np.bincount(fishery, fractional & (np.abs(totals - whole) < slack).any(axis=0))
             rows = np.flatnonzero((scaled > 0) & (scaled >= np.maximum(least * count, np.minimum(count, 3))))
             if len(rows) and (whole == 1 or scaled[rows].sum() >= 3):
                 yield (

@@ -13,6 +13,7 @@ from mfcl_jax import InputWarning, Model
 from mfcl_jax.data import AgeLengthSamples, Sex, SizeSamples
 from mfcl_jax.formats.model_file import validate
 from mfcl_jax.model.assembly import on_device
+from mfcl_jax.model.mistakes import likely_mistakes
 from mfcl_jax.observations import kinds
 from mfcl_jax.observations.tags.simulate import expected_recaptures
 from mfcl_jax.parameters.registry import bind
@@ -272,6 +273,13 @@ def test_a_model_with_one_sex_adds_the_sexes_up_and_keeps_them_for_a_second():
     assert_allclose(model.data.age_lengths.counts[2], DATA.age_lengths.counts[3:6].sum(axis=0))
     assert fingerprint(model) == fingerprint(Model(model.spec, model.data))
     assert model.with_settings({"population.sexes": 2}).data == DATA
+
+
+def test_proportions_of_both_sexes_together_are_queried():
+    paired = DATA.lengths.partner != np.arange(len(DATA.lengths))
+    rows = paired & (DATA.lengths.incident != EMPTY[0])
+    shares = SizeSamples(LENGTHS, DATA.lengths.incident[rows], DATA.lengths.counts[rows] / FISH, DATA.lengths.sex[rows])
+    assert any("are they proportions" in found for found in likely_mistakes(model_of(replace(DATA, lengths=shares))))
 
 
 def test_a_sex_that_a_fishery_never_has_is_queried():
