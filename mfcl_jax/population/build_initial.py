@@ -78,7 +78,7 @@ def _regional(context: Context, averaged: np.ndarray, periods: int) -> RegionalE
     timeline, weights = context.timeline, averaged / averaged.sum()
     if context.spec.initial_population.mortality == "first_year":
         year = min(context.data.calendar.periods_per_year, timeline.n_periods)
-        step_weights = np.full(np.sum(timeline.period < year), 1 / year)
+        step_weights = np.full(int(np.sum(timeline.period < year)), 1 / year)
     else:
         step_weights = weights[timeline.period[timeline.period < periods]]
     return RegionalEquilibrium(context.age_axis, weights, _mortality(context, step_weights, 1.0))

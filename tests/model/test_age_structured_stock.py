@@ -15,7 +15,17 @@ from mfcl_jax.inputs.init_tables import init_from_tables
 from mfcl_jax.multifan.export.report import plot_report
 from mfcl_jax.spec.versions import migrated
 from mfcl_jax.studies.simulation import predict
-from tests.aged import MATURITY, MORTALITY, WEIGHT, aged_model, biology_frames, frames, per_recruit, population
+from tests.aged import (
+    MATURITY,
+    MORTALITY,
+    WEIGHT,
+    aged_model,
+    biology_frames,
+    frames,
+    per_recruit,
+    population,
+    settings_frame,
+)
 from tests.conftest import ROOT
 
 NUMBERS, TOTAL = population()
@@ -43,6 +53,17 @@ def test_earlier_fishing_can_be_a_multiple_of_the_first_years_when_conditioned_o
     prediction = predict(model, TRUTH)
     earlier = MORTALITY + 2.5 * (np.asarray(prediction.total_mortality[0, 0]) - MORTALITY)
     assert_allclose(prediction.numbers[0, 0], NUMBERS[0, 0] * per_recruit(earlier))
+
+
+def test_a_seasonal_equilibrium_repeats_the_fishing_of_each_season_of_the_first_year():
+    """With steady recruitment and the same catches every year, the stock never leaves the state that it starts in."""
+    tables = {name: frame.assign(month=1) for name, frame in frames().items() if "year" in frame}
+    catches = [tables["catch"].assign(month=month, catch=tonnes) for month, tonnes in ((1, 1500), (7, 300))]
+    tables |= {"catch": pd.concat(catches), "structure": settings_frame(periods_per_year=2)}
+    model = aged_model(tables, initial_population={"form": "seasonal_equilibrium", **FISHED})
+    numbers = np.asarray(predict(model, None).numbers[:, 0]).reshape(15, 2, 6)
+    assert_allclose(numbers, np.broadcast_to(numbers[0], numbers.shape), rtol=1e-6)
+    assert numbers[0, 1, -1] < numbers[0, 0, -1], "the heavy season should leave fewer old fish than the light one"
 
 
 @pytest.fixture(scope="module")

@@ -42,7 +42,7 @@ def read_age_table(
             cause = "ages at length need the column age_class when a year has several periods"
             raise rows.error(0, f"found ages in years, but {cause}")
         if "sample_size" in rows and (given := _filled(rows, "sample_size")).any():
-            raise rows.error(given.argmax(), "sample_size is for rows with no length; see sample_weight")
+            raise rows.error(int(given.argmax()), "sample_size is for rows with no length; see sample_weight")
         at_length = read_ages(rows, stock.bins("length"), fishing, age_classes)
     if not measured.all():
         rows = _with_ages(table.take(np.flatnonzero(~measured)), stock)

@@ -27,7 +27,7 @@ def ages_table(term: AgeFit, prediction: Prediction, data: Dataset) -> "pd.DataF
     assert samples is not None
     predicted = np.asarray(eqx.filter_jit(AgeFit.predicted)(term, prediction))
     binning, fishery = np.asarray(term.binning), np.asarray(term.fishery)
-    row, age_bin = np.nonzero(binning.any(axis=1)[fishery])
+    row, age_bin = np.nonzero(binning[fishery].any(axis=1))
     sample, composition = np.asarray(term.sample)[row], np.asarray(term.composition)[row]
     incident, sex = samples.incident[sample], sex_column(samples.sex, sample)
     table = data_frame(

@@ -105,7 +105,7 @@ class Biology(eqx.Module):
         potential = self.reproduction.potential(growth, weight_at_length, maturity, female_share)
         potential = _depart(potential, self.potential_departures)
         if self.female_share is not None:
-            female_share, potential = jnp.full(len(maturity), self.female_share), self.female_share * potential
+            female_share, potential = jnp.full(len(maturity), self.female_share), potential * self.female_share
 
         steepness = None
         if self.steepness is not None:

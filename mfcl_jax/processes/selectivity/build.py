@@ -52,7 +52,7 @@ def build_selectivity(context: Context) -> Selectivity:
         )
     by_length = np.array([rows.curves[curve].by_length for curve in rows.curve])
     mixed = by_length if by_length.any() and not by_length.all() else None
-    return Selectivity(forms, selected, length_to_age, rows.of_incident, settings.multifan.unselected_floor, mixed)  # type: ignore[arg-type]
+    return Selectivity(forms, selected, length_to_age, rows.of_incident, settings.multifan.unselected_floor, mixed)
 
 
 def selectivity_rows(context: Context) -> Rows:
