@@ -16,6 +16,8 @@ FEWEST_GROWN = 1e-5
 """A share of 0.1 ** (M / K) lives to 90% of its full length. This is an M / K of 5, where 1.5 is usual."""
 MOST_IN_LAST_CLASS = 2 / 3
 LEAST_MATURITY = 0.1
+MOST_POTENTIAL = 2
+"""Reproductive potential is at most 1, but for its estimated departures."""
 
 
 def starting_schedules(model: Assembly) -> Schedules:
@@ -58,6 +60,11 @@ def _unlikely_maturity(model: Assembly, schedules: Schedules) -> Iterator[str]:
     if schedules.mean_length is not None:
         first, *_, last = np.asarray(schedules.mean_length)[0]
         lengths = f"is the maturity under reproduction for lengths in cm, from {first:.0f} to {last:.0f}?"
+    if (potential := float(np.max(schedules.reproductive_potential))) > MOST_POTENTIAL:
+        yield (
+            f"an age class counts {potential:.3g} times its weight in spawning biomass, which is then no biomass at "
+            "all; give maturity as a proportion, or lower reproduction.departure_sd"
+        )
     if maturity.max() < LEAST_MATURITY:
         yield f"no age class is over {100 * maturity.max():.2g}% mature, so there are almost no spawners; {lengths}"
     elif model.spec.reproduction.maturity_curve is not None and maturity.min() > 0.99:

@@ -25,6 +25,7 @@ STEADY_YEARS = 5
 CONDITION_FACTORS = (0.05, 10)  # 100 g / cm^3, from an eel's to well above a sunfish's.
 HEAVIEST_KG = 1000
 PILED_SHARE = 0.1
+RIGID_WEIGHT = 1e5  # A spread of 0.2%. The recruitment of no stock varies so little.
 FEWEST_EFFECTIVE_FISH = 10
 LONGEST_GAP_YEARS = 15
 STRAY_YEARS = 5  # From a lone first year to the rest of the data.
@@ -36,6 +37,7 @@ def likely_mistakes(model: Assembly, schedules: Schedules | None = None) -> list
     return [
         *(message for check in checks for message in check(model)),
         *_weightless_samples(model),
+        *_rigid_recruitment(model),
         *mistakes_in_ages(model),
         *sexes_not_told_apart(model),
         *coarse_sizes(model.data),
@@ -167,6 +169,15 @@ def _weightless_samples(model: Assembly) -> Iterator[str]:
             f"all the size samples together count as only {sum(effective):.2g} fish, so they cannot show growth or "
             "selectivity; lower sample_divisor or raise maximum_sample_size, or fix those and set included = false"
         )
+
+
+def _rigid_recruitment(model: Assembly) -> Iterator[str]:
+    for key in ("size", "change", "annual_change", "curvature"):
+        if (weight := getattr(model.spec.recruitment.penalties, key)) > RIGID_WEIGHT:
+            yield (
+                f"recruitment.penalties.{key} = {weight:g} is a standard deviation of {(2 * weight) ** -0.5:.1g}, so "
+                "the penalty shapes recruitment and the data cannot; lower it, or fix recruitment.deviations"
+            )
 
 
 def _piled_samples(model: Assembly) -> Iterator[str]:

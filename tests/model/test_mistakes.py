@@ -8,6 +8,7 @@ from mfcl_jax.cli import main
 from mfcl_jax.formats.tables.finding import find_tables
 from mfcl_jax.inputs.example import shipped, write_example
 from mfcl_jax.model.mistakes import likely_mistakes
+from mfcl_jax.parameters.registry import bind
 
 MODEL = shipped("models/two-regions.toml")
 
@@ -126,3 +127,10 @@ def test_a_closure_that_the_status_passes_over_is_no_mistake(frames):
 )
 def test_mortality_or_maturity_that_no_fish_has_is_named(frames, key, value, warning):
     assert warning in mistakes(frames, {key: value})
+
+
+def test_spawners_that_outweigh_the_stock_and_a_rigid_recruitment_are_named(frames):
+    model = mfcl_jax.from_tables(frames, MODEL).with_settings({"reproduction.departure_sd": 5})
+    schedules = bind(model.context.biology, {**model.start, "reproduction.departures": 2.0})()
+    assert "counts 7.39 times its weight" in "".join(likely_mistakes(model, schedules))
+    assert "is a standard deviation of 0.001" in mistakes(frames, {"recruitment.penalties.curvature": 5e5})
