@@ -19,10 +19,12 @@ COMPONENT = "laplace"
 """What integration adds to the joint objective is listed among the components under this name."""
 MOST_EXACT, PROBES = 500, 128
 """With more random effects than the first, the gradient is estimated from this many probes."""
-WHOLE_HESSIAN = 40_000
+WHOLE_HESSIAN = 10_000
 """The correction's whole Hessian is measured if that takes fewer gradients than this."""
-SMALL_SPREAD, SHRINKING, NO_WORSE = 0.1, 1.0, 1e-3
-"""A small spread has collapsed if a fall of 1 in its logarithm leaves the marginal objective no worse."""
+SMALL_SPREAD, TINY_SPREAD, SHRINKING, NO_WORSE = 0.1, 0.01, 1.0, 1e-3
+"""A small spread has collapsed if a fall of 1 in its logarithm leaves the marginal objective no worse.
+
+In a fit that has not converged it must be tiny, since a larger one may only be on its way to the estimate."""
 
 
 @dataclass(frozen=True)
@@ -68,16 +70,17 @@ def integrate(model: Assembly, state: FitState, limit: int, observe: Observer) -
         return report(), None
     advance()
     best = descent.converge(model.spec.fit.tolerance, limit - state.evaluations, advance)
-    collapsed = _collapsed(model, laplace, best)
+    below = SMALL_SPREAD if now.max_gradient <= model.spec.fit.tolerance else TINY_SPREAD
+    collapsed = _collapsed(model, laplace, best, below)
     return report(), Integration(best.correction, descent.gradient, laplace.probes, collapsed)
 
 
-def _collapsed(model: Assembly, laplace: Laplace, best: Marginal) -> list[str]:
+def _collapsed(model: Assembly, laplace: Laplace, best: Marginal, below: float) -> list[str]:
     parameter_map, values, found = model.objective.parameter_map, model.to_values(best.vector), []
     for name, parameter in model.parameters.items():
         if not (parameter.variance and parameter.log):
             continue
-        for element in np.flatnonzero(parameter.estimated & (values[name] < SMALL_SPREAD)).tolist():
+        for element in np.flatnonzero(parameter.estimated & (values[name] < below)).tolist():
             smaller = np.where(parameter.source == element, values[name] * np.exp(-SHRINKING), values[name])
             if touching(parameter, smaller, "lower").flat[element] and parameter.stated["lower"].flat[element]:
                 continue  # The user's own bound holds it, and is listed as such.
