@@ -24,6 +24,20 @@ def fit(tmp_path_factory):
     return random_model().fit(tmp_path_factory.mktemp("run"), progress=False)
 
 
+def test_the_objective_estimates_and_errors_are_those_of_tmb(fit):
+    """The figures are TMB 1.9.2's, for the independent model of benchmarks/tmb.py."""
+    assert fit.objective == pytest.approx(1374.672721, abs=1e-3)
+    found = fit.uncertainty(progress=False).parameters
+    by_tmb = {
+        "recruitment.log_mean": [13.840697, 0.049784],
+        SD: np.exp(-0.367673) * np.array([1, 0.110676]),
+        CORRELATION: [0.202093, 0.152905],
+        "selectivity.logistic.midpoint": [[3.028069, 1.763326], [0.046655, 0.040813]],
+    }
+    for name, expected in by_tmb.items():
+        np.testing.assert_allclose(found[name][:2], expected, rtol=1e-3)
+
+
 def test_the_components_sum_to_the_marginal_objective_and_a_saved_run_keeps_its_aic(fit):
     saved = mfcl_jax.open_run(fit.folder)
     random = saved.summary.random_effects
@@ -120,3 +134,12 @@ def test_the_report_shows_the_spread_with_its_interval(fit, monkeypatch):
     estimate, _, lower, upper = np.asarray(fit.uncertainty(progress=False).parameters[SD])
     row = render(Contents(fit)).partition(f"<code>{SD}</code>")[2].partition("</tr>")[0]
     assert f"{estimate:#.3g}" in row and f"{lower:#.3g} to {upper:#.3g}" in row
+
+
+def test_a_model_on_effort_that_says_nothing_has_the_spread_and_errors_of_one_on_catch(fit):
+    loose = {"catch.conditioned_on": "effort", "catch.weight": 1e4, "effort.weight_without_effort": 1e-3}
+    on_effort = fit.model.with_settings(loose).fit(progress=False)
+    assert on_effort.converged and on_effort.model.anchored.any()
+    ours, theirs = (each.uncertainty(progress=False) for each in (on_effort, fit))
+    np.testing.assert_allclose(ours.parameters[SD], theirs.parameters[SD], rtol=0.01)
+    np.testing.assert_allclose(ours.series["spawning_biomass"], theirs.series["spawning_biomass"], rtol=0.02)
