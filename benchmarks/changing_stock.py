@@ -1,4 +1,4 @@
-"""A simulated stock whose natural mortality can rise unseen. It is drawn in NumPy, apart from the model's code."""
+"""A simulated stock whose mortality or selectivity can change unseen. It is drawn in NumPy, apart from the model."""
 
 from typing import Any
 
@@ -17,11 +17,13 @@ AGE = np.arange(AGES)
 LENGTH = 30 + 85 * np.expm1(-0.25 * AGE) / np.expm1(-0.25 * AGE[-1])
 MATURITY = np.array([0, 0, 0.2, 0.6, 1, 1, 1, 1, 1, 1])
 MIDPOINTS = np.array([3.5, 2.0])
-SELECTIVITY = 1 / (1 + 19.0 ** -((AGE + 1 - MIDPOINTS[:, None]) / 1.5))
 
 
-def draw(seed: int, later_mortality: float = MORTALITY) -> observed.Dataset:
-    """A fishery and a survey, both with lengths. Natural mortality is `later_mortality` in the last eight years."""
+def draw(seed: int, later_mortality: float = MORTALITY, drift: float = 0.0) -> observed.Dataset:
+    """A fishery and a survey, both with lengths. Natural mortality is `later_mortality` in the last eight years.
+
+    Over those years the fishery's age at half selection moves steadily, by `drift` in all.
+    """
     rng = np.random.default_rng(seed)
     log_deviations, index_errors = rng.normal(0, [[RECRUITMENT_SD], [INDEX_SD]], (2, YEARS))
     fishing = np.interp(np.arange(YEARS), [0, 18, YEARS], [0.02, 0.4, 0.2])
@@ -31,11 +33,13 @@ def draw(seed: int, later_mortality: float = MORTALITY) -> observed.Dataset:
     unfished, sizes = numbers @ output, np.exp(-0.5 * ((BINS.midpoints - LENGTH[:, None]) / LENGTH_SD) ** 2)
     catches, samples = [], []
     for year in range(YEARS):
-        total = fishing[year] * SELECTIVITY[0] + (MORTALITY if year < YEARS - CHANGED_YEARS else later_mortality)
+        midpoints = MIDPOINTS + np.array([np.interp(year, [YEARS - 1 - CHANGED_YEARS, YEARS - 1], [0, drift]), 0])
+        selectivity = 1 / (1 + 19.0 ** -((AGE + 1 - midpoints[:, None]) / 1.5))
+        total = fishing[year] * selectivity[0] + (MORTALITY if year < YEARS - CHANGED_YEARS else later_mortality)
         exposed = numbers * -np.expm1(-total) / total
-        catches += [fishing[year] * SELECTIVITY[0] @ exposed]
-        catches += [1e-3 * SELECTIVITY[1] @ (numbers * np.exp(-total / 2)) * np.exp(index_errors[year])]
-        samples += [rng.multinomial(SAMPLE, shares / shares.sum()) for shares in SELECTIVITY * exposed @ sizes]
+        catches += [fishing[year] * selectivity[0] @ exposed]
+        catches += [1e-3 * selectivity[1] @ (numbers * np.exp(-total / 2)) * np.exp(index_errors[year])]
+        samples += [rng.multinomial(SAMPLE, shares / shares.sum()) for shares in selectivity * exposed @ sizes]
         spawners, survivors = numbers @ output / unfished, numbers * np.exp(-total)
         recruits = RECRUITS * 4 * STEEPNESS * spawners / (1 - STEEPNESS + (5 * STEEPNESS - 1) * spawners)
         numbers = np.array([recruits * np.exp(log_deviations[year]), *survivors[:-2], survivors[-2:].sum()])
@@ -50,7 +54,7 @@ def draw(seed: int, later_mortality: float = MORTALITY) -> observed.Dataset:
     )
 
 
-def changing_model(seed: int = 0, later_mortality: float = MORTALITY, **sections: Any) -> Model:
+def changing_model(seed: int = 0, later_mortality: float = MORTALITY, drift: float = 0.0, **sections: Any) -> Model:
     """It takes natural mortality to be constant. Keywords replace whole sections."""
     curves = [{"fisheries": [n], "form": "logistic", "midpoint": {"start": 3}, "width": 1.5} for n in (1, 2)]
     settings = {
@@ -69,4 +73,4 @@ def changing_model(seed: int = 0, later_mortality: float = MORTALITY, **sections
         "lengths": {"likelihood": "multinomial", "sample_divisor": 1},
         **sections,
     }
-    return Model(validate(settings, "the simulated stock"), draw(seed, later_mortality))
+    return Model(validate(settings, "the simulated stock"), draw(seed, later_mortality, drift))

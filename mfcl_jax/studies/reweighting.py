@@ -130,7 +130,12 @@ def _with_curve_matched(model: Assembly, draws: Draws) -> Draws:
     So it is multiplied by the factor that fits best. That is a shift of its logarithm, whose Jacobian is 1.
     """
     scale = HEIGHT if HEIGHT in model.parameters else HALF_SATURATION
-    if model.parameters[STEEPNESS].phase.any() or not model.parameters[scale].phase.any():
+    # The curve of random recruitment has no scale of its own.
+    if (
+        model.parameters[STEEPNESS].phase.any()
+        or scale not in model.parameters
+        or not model.parameters[scale].phase.any()
+    ):
         return draws
 
     def scaled(draws: Draws, shift: float) -> Draws:

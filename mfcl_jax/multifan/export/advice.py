@@ -16,7 +16,7 @@ from mfcl_jax.model.engine import Engine
 from mfcl_jax.multifan.export.plot_rep import PER_RECRUIT_MULTIPLIERS, YIELD_MULTIPLIERS, CurveReport, YieldReport
 from mfcl_jax.parameters.registry import bind
 from mfcl_jax.processes.prediction import Prediction
-from mfcl_jax.processes.stock_recruitment.build import pair_weights
+from mfcl_jax.processes.stock_recruitment.build import pair_weights, periods_in_pair
 from mfcl_jax.processes.stock_recruitment.penalty import StockRecruitmentFit, fitted_curve, unfished_per_recruit
 
 # Where the stock-recruitment curve is tabulated, as multiples of the largest spawning biomass.
@@ -28,8 +28,7 @@ def advice_sections(model: Assembly, prediction: Prediction) -> tuple[CurveRepor
     engine: Any = bind(model.engine, prediction.parameters)
     curve = None
     if (fitted := fitted_curve(engine.terms)) is not None:
-        spec = model.spec.stock_recruitment
-        span = model.data.calendar.periods_per_year if spec.fitted_to == "years" else 1
+        spec, span = model.spec.stock_recruitment, periods_in_pair(model.context)
         # Readers date the pairs by counting them, so those that the curve is not fitted to are written too.
         spawning, recruit, _ = pair_weights(model.context, 1, model.timeline.n_periods - spec.lag)
         curve = _curve(fitted, spawning, recruit, span, prediction)

@@ -69,6 +69,8 @@ def par_files(results: Results, name: str) -> tuple[dict[str, str], list[str]]:
     model = results.model
     if model.builders:
         raise InputError(f"MULTIFAN-CL has no counterpart of the builders {', '.join(sorted(model.builders))}")
+    if random := [name for name, parameter in model.parameters.items() if parameter.random]:
+        raise InputError(f"MULTIFAN-CL has no random effects, and the model has {', '.join(random)}")
     if foreign := [name for name in model.data_components if name not in DATA_KINDS]:
         raise InputError(f"MULTIFAN-CL has no likelihood for the model's {', '.join(foreign)} data")
     if model.spec.imported is None or model.spec.imported.par is None:
