@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
@@ -18,6 +19,8 @@ WINDOW, HORIZON = 25, 6
 """It gives up when `HORIZON` times the gain of its last `WINDOW` steps would still leave it above the bar."""
 MOST_EVALUATIONS = 1000
 SHORTEST_ROUND = 200
+SIZE_CHANGES = (0.0, -0.8, -0.4, -0.2, -0.1, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.1, 1.5, 2.0)
+"""In log mean recruitment."""
 
 
 class Ending(StrEnum):
@@ -59,6 +62,20 @@ def descend_below(
         if surface.evaluations >= limit:
             return point, Ending.UNSETTLED
         preconditioner = surface.curvature(point)
+
+
+def adapted(surface: Surface, vector: np.ndarray, preconditioner: Preconditioner) -> Point:
+    """Another model's minimum, with the stock's size and then all but growth fitted to this one.
+
+    Under other settings the catches may be too large to take, and the first steps of a free descent would then throw
+    growth out of the very minimum that was to be tried.
+    """
+    sizes = [surface.point(vector + change * surface.blocks.stock_size) for change in SIZE_CHANGES]
+    start = min(sizes, key=lambda point: point.value if point.finite else math.inf)
+    if not (start.finite and len(surface.blocks.growth)):
+        return start
+    held = replace(preconditioner, scale=np.where(surface.model.moves_growth, 0.0, preconditioner.scale))
+    return descend_below(surface, start, held, math.inf, evaluations=SHORTEST_ROUND)[0]
 
 
 def _promised(point: Point, preconditioner: Preconditioner) -> float:

@@ -13,7 +13,7 @@ from mfcl_jax.compute.devices import use_device
 from mfcl_jax.compute.resources import limit_cores
 from mfcl_jax.errors import InputWarning
 from mfcl_jax.formats.atomic import write_json
-from mfcl_jax.inference.search.descent import descend_below
+from mfcl_jax.inference.search.descent import adapted, descend_below
 from mfcl_jax.inference.search.history import DEEPER
 from mfcl_jax.inference.search.moves import MARGIN
 from mfcl_jax.inference.search.surface import Surface
@@ -26,6 +26,7 @@ NEAREST = 2
 OTHER_KINDS = 3
 """Each fit tries its nearest neighbours, and then up to this many fits in minima of other kinds, round after round."""
 MOST_ROUNDS = 6
+OWN_START = "its own start, with growth held at first"
 RESULT = "attempts.json"
 
 
@@ -66,14 +67,18 @@ def donors(outcomes: Sequence[Outcome]) -> dict[Outcome, list[Outcome]]:
 
 
 def starts_from(wanted: Mapping[Outcome, Sequence[Outcome]]) -> dict[Outcome, tuple[Values, list[Values]]]:
-    """For each fit, its own estimates and a start from each donor. What a donor lacks keeps its own estimate."""
+    """For each fit, its own estimates and a start from each donor. What a donor lacks keeps its own estimate.
+
+    The first time, the fit's own start comes last, since `adapted` may keep it in a minimum that the fit lost.
+    """
     opened, found = lru_cache(maxsize=16)(Outcome.open), {}
     for one, others in wanted.items():
         own, starts = opened(one), []
         for donor in map(opened, others):
             carried = carried_start(donor.model, donor.values, own.model, otherwise=own.values)
             starts.append({**own.values, **carried})
-        found[one] = own.values, starts
+        again = [] if one.job.start is None or one.record.attempts else [one.job.start]
+        found[one] = own.values, starts + again
     return found
 
 
@@ -92,7 +97,7 @@ def try_starts(
     best = surface.point(model.to_vector(admissible(model, own)))
     preconditioner, ends = surface.curvature(best), []
     for start in starts:
-        point = surface.point(model.to_vector(admissible(model, start), MARGIN))
+        point = adapted(surface, model.to_vector(admissible(model, start), MARGIN), preconditioner)
         if point.finite:
             point = descend_below(surface, point, preconditioner, bar=best.value + 1)[0]
             best = min(best, point, key=lambda each: each.value)
@@ -103,8 +108,8 @@ def try_starts(
 def read_attempts(folder: Path, others: Sequence[Outcome]) -> tuple[dict[str, Attempt], Values]:
     """What `try_starts` found from each donor, and the estimates at the lowest end."""
     result = json.loads((folder / RESULT).read_bytes())
-    pairs = zip(others, result["ends"], strict=True)
-    attempts = {other.name: Attempt(donor=_summary(other).objective, end=end) for other, end in pairs}
+    sources = {**{other.name: _summary(other).objective for other in others}, OWN_START: None}
+    attempts = {name: Attempt(donor=sources[name], end=end) for name, end in zip(sources, result["ends"], strict=False)}
     return attempts, {name: np.array(value, float) for name, value in result["best"].items()}
 
 
@@ -113,7 +118,9 @@ def _current(one: Outcome, usable: Mapping[str, Outcome]) -> dict[str, Attempt]:
     return {
         name: attempt
         for name, attempt in (one.record.attempts or {}).items()
-        if name in usable and abs(_summary(usable[name]).objective - attempt.donor) <= DEEPER
+        if name in usable
+        and attempt.donor is not None
+        and abs(_summary(usable[name]).objective - attempt.donor) <= DEEPER
     }
 
 

@@ -24,7 +24,7 @@ RECORD = "job.json"
 class Attempt(BaseModel):
     """A descent from another fit's estimates: that fit's objective, and where it ended if it could be computed."""
 
-    donor: float
+    donor: float | None
     end: float | None
 
 
@@ -93,7 +93,7 @@ class Outcome:
             return []
         name, gain = self.best_attempt
         stuck = (
-            f"it is not at its deepest minimum: a descent from the estimates of {name} went {gain:,.2f} lower, but "
+            f"it is not at its deepest minimum: a descent from {name} went {gain:,.2f} lower, but "
             "gave no fit that can be used; fit this model alone with --search"
         )
         return self.summary.warnings + [stuck] * (gain > DEEPER)
@@ -150,9 +150,7 @@ class Outcome:
 
 def mended_lines(outcomes: Iterable[Outcome]) -> list[str]:
     lines = [f"  {line}" for outcome in outcomes if (line := outcome.mending)]
-    return ["These had stopped in poorer minima, and were fitted again from a neighbour's estimates:"] * bool(
-        lines
-    ) + lines
+    return ["These had stopped in poorer minima, and were fitted again:"] * bool(lines) + lines
 
 
 def saved_fit(job: Job, folder: Path) -> Fit:
