@@ -29,6 +29,7 @@ nav:
       - two-sexes.md
   - How to:
       - fitting.md
+      - minima.md
       - advice.md
       - uncertainty.md
       - random-effects.md

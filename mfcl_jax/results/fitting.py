@@ -48,6 +48,8 @@ def fit_model(
 def _fit(model: Assembly, folder: Path | None, resume: bool, force: bool, progress: bool, start: Values | None) -> Fit:
     began, state, checkpoint = time.perf_counter(), None, None
     if folder is not None:
+        if resume and (folder / run_folder.UNFINISHED / run_folder.SEARCH).exists():
+            raise InputError(f"{folder}: it holds a search that has not finished; give --search too, to go on with it")
         finished = resume and (folder / run_folder.SUMMARY).exists()
         run_folder.check_free(folder, force or finished or (resume and (folder / run_folder.UNFINISHED).exists()))
         checkpoint = Checkpoint(folder, model)

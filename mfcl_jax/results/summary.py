@@ -29,7 +29,6 @@ class SearchSummary(BaseModel):
     descents: int
     complete: bool
     since_gain: int
-    first_objective: float
     gain: float
     minima: int
     times_found: int

@@ -2,13 +2,18 @@
 
 from dataclasses import replace
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import mfcl_jax
 from mfcl_jax import diagnostics
+from mfcl_jax.inference.search.descent import adapted
+from mfcl_jax.inference.search.surface import Surface
 from mfcl_jax.studies.jobs import Job, Runner, neighbours, runner
 from tests.grids import write_grid
+from tests.known import tiny_model
 from tests.wells import WIDTH, Wells, bottoms, with_wells
 
 TILT = 8.0
@@ -93,3 +98,22 @@ def test_the_points_of_a_profile_try_their_neighbours(tmp_path, monkeypatch):
     fit = with_wells(TILT).fit(tmp_path, progress=False)
     found = diagnostics.profile(fit, "natural_mortality.mean", values=[0.25, 0.35], workers=1, progress=False)
     assert '"at-0.35"' in (found.folder / "at-0.25" / "job.json").read_text()
+
+
+class Funnel(eqx.Module):
+    """Wells along growth, and a steep penalty on too small a stock that slower growth relieves too."""
+
+    def __call__(self, prediction):
+        x = jnp.log(prediction.parameters["growth.rate"] / 0.2)
+        short = jnp.maximum(12 + 5 * x - prediction.parameters["recruitment.log_mean"], 0)
+        return {"wells": Wells(x, np.array(-TILT))(prediction)["wells"] + 1e7 * short**2}
+
+
+def test_a_start_with_too_few_fish_is_adapted_without_leaving_its_minimum_of_growth():
+    growth = {"first_length": 20, "last_length": 130, "rate": {"start": 0.2}, "sd": 7, "sd_trend": 0}
+    model = tiny_model({"funnel": lambda context: context.add_term("wells", Funnel())}, growth=growth)
+    surface, rate = Surface(model), 0.2 * np.exp(WIDTH)
+    ample, short = (model.to_vector({"growth.rate": rate, "recruitment.log_mean": size}) for size in (14.0, 12.0))
+    end = adapted(surface, short, surface.curvature(surface.point(ample)))
+    values = surface.values(end.vector)
+    assert values["growth.rate"] == pytest.approx(rate) and values["recruitment.log_mean"] > 12 + 5 * WIDTH - 1e-3

@@ -96,7 +96,6 @@ def search_model(
             descents=len(descents) - 1,
             complete=history.exhausted,
             since_gain=len(history.descents) - 1 - history.gained_at,
-            first_objective=descents[0].objective,
             gain=descents[0].objective - fit.objective,
             minima=len(minima.table),
             times_found=int(minima.table["times_found"].iloc[0]),

@@ -94,6 +94,8 @@ def test_an_interrupted_search_repeats_no_finished_descent_and_ends_the_same(sea
         search(tmp_path)
     with pytest.raises(InputError, match="--resume"):
         search(tmp_path)
+    with pytest.raises(InputError, match="give --search too"):
+        with_wells(*TILTS).fit(tmp_path, resume=True)
     with pytest.raises(InputError, match="another model"):
         search(tmp_path, with_wells(*TILTS, natural_mortality={"mean": 0.2}), resume=True)
     resumed = search(tmp_path, resume=True)
