@@ -25,7 +25,7 @@ STEADY_YEARS = 5
 CONDITION_FACTORS = (0.05, 10)  # 100 g / cm^3, from an eel's to well above a sunfish's.
 HEAVIEST_KG = 1000
 PILED_SHARE = 0.1
-RIGID_WEIGHT = 1e5  # A spread of 0.2%. The recruitment of no stock varies so little.
+RIGID_WEIGHT = 1e5  # A spread of 0.2%, which is more a constraint than a penalty.
 FEWEST_EFFECTIVE_FISH = 10
 LONGEST_GAP_YEARS = 15
 STRAY_YEARS = 5  # From a lone first year to the rest of the data.
@@ -37,7 +37,7 @@ def likely_mistakes(model: Assembly, schedules: Schedules | None = None) -> list
     return [
         *(message for check in checks for message in check(model)),
         *_weightless_samples(model),
-        *_rigid_recruitment(model),
+        *_rigid_penalties(model),
         *mistakes_in_ages(model),
         *sexes_not_told_apart(model),
         *coarse_sizes(model.data),
@@ -171,12 +171,18 @@ def _weightless_samples(model: Assembly) -> Iterator[str]:
         )
 
 
-def _rigid_recruitment(model: Assembly) -> Iterator[str]:
+def _rigid_penalties(model: Assembly) -> Iterator[str]:
     for key in ("size", "change", "annual_change", "curvature"):
         if (weight := getattr(model.spec.recruitment.penalties, key)) > RIGID_WEIGHT:
             yield (
                 f"recruitment.penalties.{key} = {weight:g} is a standard deviation of {(2 * weight) ** -0.5:.1g}, so "
                 "the penalty shapes recruitment and the data cannot; lower it, or fix recruitment.deviations"
+            )
+    for number, group in enumerate(model.spec.selectivity.groups, 1):
+        if group.shrinkage > RIGID_WEIGHT:
+            yield (
+                f"selectivity.groups.{number}.shrinkage = {group.shrinkage:g} holds the curve near its neutral shape, "
+                "whatever the samples show; lower it, or fix the curve at the values that you mean"
             )
 
 

@@ -130,8 +130,9 @@ def test_mortality_or_maturity_that_no_fish_has_is_named(frames, key, value, war
     assert warning in mistakes(frames, {key: value})
 
 
-def test_spawners_that_outweigh_the_stock_and_a_rigid_recruitment_are_named(frames):
+def test_spawners_that_outweigh_the_stock_and_rigid_penalties_are_named(frames):
     model = mfcl_jax.from_tables(frames, MODEL).with_settings({"reproduction.departure_sd": 5})
     schedules = bind(model.context.biology, {**model.start, "reproduction.departures": 2.0})()
     assert f"counts {np.exp(2) * schedules.maturity.max():.3g} times its" in "".join(likely_mistakes(model, schedules))
     assert "is a standard deviation of 0.001" in mistakes(frames, {"recruitment.penalties.curvature": 5e5})
+    assert "groups.2.shrinkage = 1e+06 holds" in mistakes(frames, {"selectivity.groups.2.shrinkage": 1e6})
