@@ -78,8 +78,9 @@ class MarginalDescent:
         """Step until no gradient is above the tolerance, nothing is gained, or `limit` gradients have been used."""
         lowest, least, idle = self.marginal.value, np.inf, 0
         while (largest := np.abs(self.gradient).max()) > tolerance and self.laplace.evaluator.evaluations < limit:
-            idle = 0 if self.marginal.value < lowest - 1e-3 or largest < 0.8 * least else idle + 1
-            lowest, least = min(lowest, self.marginal.value), min(least, largest)
+            idle += 1
+            if self.marginal.value < lowest - 1e-3 or largest < 0.8 * least:
+                lowest, least, idle = self.marginal.value, largest, 0
             if idle > MOST_IDLE or self.steps >= MOST_STEPS:
                 break
             self._step()
