@@ -43,10 +43,8 @@ class YearlyCurves(eqx.Module):
 
     def __call__(self, curves: Selectivities, levels_of: Selectivities, schedules: Schedules) -> tuple[Any, ...]:
         """Its rows of `at_age`, `at_length` and `by_length`."""
-        at_age, at_length, by_length = (
-            None if table is None else table[self.steady]
-            for table in (curves.at_age, curves.at_length, curves.by_length)
-        )
+        tables = curves.at_age, curves.at_length, curves.by_length
+        at_age, at_length, by_length = jax.tree.map(lambda table: table[self.steady], tables)
         if self.length_to_age is None:
             return at_age * self._factor(levels_of.at_age), at_length, by_length
         at_length = at_length * self._factor(levels_of.at_length)

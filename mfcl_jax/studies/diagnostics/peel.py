@@ -38,9 +38,9 @@ def peeled_model(model: Assembly, values: Values, data: Dataset) -> Assembly:
     dated = {name: _setting(model.spec, name) for name, one in model.parameters.items() if _is_dated(one)}
     # Without their arrays, these parameters take whatever shapes the shorter data give them.
     changes |= {name: Estimate(phase=setting.phase, fixed=setting.fixed) for name, setting in dated.items()}
-    for name, term in random_effects(model.context.terms).items():
+    for name, random in random_effects(model.context.terms).items():
         cleared = dict.fromkeys(["start", "lower", "upper"])
-        changes[name] = dated[name].model_copy(update={**cleared, "random": term.density.in_time.kind})
+        changes[name] = dated[name].model_copy(update={**cleared, "random": random.density.in_time.kind})
     changes |= _regression_settings(model, data) | {"fit.phases": []}
     bare = Assembly(with_settings(model.spec, changes, "the shortened model"), data, model.builders)
 
