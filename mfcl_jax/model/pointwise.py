@@ -19,7 +19,8 @@ def pointwise(engine: Engine, values: Values) -> dict[str, Array]:
 
 def parts_by_fishery(model: Assembly, values: Values) -> dict[tuple[str, int], float]:
     """Each fishery's part in each component, by the component's name and the fishery's number, from 1."""
-    terms, found = kinds.scored(model.context.terms), {}
+    terms = kinds.scored(model.context.terms)
+    found: dict[tuple[str, int], float] = {}
     for kind, parts in _pointwise(model.engine, values).items():
         if (points := terms[kind].points(model.context.data)) is not None and points.fishery is not None:
             sums = pd.Series(np.asarray(parts)[points.entry]).groupby(points.fishery + 1).sum()

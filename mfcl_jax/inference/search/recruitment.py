@@ -20,7 +20,7 @@ def evened(surface: Surface, vector: np.ndarray, share: Float[np.ndarray, "perio
     The recruitment parameters are fitted to those numbers, so it serves deviations and polynomials alike.
     """
     objective, block = surface.model.objective, surface.blocks.recruitment
-    recruits = np.asarray(_recruits(objective, vector))
+    recruits = np.asarray(_recruits(objective, jnp.asarray(vector)))
     usual = recruits.sum(0) * (recruits > 0)
     average = recruits.sum(1, keepdims=True) * usual / np.maximum(usual.sum(1, keepdims=True), 1e-300)
     target = (1 - share) * recruits + share * average

@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import cloudpickle
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -15,6 +14,7 @@ from mfcl_jax.formats.model_file import plain, validate
 from mfcl_jax.inference.evaluator import Evaluator
 from mfcl_jax.inference.optimise.easing import eased
 from mfcl_jax.inference.optimise.line_search import Point
+from mfcl_jax.inference.optimise.phases import mapped_values
 from mfcl_jax.inference.optimise.preconditioner import Preconditioner, measure
 from mfcl_jax.inference.search.blocks import Blocks
 from mfcl_jax.model.assembly import Assembly
@@ -53,7 +53,8 @@ class Surface:
 
     def values(self, vector: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters in natural units, but with effort deviations still anchored."""
-        return {name: np.array(value) for name, value in _values(self.model.objective.parameter_map, vector).items()}
+        mapped = mapped_values(self.model.objective.parameter_map, vector)
+        return {name: np.array(value) for name, value in mapped.items()}
 
     def vector(self, values: Mapping[str, np.ndarray], margin: float = 0.0) -> np.ndarray:
         return self.model.objective.parameter_map.invert(self.model.parameters, values, margin)
@@ -88,6 +89,3 @@ def _unpacked(packed: bytes) -> Surface:
 
 def _at(objective: Callable[[jax.Array], jax.Array], vector: jax.Array) -> jax.Array:
     return objective(vector)
-
-
-_values = eqx.filter_jit(_at)

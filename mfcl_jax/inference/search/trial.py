@@ -32,7 +32,8 @@ class End:
 
     @classmethod
     def of(cls, arrays: dict[str, np.ndarray]) -> Self:
-        return cls(*(np.asarray(arrays[field.name]).item() for field in fields(cls)[:-1]), arrays["vector"])
+        scalars = {field.name: np.asarray(arrays[field.name]).item() for field in fields(cls) if field.name != "vector"}
+        return cls(vector=arrays["vector"], **scalars)
 
 
 @dataclass(frozen=True, eq=False)

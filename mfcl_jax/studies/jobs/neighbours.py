@@ -71,7 +71,8 @@ def starts_from(wanted: Mapping[Outcome, Sequence[Outcome]]) -> dict[Outcome, tu
 
     The first time, the fit's own start comes last, since `adapted` may keep it in a minimum that the fit lost.
     """
-    opened, found = lru_cache(maxsize=16)(Outcome.open), {}
+    opened = lru_cache(maxsize=16)(Outcome.open)
+    found: dict[Outcome, tuple[Values, list[Values]]] = {}
     for one, others in wanted.items():
         own, starts = opened(one), []
         for donor in map(opened, others):

@@ -138,6 +138,14 @@ def test_workers_find_the_same_minimum(searched):
     assert search(workers=2).objective == pytest.approx(searched.objective)
 
 
+def test_descents_on_dask_find_the_same_minimum(searched):
+    distributed = pytest.importorskip("distributed")
+    where = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_port": 0, "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as cluster:
+        remote = search(workers=None, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(remote.minima, searched.minima)
+
+
 class TwoSizes(eqx.Module):
     """Wells at either side of a log mean recruitment, so steep that the catches count for little."""
 
