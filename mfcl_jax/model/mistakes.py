@@ -178,12 +178,14 @@ def _rigid_penalties(model: Assembly) -> Iterator[str]:
                 f"recruitment.penalties.{key} = {weight:g} is a standard deviation of {(2 * weight) ** -0.5:.1g}, so "
                 "the penalty shapes recruitment and the data cannot; lower it, or fix recruitment.deviations"
             )
-    for number, group in enumerate(model.spec.selectivity.groups, 1):
-        if group.shrinkage > RIGID_WEIGHT:
-            yield (
-                f"selectivity.groups.{number}.shrinkage = {group.shrinkage:g} holds the curve near its neutral shape, "
-                "whatever the samples show; lower it, or fix the curve at the values that you mean"
-            )
+    selectivity = model.spec.selectivity
+    weights = {f"groups.{number}.shrinkage": group.shrinkage for number, group in enumerate(selectivity.groups, 1)}
+    weights |= {f"penalties.{key}": x for key, x in selectivity.penalties if key.endswith("_differences")}
+    for key in (key for key, weight in weights.items() if weight > RIGID_WEIGHT):
+        yield (
+            f"selectivity.{key} = {weights[key]:g} holds selectivity to a shape of its own, whatever the samples "
+            "show; lower it, or fix the curves at the values that you mean"
+        )
 
 
 def _piled_samples(model: Assembly) -> Iterator[str]:
