@@ -180,7 +180,9 @@ def _rigid_penalties(model: Assembly) -> Iterator[str]:
             )
     selectivity = model.spec.selectivity
     weights = {f"groups.{number}.shrinkage": group.shrinkage for number, group in enumerate(selectivity.groups, 1)}
-    weights |= {f"penalties.{key}": x for key, x in selectivity.penalties if key.endswith("_differences")}
+    for key in ("second_differences", "third_differences"):
+        by_fishery = model.context.per_fishery(getattr(selectivity.penalties, key), f"selectivity.penalties.{key}", 0)
+        weights[f"penalties.{key}"] = by_fishery.max()
     for key in (key for key, weight in weights.items() if weight > RIGID_WEIGHT):
         yield (
             f"selectivity.{key} = {weights[key]:g} holds selectivity to a shape of its own, whatever the samples "

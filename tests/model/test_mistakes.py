@@ -136,3 +136,4 @@ def test_spawners_that_outweigh_the_stock_and_rigid_penalties_are_named(frames):
     assert f"counts {np.exp(2) * schedules.maturity.max():.3g} times its" in "".join(likely_mistakes(model, schedules))
     assert "is a standard deviation of 0.001" in mistakes(frames, {"recruitment.penalties.curvature": 5e5})
     assert "groups.2.shrinkage = 1e+06 holds" in mistakes(frames, {"selectivity.groups.2.shrinkage": 1e6})
+    assert "third_differences = 1e+06 holds" in mistakes(frames, {"selectivity.penalties.third_differences": 1e6})
