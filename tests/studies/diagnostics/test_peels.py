@@ -55,7 +55,7 @@ def test_a_peel_of_every_year_is_refused():
 def test_settings_of_release_groups_follow_their_new_numbers():
     data = small_data()
     # The only release of 2001 becomes the last of the three.
-    releases = TagReleases(**{name: x[::-1] for name, x in vars(data.tags.releases).items()})
+    releases = TagReleases(**{name: x[::-1] for name, x in vars(data.tags.releases).items() if x is not None})
     recaptures = TagRecaptures(**{**vars(data.tags.recaptures), "group": 2 - data.tags.recaptures.group})
     tags = {
         "programmes": {"late": [1], "early": [3]},
