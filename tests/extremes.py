@@ -36,7 +36,9 @@ class End(NamedTuple):
         """The end, or about a millionth of the way from it, and then about a thousandth."""
         shares = np.array([1e-6, 1e-3]) * np.random.default_rng([seed, zlib.crc32(str(self).encode())]).uniform(0.5, 2)
         if math.isinf(self.limit):
-            return (math.copysign(abs(self.usual) or 1, self.limit) / shares).tolist()
+            # A penalty whose usual weight is tiny is still weak at a thousand times that.
+            scale = max(abs(self.usual), 1) if ".penalties." in self.key else abs(self.usual) or 1
+            return (math.copysign(scale, self.limit) / shares).tolist()
         last, near = (self.limit + ((self.usual - self.limit) or 1) * shares).tolist()
         return [self.limit if self.closed else last, near]
 
@@ -67,9 +69,10 @@ def ends(model, section=None, prefix=""):
                 found = {"gt": 0}
             if found and any(part is float for part in parts):
                 usual = value.given if isinstance(value, PerFishery) else value
-                usual = usual if isinstance(usual, int | float) else 1.0
+                upper = float(found.get("le", found.get("lt", math.inf)))
+                usual = usual if isinstance(usual, int | float) else min(1.0, upper / 2)
                 yield End(key, usual, float(found.get("ge", found.get("gt", -math.inf))), "ge" in found)
-                yield End(key, usual, float(found.get("le", found.get("lt", math.inf))), "le" in found)
+                yield End(key, usual, upper, "le" in found)
 
 
 def _parts(annotation):
