@@ -172,7 +172,7 @@ class MeanLengths(eqx.Module):
         for sex, own in enumerate(prediction.by_sex):
             mean, sd = own.schedules.mean_length[self.stage], own.schedules.sd_length[self.stage]
             density = norm.pdf(self.midpoints[:, None], mean, sd)
-            at_length, at_age = own.selectivity.at_length[self.row], own.exposure[self.step, 0]
+            at_length, at_age = own.selectivity.at_length[self.row], own.mean_abundance[self.step, 0]
             caught = jnp.einsum("sl,la,sa,ab->sbl", at_length, density, at_age, self.binning)
             first, second = (caught @ self.midpoints**power / caught.sum(-1) for power in (1, 2))
             error = jnp.sqrt((second - first**2) / self.fish[:, sex])

@@ -30,7 +30,7 @@ FISHERIES = observed.Fisheries(
     is_index=np.array([0, 0, 0, 0, 1, 1]),
 )
 FIRST_YEAR = np.array([1995, 2001, 1995, 1998, 1995, 1995])
-PEAK_INTENSITY = np.array([0.10, 0.09, 0.08, 0.06, 0, 0])  # Fishing mortality, averaged over the length bins.
+PEAK_MULTIPLIER = np.array([0.10, 0.09, 0.08, 0.06, 0, 0])  # Fishing mortality, averaged over the length bins.
 RELEASE_YEARS = (2008, 2012, 2016, 2020)
 UNFISHED_RECRUITS, RECRUITMENT_SD, REGIONAL_SD, STEEPNESS = 5e6, 0.4, 0.2, 0.75
 
@@ -111,7 +111,7 @@ def history(model: Assembly, rng: np.random.Generator) -> tuple[Assembly, dict[s
     values["recruitment.regional_deviations"] = np.outer(regional - regional.mean(), [1, -1])
     luck = rng.normal(0, RECRUITMENT_SD, len(YEARS))
     incidents = model.data.incidents
-    intensity = PEAK_INTENSITY[incidents.fishery] * incidents.effort / 1000 * rng.lognormal(0, 0.1, len(incidents))
+    multiplier = PEAK_MULTIPLIER[incidents.fishery] * incidents.effort / 1000 * rng.lognormal(0, 0.1, len(incidents))
     for _ in range(60):
         now = predict(model, values)
         spawners = np.append(unfished, np.sum(now.spawning_biomass, axis=1)[:-1])
@@ -120,7 +120,7 @@ def history(model: Assembly, rng: np.random.Generator) -> tuple[Assembly, dict[s
         values["recruitment.log_mean"] = log_recruits.mean()
         values["recruitment.deviations"] = log_recruits - log_recruits.mean()
         values["stock_recruitment.half_saturation"] = half_saturation / np.sum(np.asarray(now.spawning_biomass)[0])
-        shortfall = intensity / np.maximum(np.asarray(now.intensity), 1e-300)
+        shortfall = multiplier / np.maximum(np.asarray(now.fishing_multiplier), 1e-300)
         model = with_catch(model, model.data.incidents.catch * shortfall**0.7)
     return with_catch(model, model.data.incidents.catch.round()), values
 

@@ -34,7 +34,7 @@ class Selectivities(NamedTuple):
 class Prediction(NamedTuple):
     schedules: Schedules
     selectivity: Selectivities
-    exposure: Any
+    mean_abundance: Any
     ages: AgeAxis = AgeAxis(AGES)
 
     @property

@@ -55,11 +55,11 @@ def solved_mortality(tags, removed, selectivity, other):
         total = other + fishing.sum(0)
         return np.log(fishing @ (tags * -np.expm1(-total) / total) / removed[fished])
 
-    intensity = np.zeros(len(removed))
+    multiplier = np.zeros(len(removed))
     if fished.any():
         start = np.log(removed[fished] / (selectivity[fished] @ tags))
-        intensity[fished] = np.exp(fsolve(error, start, xtol=1e-13, full_output=True)[0])
-    return intensity[:, None] * selectivity
+        multiplier[fished] = np.exp(fsolve(error, start, xtol=1e-13, full_output=True)[0])
+    return multiplier[:, None] * selectivity
 
 
 def loop_cells(model, prediction, reporting, pooled_reporting=None, by_year=None):
@@ -98,7 +98,7 @@ def loop_cells(model, prediction, reporting, pooled_reporting=None, by_year=None
                     0 if apart else settings.loss_rate
                 )
                 other = natural * timeline.mortality_share[step, region]
-                fishing = prediction.intensity[rows, None] * selectivity
+                fishing = prediction.fishing_multiplier[rows, None] * selectivity
                 removed = observed / rates if settings.mixing.correct_for_reporting else observed
                 if unmixed and settings.mixing.selectivity == "free":
                     alike = np.ones((len(rows), 1))

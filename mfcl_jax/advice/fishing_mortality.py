@@ -13,7 +13,9 @@ def regional_mortality(
 ) -> Float[Array, "period region age"]:
     """Per period. A `multiplier` of ones and zeros picks out some fisheries."""
     cells = prediction.numbers.shape[:2]
-    by_step = engine.incidents.mortality(prediction.intensity * multiplier, prediction.selectivity.at_age, cells)
+    by_step = engine.incidents.mortality(
+        prediction.fishing_multiplier * multiplier, prediction.selectivity.at_age, cells
+    )
     return add_up(by_step, engine.steps.period, len(engine.first_step))
 
 

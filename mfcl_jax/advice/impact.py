@@ -48,7 +48,7 @@ class Impact(eqx.Module):
             natural = stock.natural_mortality()
             forcing = stock.forcing(stock.early(natural), natural, None)
         else:
-            forcing = engine.conditioning.keeping(stock, prediction.intensity, jnp.asarray(self.kept))
+            forcing = engine.conditioning.keeping(stock, prediction.fishing_multiplier, jnp.asarray(self.kept))
         if self.spans is None:
             history = run_history(stock.dynamics, stock.steps, forcing)
         else:

@@ -34,7 +34,7 @@ class TypicalYear(eqx.Module):
 
     def mortality(self, engine: Engine, prediction: Prediction) -> Float[Array, "step region slot age"]:
         selectivity = prediction.selectivity.at_age[engine.incidents.row[self.incident]]
-        return self._average(engine, prediction.intensity[self.incident, None] * selectivity)
+        return self._average(engine, prediction.fishing_multiplier[self.incident, None] * selectivity)
 
     def catch(self, engine: Engine, prediction: Prediction) -> Float[Array, "step region slot"]:
         return self._average(engine, prediction.catch[self.incident, None])[..., 0]

@@ -22,7 +22,7 @@ VANISHING = 1e-12
 """A density at which the stock no longer crowds itself."""
 BARELY = 1e-8
 """A stock fades out as its surplus at vanishing density falls from this to 0. That keeps the yield curve of the
-hockey stick continuous, where its maximum is at the edge of a cliff."""
+hockey stick continuous, where its maximum lies just before it falls to zero."""
 
 
 class Departures(NamedTuple):

@@ -33,18 +33,18 @@ class SampledCatches(eqx.Module):
     """How far through its step a survey is, or -1 for a sample of the whole step's catch."""
 
     def vulnerable(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
-        """The catch at age for each unit of fishing intensity. An index fishery, which removes no fish, has it too."""
-        _, n_regions, n_ages = prediction.exposure.shape
+        """The catch at age for each unit of fishing multiplier. An index fishery, which removes no fish, has it too."""
+        _, n_regions, n_ages = prediction.mean_abundance.shape
 
         def sampled(by_step: Array) -> Float[Array, "batch slot age"]:
             return take(by_step.reshape(-1, n_ages), self.step * n_regions + self.region)
 
-        exposure = sampled(prediction.exposure)
+        mean_abundance = sampled(prediction.mean_abundance)
         if self.timing is not None:
             timing = self.timing[..., None]
             alive = sampled(prediction.numbers) * jnp.exp(-timing.clip(0) * sampled(prediction.total_mortality))
-            exposure = jnp.where(timing < 0, exposure, alive)
-        return take(prediction.selectivity.at_age, self.selectivity_row) * exposure
+            mean_abundance = jnp.where(timing < 0, mean_abundance, alive)
+        return take(prediction.selectivity.at_age, self.selectivity_row) * mean_abundance
 
     def age_shares(self, prediction: Prediction) -> Float[Array, "batch slot age"]:
         """The share of each age in the catch (Hampton and Fournier 2001, A.17)."""
@@ -111,7 +111,7 @@ class Compositions(eqx.Module):
         return lengths, self.catches.length_key(prediction, lengths, self.width, self.cut) * cm_per_kg[None, :, None]
 
     def caught(self, prediction: Prediction) -> Float[Array, "batch slot bin"]:
-        """The fish of one of `Prediction.by_sex` in each bin, for each unit of fishing intensity.
+        """The fish of one of `Prediction.by_sex` in each bin, for each unit of fishing multiplier.
 
         Gear that selects by length also changes the sizes within each age, but not the age's share of the catch.
         """

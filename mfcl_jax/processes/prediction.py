@@ -17,9 +17,9 @@ _AT_AGE = (
     "movement",
     "before_movement",
     "numbers",
-    "demanded_mortality",
+    "uncapped_mortality",
     "total_mortality",
-    "exposure",
+    "mean_abundance",
     "catch_at_age",
 )
 
@@ -27,9 +27,9 @@ _AT_AGE = (
 class Prediction(eqx.Module):
     """What the terms of the objective, and the advice, are computed from.
 
-    An incident's fishing mortality at age is its `intensity` times its selectivity. Rates are per step. Compiled
-    code computes only the fields that it uses. With two sexes, every axis of age holds the females' classes and then
-    the males', as `ages` describes.
+    An incident's fishing mortality at age is its `fishing_multiplier` times its selectivity. Rates are per step.
+    Compiled code computes only the fields that it uses. With two sexes, every axis of age holds the females' classes
+    and then the males', as `ages` describes.
     """
 
     parameters: dict[str, Array]
@@ -40,14 +40,14 @@ class Prediction(eqx.Module):
     youngest: Float[Array, "period region"]
     """The first age class as each period begins: the recruits, but in the first period the initial population's."""
     movement: Float[Array, "season destination origin age"]
-    intensity: Float[Array, " incident"]
+    fishing_multiplier: Float[Array, " incident"]
     before_movement: Float[Array, "step region age"]
     numbers: Float[Array, "step region age"]
     """Fish at the start of each step, after movement."""
-    demanded_mortality: Float[Array, "step region age"]
+    uncapped_mortality: Float[Array, "step region age"]
     """Natural plus fishing mortality, before any cap."""
     total_mortality: Float[Array, "step region age"]
-    exposure: Float[Array, "step region age"]
+    mean_abundance: Float[Array, "step region age"]
     """Catch for each unit of fishing mortality: the mean number of fish during the step, N (1 - exp(-Z)) / Z."""
     catch_at_age: Float[Array, "incident age"]
     catch: Float[Array, " incident"]

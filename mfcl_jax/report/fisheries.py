@@ -133,7 +133,7 @@ def _catch_rates(contents: Contents) -> pd.DataFrame:
     effort = normalised_effort(contents.data, sharing(model.context, "effort_scale"))
     table = _incidents(contents).assign(
         observed=incidents.catch / np.where(known, effort, np.nan),
-        predicted=(selected * prediction.exposure[step, model.timeline.incident_region]).sum(axis=1),
+        predicted=(selected * prediction.mean_abundance[step, model.timeline.incident_region]).sum(axis=1),
         group=sharing(model.context, "average")[incidents.fishery],
     )
     return table.dropna()

@@ -124,7 +124,7 @@ def test_a_run_gives_the_mortality_of_a_region_and_its_years():
     fit = Fit(model, with_recruitment(model, 3e5), SimpleNamespace(converged=False))
     with pytest.warns(InputWarning, match="not converged"):
         cohort = cohort_from_run(fit, 2, (2001, 2002)).cohort
-    total = np.asarray(fit.prediction.demanded_mortality)[np.isin(model.timeline.year, [2001, 2002]), 1]
+    total = np.asarray(fit.prediction.uncapped_mortality)[np.isin(model.timeline.year, [2001, 2002]), 1]
     np.testing.assert_allclose(cohort.fishing, total.sum(axis=0) / 8 - 0.25, atol=1e-12)
     assert cohort.plus_group
     with pytest.raises(InputError, match="within 2000 to 2003"):

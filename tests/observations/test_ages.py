@@ -33,7 +33,7 @@ def catch():
     step, schedules = timeline.incident_step[INCIDENT], prediction.schedules
     mean, sd = (np.asarray(x)[timeline.stage[step]] for x in (schedules.mean_length, schedules.sd_length))
     density = stats.norm.pdf(LENGTHS.midpoints[:, None], mean, sd)
-    present = np.asarray(prediction.exposure)[step, timeline.incident_region[INCIDENT]] * density
+    present = np.asarray(prediction.mean_abundance)[step, timeline.incident_region[INCIDENT]] * density
     return (
         prediction,
         present,

@@ -105,14 +105,14 @@ def test_unusable_indices_are_refused(indices, columns, cause):
         catch_model(unsampled(**columns), indices=indices)
 
 
-@pytest.mark.parametrize("intensity", [0.4, 1.2])
-def test_fishing_mortality_is_penalised_only_above_its_limit(intensity):
+@pytest.mark.parametrize("multiplier", [0.4, 1.2])
+def test_fishing_mortality_is_penalised_only_above_its_limit(multiplier):
     model = catch_model(catch={"conditioned_on": "catch", "fishing_mortality_limit": {"PL 3": 0.5}})
     at_age = jax.device_put(np.tile([0, 0.3, 0.5, 1], (model.context.selectivity_row.max() + 1, 1)))
-    intensities = jax.device_put(np.full(len(INCIDENTS), intensity))
-    given = SimpleNamespace(intensity=intensities, selectivity=SimpleNamespace(at_age=at_age))
+    multipliers = jax.device_put(np.full(len(INCIDENTS), multiplier))
+    given = SimpleNamespace(fishing_multiplier=multipliers, selectivity=SimpleNamespace(at_age=at_age))
     found = jax.jit(lambda term: term(given))(model.context.terms["fishing_mortality_limit"])
-    excess = np.log([0.6 / 0.5, 1.2 / 0.5]) if intensity > 0.5 else np.zeros(0)
+    excess = np.log([0.6 / 0.5, 1.2 / 0.5]) if multiplier > 0.5 else np.zeros(0)
     each = (1e3 * excess**2 + 1e4 * (excess - 0.01) ** 2).sum()
     assert found["fishing_mortality_limit"] == pytest.approx(
         each * model.context.on_catch[INCIDENTS.fishery == 4].sum()

@@ -79,7 +79,9 @@ def caught(prediction, incident, lengths):
     """The catch by sex, length and age, up to a factor. `lengths` may have a row for each sex."""
     model = model_of()
     step, region = model.timeline.incident_step[incident], model.timeline.incident_region[incident]
-    fish = prediction.selectivity.at_age[model.context.selectivity_row[incident]] * prediction.exposure[step, region]
+    fish = (
+        prediction.selectivity.at_age[model.context.selectivity_row[incident]] * prediction.mean_abundance[step, region]
+    )
     schedules, stage = prediction.schedules, model.timeline.stage[step]
     mean, sd = (x[stage].reshape(2, 1, AGES) for x in (schedules.mean_length, schedules.sd_length))
     return fish.reshape(2, 1, AGES) / fish.sum() * stats.norm.pdf(lengths[..., None], mean, sd)

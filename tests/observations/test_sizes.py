@@ -42,7 +42,9 @@ def by_age(context, prediction, incident, lengths):
     """The share of each age in an incident's catch, and the normal density of each age at `lengths`."""
     prediction, timeline = jax.device_get(prediction), context.timeline
     step, fishery = timeline.incident_step[incident], context.data.incidents.fishery[incident]
-    caught = prediction.selectivity.at_age[fishery] * prediction.exposure[step, timeline.incident_region[incident]]
+    caught = (
+        prediction.selectivity.at_age[fishery] * prediction.mean_abundance[step, timeline.incident_region[incident]]
+    )
     mean, sd = (x[timeline.stage[step]] for x in prediction.schedules[:2])
     return caught / caught.sum(), stats.norm.pdf(lengths[:, None], mean, sd)
 

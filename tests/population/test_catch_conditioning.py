@@ -25,7 +25,7 @@ def derivatives(objective, vector, direction):
 
 
 def capped(model, prediction):
-    passed = (np.asarray(prediction.demanded_mortality) > model.spec.catch.cap.limit).any(-1)
+    passed = (np.asarray(prediction.uncapped_mortality) > model.spec.catch.cap.limit).any(-1)
     return passed[model.timeline.incident_step, model.timeline.incident_region]
 
 
@@ -41,7 +41,7 @@ def test_predicted_catches_equal_observed_ones_wherever_the_cap_is_not_reached(m
 def test_solved_mortalities_give_the_catches_by_the_baranov_equation(model):
     prediction = jax.device_get(model.evaluate(with_recruitment(model, FEW))[0])
     timeline, schedules = model.timeline, prediction.schedules
-    fishing = prediction.intensity[:, None] * prediction.selectivity.at_age[model.context.selectivity_row]
+    fishing = prediction.fishing_multiplier[:, None] * prediction.selectivity.at_age[model.context.selectivity_row]
     for row in np.flatnonzero(model.context.on_catch):
         step, region = timeline.incident_step[row], timeline.incident_region[row]
         together = (timeline.incident_step == step) & (timeline.incident_region == region)
@@ -54,7 +54,7 @@ def test_solved_mortalities_give_the_catches_by_the_baranov_equation(model):
 def test_indices_and_zero_catches_remove_nothing(model):
     incidents = model.data.incidents
     idle = np.isin(incidents.fishery, [0, 2]) | (incidents.catch == 0)
-    assert not np.asarray(model.evaluate()[0].intensity)[idle].any()
+    assert not np.asarray(model.evaluate()[0].fishing_multiplier)[idle].any()
 
 
 @pytest.mark.parametrize("recruits", [FEW, TOO_FEW])
@@ -75,9 +75,9 @@ def test_the_objective_and_its_derivatives_are_finite_at_poor_values(model, recr
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(results))
 
 
-def test_the_cap_is_penalised_by_the_squared_excess_of_the_mortality_demanded(model):
+def test_the_cap_is_penalised_by_the_squared_excess_of_the_uncapped_mortality(model):
     prediction, components = model.evaluate(with_recruitment(model, TOO_FEW))
-    excess = np.maximum(np.asarray(prediction.demanded_mortality) - 0.8 * 3, 0)
+    excess = np.maximum(np.asarray(prediction.uncapped_mortality) - 0.8 * 3, 0)
     assert components["mortality_cap"] == pytest.approx(300 * (excess**2).sum())
     assert 3 < np.max(prediction.total_mortality) < 4
 
@@ -116,7 +116,7 @@ def test_the_regression_on_effort_is_a_student_t_fit_to_a_trend_in_catchability(
     effort = effort[known] / np.where(known, effort, np.roll(effort, 1)).mean()
     basis, triangle = np.linalg.qr(np.vander(dates[known], 3, increasing=True))
     trend = basis @ (np.sign(triangle.diagonal()) * coefficients)
-    residuals = np.log((np.asarray(prediction.intensity)[own][known] + 1e-5) / effort) - trend
+    residuals = np.log((np.asarray(prediction.fishing_multiplier)[own][known] + 1e-5) / effort) - trend
     sd = 0.025 + np.sqrt(np.mean(residuals**2))
     expected = added - stats.t.logpdf(residuals, 4, scale=sd / np.sqrt(2))
     assert found["effort_regression"] == pytest.approx(expected.sum())
@@ -127,7 +127,7 @@ def test_the_regression_on_effort_is_a_student_t_fit_to_a_trend_in_catchability(
 def test_the_limit_on_fishing_mortality_is_a_weighted_penalty_on_its_log(model, weight):
     prediction, limited = jax.device_get(model.evaluate()[0]), model.data.incidents.fishery == 1
     selectivity = prediction.selectivity.at_age[model.context.selectivity_row]
-    fishing = (prediction.intensity[:, None] * selectivity)[limited]
+    fishing = (prediction.fishing_multiplier[:, None] * selectivity)[limited]
     limit = {"fishing_mortality_limit": {"2": fishing.max() / 2}, "fishing_mortality_limit_weight": weight}
     term = catch_model(catch={"conditioned_on": "catch", **limit}).context.terms["fishing_mortality_limit"]
     excess = np.log(fishing[fishing > fishing.max() / 2] * 2 / fishing.max())

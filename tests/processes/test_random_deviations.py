@@ -104,9 +104,9 @@ def test_drift_multiplies_the_catchability_of_an_index_in_each_year(everything):
 def test_fish_die_at_the_natural_mortality_of_their_year(everything):
     model, values, prediction = everything
     timeline, fishing = model.timeline, np.zeros(prediction.numbers.shape)
-    by_incident = prediction.intensity[:, None] * prediction.selectivity.at_age[model.context.selectivity_row]
+    by_incident = prediction.fishing_multiplier[:, None] * prediction.selectivity.at_age[model.context.selectivity_row]
     np.add.at(fishing, (timeline.incident_step, timeline.incident_region), by_incident)
-    natural = np.add.reduceat(prediction.demanded_mortality - fishing, timeline.first_step)
+    natural = np.add.reduceat(prediction.uncapped_mortality - fishing, timeline.first_step)
     expected = 0.25 * np.exp(np.repeat(values[MORTALITY], 4))
     np.testing.assert_allclose(natural, np.broadcast_to(expected[:, None, None], natural.shape), rtol=1e-9)
 

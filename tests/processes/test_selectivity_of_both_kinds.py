@@ -49,7 +49,10 @@ def mixed():
     prediction = jax.device_get(prediction)
     # For each of the three samples, the fish that are taken, by length and age.
     fish = [
-        logistic(LENGTHS, midpoint, 8)[:, None] * DENSITY / DENSITY.sum(0) * prediction.exposure[year - YEARS[0], 0]
+        logistic(LENGTHS, midpoint, 8)[:, None]
+        * DENSITY
+        / DENSITY.sum(0)
+        * prediction.mean_abundance[year - YEARS[0], 0]
         for year, midpoint in ((2003, 30), (2012, 40))
     ]
     return model, prediction, components, [*fish, DENSITY * logistic(AGES, 2, 1.5) * prediction.numbers[11, 0]]
@@ -72,7 +75,7 @@ def test_only_the_curves_by_length_reshape_the_lengths_of_an_age(mixed):
 def test_ages_at_length_are_misread_only_in_the_fisheries_with_ageing_error(mixed):
     _, prediction, components, fish = mixed
     # Given a fish's length, selectivity by length cancels.
-    reported = *(DENSITY[10] * prediction.exposure[[2, 11], 0]), fish[2][10] @ READING
+    reported = *(DENSITY[10] * prediction.mean_abundance[[2, 11], 0]), fish[2][10] @ READING
     expected = -sum(np.log(row[age - 1] / row.sum()) for row, age in zip(reported, (2, 3, 4), strict=True))
     assert components["age_length"] == pytest.approx(expected, abs=1e-5)
 

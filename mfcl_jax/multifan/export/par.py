@@ -155,7 +155,7 @@ def _record(results: Results, program: int) -> FitRecord:
         n_parameters=model.n_parameters,
         max_gradient=np.nan if results.max_gradient is None else results.max_gradient,
         tag_likelihood=results.components.get("tags"),
-        summed_mortality=np.asarray(prediction.intensity) @ selectivity,
+        summed_mortality=np.asarray(prediction.fishing_multiplier) @ selectivity,
     )
 
 

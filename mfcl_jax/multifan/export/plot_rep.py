@@ -76,7 +76,7 @@ class PlotReport:
     natural_mortality: Float[np.ndarray, " age"]
     fisheries: tuple[FisheryReport, ...]
     catchability: Float[np.ndarray, " incident"] | None
-    intensity_per_effort: Float[np.ndarray, " incident"]
+    multiplier_per_effort: Float[np.ndarray, " incident"]
     predicted_catch: Float[np.ndarray, " incident"]
     observed_cpue: Float[np.ndarray, " incident"]
     predicted_cpue: Float[np.ndarray, " incident"]
@@ -166,7 +166,7 @@ def _selectivity(report: PlotReport) -> Iterator[Section]:
 
 
 def _catchability(report: PlotReport) -> Iterator[Section]:
-    layout, realised = "by realization (across) by fishery (down)", _by_fishery(report, report.intensity_per_effort)
+    layout, realised = "by realization (across) by fishery (down)", _by_fishery(report, report.multiplier_per_effort)
     if report.catchability is None:
         yield f"Implicit catchability {layout}", realised
     else:

@@ -39,13 +39,13 @@ def plot_report(model: Assembly, prediction: Prediction) -> PlotReport:
     numbers = np.asarray(prediction.numbers if after else prediction.before_movement)[timeline.first_step]
 
     fishing = np.zeros_like(numbers)
-    by_incident = prediction.intensity[:, None] * prediction.selectivity.at_age[model.context.selectivity_row]
+    by_incident = prediction.fishing_multiplier[:, None] * prediction.selectivity.at_age[model.context.selectivity_row]
     np.add.at(fishing, (timeline.period[timeline.incident_step], timeline.incident_region), by_incident)
     alive = numbers.sum(axis=1)
     observed_cpue, predicted_cpue = _catch_rates(model, prediction, effort)
-    # Where the catch gives the intensity, a missing effort counts as average.
+    # Where the catch gives the multiplier, a missing effort counts as average.
     unit = np.where(model.context.on_catch & np.isnan(data.incidents.effort), 1, effort)
-    intensity_per_effort = np.asarray(prediction.intensity) / unit
+    multiplier_per_effort = np.asarray(prediction.fishing_multiplier) / unit
     rows = selectivity_rows(model.context)
     curve, yields, unfished = advice_sections(model, prediction)
     unfished_at_age = unfished.numbers[:, data.fisheries.region] * schedules.stock_weight
@@ -59,8 +59,8 @@ def plot_report(model: Assembly, prediction: Prediction) -> PlotReport:
         mean_weight=np.asarray(schedules.stock_weight),
         natural_mortality=np.asarray(schedules.natural_mortality),
         fisheries=tuple(_fishery(model, prediction, rows, numbers, index) for index in range(len(data.fisheries))),
-        catchability=_catchability(model, prediction, intensity_per_effort),
-        intensity_per_effort=intensity_per_effort,
+        catchability=_catchability(model, prediction, multiplier_per_effort),
+        multiplier_per_effort=multiplier_per_effort,
         predicted_catch=np.asarray(prediction.catch),
         observed_cpue=observed_cpue,
         predicted_cpue=predicted_cpue,
@@ -100,11 +100,11 @@ def _fishery(model: Assembly, prediction: Prediction, rows: Rows, numbers: np.nd
     return FisheryReport(at_age, at_length, biomass, in_catch_units)
 
 
-def _catchability(model: Assembly, prediction: Prediction, intensity_per_effort: np.ndarray) -> np.ndarray | None:
+def _catchability(model: Assembly, prediction: Prediction, multiplier_per_effort: np.ndarray) -> np.ndarray | None:
     if not isinstance(model.engine.effort, Effort):  # A user's own process need not set catchability apart.
         return None
     from_effort = np.exp(_log_catchability(bind(model.engine.effort, prediction.parameters)))
-    return np.where(model.context.on_effort, from_effort, intensity_per_effort)
+    return np.where(model.context.on_effort, from_effort, multiplier_per_effort)
 
 
 @eqx.filter_jit

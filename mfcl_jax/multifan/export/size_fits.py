@@ -107,7 +107,7 @@ def _predicted_by_age(
 @eqx.filter_jit
 def _by_age(compositions: Compositions, prediction: Prediction) -> Float[Array, "slot age bin"]:
     def of_one_age(chosen: Array) -> Array:
-        return compositions.caught(replace(prediction, exposure=prediction.exposure * chosen[None, None]))
+        return compositions.caught(replace(prediction, mean_abundance=prediction.mean_abundance * chosen[None, None]))
 
     whole = compositions(prediction)
     fish = jax.vmap(of_one_age, out_axes=2)(jnp.eye(prediction.ages.classes)).reshape(len(whole), -1, whole.shape[1])

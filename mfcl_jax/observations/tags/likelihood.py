@@ -77,24 +77,27 @@ class TagTerm(eqx.Module):
         return self._counts(self.population(prediction, self.reporting.rates), prediction, self.every)
 
     def _fishing(self, prediction: Prediction) -> tuple[ByFishery, ByFishery, Float[Array, "curve age"]]:
-        """Intensities and rows of selectivity curves by step, for mixed tags and then for unmixed ones, and the curves.
+        """Multipliers and rows of selectivity curves by step, for mixed tags and then for unmixed ones, and the curves.
 
         Unmixed tags that are not solved for suffer only the floor on fishing, which is the same at every age.
         """
         fishing, floors, curves = self.fishing, self.population.floors, prediction.selectivity.at_age
-        intensities = take(prediction.intensity, fishing.incident), 0.0 if floors is None else floors.idle_fishing
+        multipliers = (
+            take(prediction.fishing_multiplier, fishing.incident),
+            0.0 if floors is None else floors.idle_fishing,
+        )
         return (
-            jnp.concatenate([jnp.where(fishing.fished, intensity, 0) for intensity in intensities]),
+            jnp.concatenate([jnp.where(fishing.fished, multiplier, 0) for multiplier in multipliers]),
             jnp.concatenate([fishing.selectivity_row, jnp.full_like(fishing.selectivity_row, len(curves))]),
             jnp.concatenate([curves, jnp.ones_like(curves[:1])]),
         )
 
     def _counts(self, history: TagHistory, prediction: Prediction, cells: Cells) -> tuple[Array, Array]:
-        (intensity, row, curves), n_cells = self._fishing(prediction), len(cells.row)
+        (multiplier, row, curves), n_cells = self._fishing(prediction), len(cells.row)
         n_solved, curves = len(history.solved_mortality), jnp.concatenate([curves, history.solved_mortality])
-        intensity = jnp.concatenate([intensity.ravel(), jnp.ones(n_solved), jnp.zeros(1)])
+        multiplier = jnp.concatenate([multiplier.ravel(), jnp.ones(n_solved), jnp.zeros(1)])
         row = jnp.concatenate([row.ravel(), jnp.arange(len(curves) - n_solved, len(curves)), jnp.zeros(1, int)])
-        reported = take(self.reporting.rates, cells.part_rate) * take(intensity, cells.part_mortality)
+        reported = take(self.reporting.rates, cells.part_rate) * take(multiplier, cells.part_mortality)
         parts = reported[:, None] * take(curves, take(row, cells.part_mortality))
         tags = jnp.concatenate(
             [take(numbers, place) for numbers, place in zip(history.numbers, cells.place, strict=True)]
@@ -109,7 +112,7 @@ class TagTerm(eqx.Module):
 
     def _all_recaptures(self, history: TagHistory, prediction: Prediction) -> Float[Array, " fishery"]:
         """Each fishery's expected recaptures, over all places but the solved ones."""
-        tallies, (intensity, row, curves) = self.tallies, self._fishing(prediction)
+        tallies, (multiplier, row, curves) = self.tallies, self._fishing(prediction)
         n_regions, n_ages = prediction.numbers.shape[1:]
         tags = jnp.zeros((len(tallies.row) * n_regions + 1, n_ages))
         for numbers, place in zip(history.numbers, tallies.place, strict=True):
@@ -121,6 +124,6 @@ class TagTerm(eqx.Module):
         available = take(by_curve.ravel(), fished_place * len(curves) + take(row, tallies.row))
 
         n_programmes = len(self.reporting.rate_of)
-        caught = add_up(take(intensity, tallies.row) * available, tallies.programme, n_programmes)
+        caught = add_up(take(multiplier, tallies.row) * available, tallies.programme, n_programmes)
         seen = self.population.loss.recapture_factor(jnp.arange(n_programmes) == n_programmes - 1)
         return seen @ (take(self.reporting.rates, self.reporting.rate_of) * caught)

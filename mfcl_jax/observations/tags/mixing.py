@@ -67,10 +67,10 @@ class MixingSolver(eqx.Module):
         present = tags.sum(axis=1)
         scale, shortfall = self._limit(removals.total(removed, len(tags)) / present)
         removed = removed * take(scale / present, removals.place)
-        intensity = solve_from_below(
+        multiplier = solve_from_below(
             _SharedTags(removals, removed, tags / present[:, None], selectivity, other_mortality)
         )
-        return intensity[:, None] * selectivity, shortfall**2
+        return multiplier[:, None] * selectivity, shortfall**2
 
     def by_age(
         self, removals: Removals, removed: Float[Array, "removal age"], tags: ByAge, other_mortality: ByAge
@@ -106,7 +106,7 @@ class _OneAge(NamedTuple):
 
 
 class _SharedTags(NamedTuple):
-    """A catch equation for each removal. The unknowns are intensities; `tags` and `removed` are shares of a place."""
+    """A catch equation for each removal. The unknowns are multipliers; `tags` and `removed` are shares of a place."""
 
     removals: Removals
     removed: ByRemoval
@@ -118,25 +118,25 @@ class _SharedTags(NamedTuple):
         least_fishing = -jnp.log1p(-self.removals.total(self.removed, len(self.tags)))
         return self.removed / self._selected(self.tags * mean_survival(self.other_mortality + least_fishing[:, None]))
 
-    def excess(self, intensity: ByRemoval) -> ByRemoval:
-        return intensity * self._selected(self.tags * mean_survival(self._mortality(intensity))) - self.removed
+    def excess(self, multiplier: ByRemoval) -> ByRemoval:
+        return multiplier * self._selected(self.tags * mean_survival(self._mortality(multiplier))) - self.removed
 
-    def newton_step(self, intensity: ByRemoval, excess: ByRemoval) -> ByRemoval:
+    def newton_step(self, multiplier: ByRemoval, excess: ByRemoval) -> ByRemoval:
         removals, selectivity = self.removals, self.selectivity
-        alive, slope = with_slope(mean_survival, self._mortality(intensity))
+        alive, slope = with_slope(mean_survival, self._mortality(multiplier))
         available, loss = self._selected(self.tags * alive), self.tags * slope
-        alone = excess / (available + intensity * (selectivity**2 * take(loss, removals.place)).sum(axis=1))
+        alone = excess / (available + multiplier * (selectivity**2 * take(loss, removals.place)).sum(axis=1))
 
         overlap = take(selectivity, removals.first) * take(selectivity, removals.second)
         competition = (overlap * take(loss, take(removals.place, removals.first))).sum(axis=1)
-        crowding = take(jnp.append(take(intensity / available, removals.first) * competition, 0), removals.pair_at)
+        crowding = take(jnp.append(take(multiplier / available, removals.first) * competition, 0), removals.pair_at)
         inverse = invert_each(jnp.eye(len(crowding))[..., None] + crowding)
         together = (inverse * take(jnp.append(excess / available, 0), removals.removal_at)[None]).sum(axis=1)
         together = together.at[removals.rank, removals.place].get(mode="fill", fill_value=0)
         return jnp.where(removals.place < crowding.shape[-1], together, alone)
 
-    def _mortality(self, intensity: ByRemoval) -> ByAge:
-        return self.other_mortality + self.removals.total(intensity[:, None] * self.selectivity, len(self.tags))
+    def _mortality(self, multiplier: ByRemoval) -> ByAge:
+        return self.other_mortality + self.removals.total(multiplier[:, None] * self.selectivity, len(self.tags))
 
     def _selected(self, tags: ByAge) -> ByRemoval:
         return (self.selectivity * take(tags, self.removals.place)).sum(axis=1)

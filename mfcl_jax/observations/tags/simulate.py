@@ -70,7 +70,9 @@ def expected_recaptures(
             reported = reporting.rates[reporting.rate_of[-1 if in_pool else reporting.programme[group], fished]]
             selectivity = prediction.selectivity.at_age[fishing.selectivity_row[step - first, fished]][:, age]
             reported = reported * seen[int(in_pool)]
-            chance[:, rows] = reported * prediction.intensity[rows] * (selectivity * (exposed * tags)[region[fished]]).T
+            chance[:, rows] = (
+                reported * prediction.fishing_multiplier[rows] * (selectivity * (exposed * tags)[region[fished]]).T
+            )
             tags = tags * survival * (1 if in_pool else kept)
         size = (data.tags.bins.midpoints[:, None] == sizes.length) & (sizes.stage == timeline.stage[release])
         released = data.tags.releases.by_sex[group]

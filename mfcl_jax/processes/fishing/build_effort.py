@@ -1,4 +1,4 @@
-"""Builds fishing intensity from effort, with its deviations."""
+"""Builds fishing multiplier from effort, with its deviations."""
 
 from typing import Any
 

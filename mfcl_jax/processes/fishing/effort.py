@@ -1,4 +1,4 @@
-"""The fishing intensity that effort and catchability lead one to expect (Hampton and Fournier 2001, A.8)."""
+"""The fishing multiplier that effort and catchability lead one to expect (Hampton and Fournier 2001, A.8)."""
 
 import equinox as eqx
 import jax.numpy as jnp

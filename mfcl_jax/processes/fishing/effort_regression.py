@@ -10,12 +10,12 @@ from jaxtyping import Array, Bool, Float, Int
 from mfcl_jax.processes.prediction import Prediction
 
 # A zero catch needs a finite logarithm, and a perfect fit a finite likelihood.
-ADDED_INTENSITY = 1e-5
+ADDED_MULTIPLIER = 1e-5
 ADDED_SD = 0.025
 
 
 class EffortRegressionFit(eqx.Module):
-    """Student's t residuals of log(intensity / effort) about `basis @ coefficients`.
+    """Student's t residuals of log(multiplier / effort) about `basis @ coefficients`.
 
     Each fishery is a series, whose standard deviation is taken from its residuals. `series_mean` averages them.
     """
@@ -32,7 +32,7 @@ class EffortRegressionFit(eqx.Module):
     normalised_by: Literal["log_beta", "beta"] = eqx.field(static=True)
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        log_catchability = jnp.log(ADDED_INTENSITY + prediction.intensity[self.incident]) - self.log_effort
+        log_catchability = jnp.log(ADDED_MULTIPLIER + prediction.fishing_multiplier[self.incident]) - self.log_effort
         squares, freedom = (log_catchability - self.basis @ self.coefficients) ** 2, self.degrees_of_freedom
         # The density is (1 + r^2 / spread)^(-(freedom + 1) / 2), whose variance is spread / (freedom - 2).
         spread = (freedom - 2) * (ADDED_SD + jnp.sqrt(1e-10 + self.series_mean @ squares)) ** 2

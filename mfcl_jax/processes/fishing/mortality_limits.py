@@ -24,7 +24,7 @@ class CapPenalty(eqx.Module):
     fished: Bool[Array, "step region"]
 
     def __call__(self, prediction: Prediction) -> dict[str, Array]:
-        excess = jnp.maximum(prediction.demanded_mortality - self.threshold, 0)
+        excess = jnp.maximum(prediction.uncapped_mortality - self.threshold, 0)
         return {"mortality_cap": self.weight * jnp.where(self.fished[..., None], excess**2, 0).sum()}
 
 
@@ -40,7 +40,7 @@ class FishingMortalityLimit(eqx.Module):
         return {"fishing_mortality_limit": self.by_incident(prediction).sum()}
 
     def by_incident(self, prediction: Prediction) -> Float[Array, " limited"]:
-        relative, selectivity = prediction.intensity[self.incident] / self.limit, prediction.selectivity.at_age
+        relative, selectivity = prediction.fishing_multiplier[self.incident] / self.limit, prediction.selectivity.at_age
         passed = (relative * selectivity.max(axis=1)[self.selectivity_row] > 1).any()
 
         # The limit is seldom passed. The checkpoint spares the usual case from storing arrays for the derivative.

@@ -24,12 +24,15 @@ MOST_MISSED = 0.25
 def limits_on_mortality(model: Assembly, prediction: Prediction) -> Iterator[Doubt]:
     """A limit's penalty is so steep that, once it applies at all, it sets the least size that the stock can have."""
     settings, timeline, context = model.spec.catch, model.timeline, model.context
-    peak = np.asarray(prediction.intensity) * np.asarray(prediction.selectivity.at_age).max(1)[context.selectivity_row]
+    peak = (
+        np.asarray(prediction.fishing_multiplier)
+        * np.asarray(prediction.selectivity.at_age).max(1)[context.selectivity_row]
+    )
     units = "check those catches and their units, and the selectivity"
     if "mortality_cap" in context.terms:
         threshold = settings.cap.limit * (min(settings.cap.penalised_above, 1) if settings.cap.penalty_weight else 1)
         natural = timeline.mortality_share * float(np.max(prediction.schedules.natural_mortality))
-        demanded = np.asarray(prediction.demanded_mortality).max(-1)
+        uncapped = np.asarray(prediction.uncapped_mortality).max(-1)
         cell = timeline.incident_step, timeline.incident_region
         if (natural[cell] > threshold).any():
             yield Doubt(
@@ -38,12 +41,12 @@ def limits_on_mortality(model: Assembly, prediction: Prediction) -> Iterator[Dou
                 "natural_mortality and its unit, or raise catch.cap.limit",
                 fault=True,
             )
-        elif (capped := demanded[cell] > threshold).any():
-            heaviest = np.zeros_like(demanded)
+        elif (capped := uncapped[cell] > threshold).any():
+            heaviest = np.zeros_like(uncapped)
             np.maximum.at(heaviest, cell, peak)
             yield Doubt(
                 f"the cap on mortality binds for {_where(model, capped & (peak == heaviest[cell]))}: the catches "
-                f"demand a total mortality of {demanded[cell].max():.3g} in one step, and the cap starts at "
+                f"demand a total mortality of {uncapped[cell].max():.3g} in one step, and the cap starts at "
                 f"{threshold:g}, so it may set the size of the stock; {units}, or raise catch.cap.limit"
             )
     elif (peak > NEARLY_ALL).any():
@@ -91,8 +94,8 @@ def catches_not_taken(model: Assembly, prediction: Prediction, fitted: bool) -> 
 def taken(model: Assembly, prediction: Prediction) -> tuple[Float[np.ndarray, " incident"], ...]:
     """The fish and the tonnes that leave the stock. Above the cap, they are fewer than the predicted catch."""
     timeline = model.timeline
-    applied, demanded = np.asarray(prediction.total_mortality), np.asarray(prediction.demanded_mortality)
-    share = np.divide(applied, demanded, out=np.ones_like(applied), where=demanded > applied)
+    applied, uncapped = np.asarray(prediction.total_mortality), np.asarray(prediction.uncapped_mortality)
+    share = np.divide(applied, uncapped, out=np.ones_like(applied), where=uncapped > applied)
     fish = np.asarray(prediction.catch_at_age) * share[timeline.incident_step, timeline.incident_region]
     kg = np.asarray(prediction.schedules.weight)[timeline.stage[timeline.incident_step]]
     return fish.sum(1), (fish * kg).sum(1) / KG_PER_TONNE
