@@ -64,4 +64,6 @@ class SelectivityDeviations(RandomDeviations):
     nodes: int | None = Field(
         None, ge=2, description="How many evenly spaced ages or lengths have a deviation of their own; 5 if not given"
     )
-    age_correlation: Estimate | None = Field(None, description="The correlation of neighbouring nodes in a year")
+    age_correlation: Estimate = Field(
+        Estimate(start=0.7, fixed=True), description="The correlation of neighbouring nodes in a year"
+    )
