@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Array
 
 from mfcl_jax.data import Dataset
 from mfcl_jax.observations.sexes import draw_rows, together
@@ -18,9 +19,14 @@ def simulate_sizes(term: SizeFit, prediction: Prediction, data: Dataset, rng: np
     """
     field = f"{term.compositions.measure}s"
     samples, is_sample = getattr(data, field), np.asarray(term.sample) >= 0
-    predicted = np.asarray(eqx.filter_jit(type(term.compositions).__call__)(term.compositions, prediction))[is_sample]
+    predicted = np.asarray(_proportions(term, prediction))[is_sample]
     rows, counts = np.asarray(term.sample)[is_sample], samples.counts.copy()
     partner = (np.cumsum(is_sample) - 1)[term.partner[is_sample]]
     size, effective_size = together(counts[rows].sum(axis=1), partner), np.asarray(term.likelihood.effective_size)
     counts[rows] = draw_rows(predicted, size, effective_size[is_sample], partner, rng)
     return replace(data, **{field: replace(samples, counts=counts)})
+
+
+@eqx.filter_jit
+def _proportions(term: SizeFit, prediction: Prediction) -> Array:
+    return term.compositions(prediction)
