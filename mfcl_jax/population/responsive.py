@@ -54,7 +54,7 @@ class SpawningSpans(eqx.Module):
             span * step.shape[1] + place,
             np.maximum(parents, -1),
         )
-        return cls(*arrays, memory=int(spans_back.max()), within_span=lag < periods_in_span)  # type: ignore[call-overload, misc]
+        return cls(*arrays, memory=int(spans_back.max()), within_span=lag < periods_in_span)  # type: ignore[arg-type]
 
     def average(self, by_step: Float[Array, " step"]) -> Float[Array, " span"]:
         return (self.averaging * by_step[self.step]).sum(1)

@@ -29,6 +29,7 @@ def as_fitted(model: Assembly, folder: Path) -> Assembly:
 
 def _had_the_old_bound(folder: Path) -> bool:
     try:
-        return pd.read_csv(folder / "parameters.csv", index_col=0).loc[HALF_SATURATION, "lower"] == SCALE_BOUNDS[0]
+        lower = pd.read_csv(folder / "parameters.csv", index_col=0).loc[HALF_SATURATION, "lower"]
+        return bool(lower == SCALE_BOUNDS[0])
     except (OSError, ValueError, KeyError):  # A run needs only its estimates to open.
         return False

@@ -65,7 +65,7 @@ def _releases(table: Table, names: list[str], bins: Bins, regions: Regions, fish
 def _warn_of_unused_sexes(
     recaptured: Table, names: list[str], releases: TagReleases, group: np.ndarray, sex: np.ndarray
 ) -> None:
-    released = releases.by_sex.sum(axis=2)[group] > 0
+    released = np.asarray(releases.by_sex.sum(axis=2))[group] > 0
     of_that_sex_alone = released[np.arange(len(sex)), sex] & (released.sum(axis=1) == 1)
     for row in np.flatnonzero((sex != Sex.UNSEXED) & ~of_that_sex_alone)[:1]:
         warn(

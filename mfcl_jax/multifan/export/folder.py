@@ -47,7 +47,8 @@ def prepare_export(results: Results, folder: Path) -> Export:
     model, prediction = results.model, results.prediction
     report = format_plot_rep(plot_report(model, prediction))
     phase = _phase(results, folder)
-    files, remarks = {PLOT_REP: report, f"plot-{phase:02d}.par.rep": report}, []
+    files = {PLOT_REP: report, f"plot-{phase:02d}.par.rep": report}
+    remarks: list[str] = []
     par = f"{phase:02d}.par"
     try:
         of_par, remarks = par_files(results, par)

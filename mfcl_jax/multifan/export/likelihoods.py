@@ -109,8 +109,8 @@ def _parts(model: Assembly, terms: dict[str, Any]) -> dict[str, list[Any]]:
         if isinstance(term, DeviationPenalty):
             parts |= {f"recruitment {name}": [replace(term, weights={name: x})] for name, x in term.weights.items()}
         elif isinstance(term, RegionalPenalty):
-            parts["regional level"] = [replace(term, size=np.zeros(np.shape(term.size)))]
-            parts["regional size"] = [replace(term, level=np.zeros(()))]
+            parts["regional level"] = [replace(term, size=0 * term.size)]
+            parts["regional size"] = [replace(term, level=0 * term.level)]
         elif isinstance(term, SplineNodes):
             parts["node level"].append(replace(term, low_weight=np.zeros(np.shape(term.low_weight))))
             parts["low nodes"].append(replace(term, fisheries=np.zeros(np.shape(term.fisheries))))
@@ -189,7 +189,7 @@ def _indices(model: Assembly, terms: dict[str, Any], points: dict[str, np.ndarra
 
 
 def _catchability(model: Assembly, terms: dict[str, Any]) -> Iterator[Section]:
-    by_fishery = np.zeros(len(model.data.fisheries))
+    by_fishery: np.ndarray = np.zeros(len(model.data.fisheries))
     if (walk := terms.get("catchability_walk")) is not None:
         owner = np.concatenate([np.full(stepping.sum(), first) for first, stepping in walk_dates(model).items()])
         by_fishery = np.bincount(owner, np.asarray(walk.weight) * np.square(walk.values), len(by_fishery))

@@ -119,7 +119,7 @@ def _draft(results: Results, name: str, data_files: dict[str, Path], program: in
     files = _selectivity_files(model, blocks)
     run = Run(model.data, blocks.shape, blocks.flags, None, None, folder, program)  # type: ignore[arg-type]
     put_estimates(blocks, model, results.prediction, run)
-    steps = catchability_steps(blocks, model, results.prediction.parameters)
+    steps = catchability_steps(blocks, model, {k: np.asarray(x) for k, x in results.prediction.parameters.items()})
     files = {name: format_par(_as_understood_by(program, blocks), steps, _record(results, program)), **files}
     for file, text in files.items():
         (folder / file).write_text(text)

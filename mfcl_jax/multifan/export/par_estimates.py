@@ -99,8 +99,8 @@ def _growth(blocks: ParBlocks, model: Assembly, values: Values) -> None:
 
 def _maturity(blocks: ParBlocks, model: Assembly, prediction: Prediction) -> None:
     """FLR4MFCL takes maturity at age from the file, so it is there even when it follows from maturity at length."""
-    at_age, at_length = model.spec.reproduction.maturity_at_age, model.spec.reproduction.maturity_at_length
-    blocks["maturity"] = at_age if np.shape(at_age) == (blocks.ages,) else prediction.schedules.maturity
+    at_length = model.spec.reproduction.maturity_at_length
+    blocks["maturity"] = prediction.schedules.maturity
     if at_length is None or np.shape(at_length) != blocks["maturity_at_length"].shape:
         blocks.flags.age[188] = 0
     else:
@@ -165,7 +165,7 @@ def _polynomials(blocks: ParBlocks, model: Assembly, values: Values, run: Run) -
 def _initial_population(blocks: ParBlocks, values: Values) -> None:
     if (level := values.get("initial_population.level")) is not None:
         blocks["initial_level"] = blocks["log_scale"] - values["recruitment.log_mean"] - level
-        blocks["initial_population"].flat = np.exp(values["initial_population.deviations"])
+        blocks["initial_population"].flat[:] = np.exp(values["initial_population.deviations"])
     if (shapes := values.get("initial_population.spline.shapes")) is not None:
         blocks["equilibrium_coefficients"][..., : shapes.shape[-1]] = shapes
 

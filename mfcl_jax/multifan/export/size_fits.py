@@ -63,7 +63,7 @@ def format_size_fit(model: Assembly, prediction: Prediction, measure: Measure) -
     lines += [str(ages), "# Fishery species pointer ", "  " + " 1" * len(fisheries)]
     for number in fisheries:
         lines.append(f"# fishery {number + 1}")
-        lines.extend(line for row in np.flatnonzero(fishery == number) for line in sample_lines(row))
+        lines.extend(line for row in np.flatnonzero(fishery == number) for line in sample_lines(int(row)))
     lines.append("# fishery totals")
     for number in fisheries:
         own = fishery == number

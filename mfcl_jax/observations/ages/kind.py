@@ -87,7 +87,7 @@ class AgeLengthObservations(AgeLengthFit, Observations):
         return len(self.cell)
 
     def short_of_jump(self, prediction: Prediction) -> Bool[Array, " cell"]:
-        return self.cut.applies & (self.distances(prediction) < TAPER_END)
+        return (self.distances(prediction) < TAPER_END) & self.cut.applies
 
     def without_jumps(self, prediction: Prediction, spared: Bool[Array, " cell"]) -> tuple[Observations, Array]:
         beyond = jnp.where(spared, jnp.maximum(self.distances(prediction) - TAPER_START, 0), 0)
