@@ -34,6 +34,6 @@ def correction_hessian(
     hessian = np.zeros_like(rough)
     for entry in np.flatnonzero(variance).tolist():
         size = 10 * STEP / max(abs(rough[entry, entry]), 1) ** 0.5
-        step = size * np.eye(1, len(rough), entry)[0]
+        step = size * np.eye(1, len(rough), int(entry))[0]
         hessian[entry] = hessian[:, entry] = (slope(step) - slope(-step)) / (2 * size)
     return hessian
