@@ -133,7 +133,7 @@ def test_a_value_lost_or_repeated_and_a_file_cut_short_are_never_misread(files, 
             if name == "a.par" and not isinstance(found, InputError):
                 assert found[:-2] == clean[:-2]  # Only its record of the fit was touched.
             elif name == "a.age_length" and not isinstance(found, InputError):
-                assert found[-1][0] != clean[-1][0]  # A model refuses another number of ages.
+                assert found[-2][0] != clean[-2][0]  # The shape of the counts. A model refuses another number of ages.
             else:
                 assert isinstance(found, InputError), damaged
 
