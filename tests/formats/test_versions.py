@@ -64,12 +64,12 @@ def test_a_field_added_to_the_data_changes_the_fingerprint_only_when_it_is_used(
     @dataclass(frozen=True, eq=False)
     class Later(Dataset):
         sexes: int = 1
-        ages: np.ndarray | None = None
+        depths: np.ndarray | None = None
         line: int = field(default=0, compare=False)
 
     Later.__name__ = "Dataset"
     data = small_data()
     given = {each.name: getattr(data, each.name) for each in fields(data)}
     assert key_of(old, Later(**given, line=7)) == key_of(old, data)
-    used = [{}, {"sexes": 2}, {"ages": np.array(2.0)}, {"ages": np.zeros(3)}]
+    used = [{}, {"sexes": 2}, {"depths": np.array(2.0)}, {"depths": np.zeros(3)}]
     assert len({key_of(old, Later(**given, **more)) for more in used}) == len(used)
