@@ -4,7 +4,8 @@
     python benchmarks/against_release.py ../release [ASSESSMENT ...]
 
 The other checkout imports each reference assessment, so both read one model file. Each compiles it with no cache, in a
-process of its own. The times are CPU times, and each ratio is the median over the turns of ours to theirs.
+process of its own. The times are CPU times, and the ratios are of ours to theirs. A gradient's is the median over the
+turns. The machine's speed can change within one compilation, so the two compile side by side, twice.
 """
 
 import argparse
@@ -25,7 +26,7 @@ ASSESSMENTS = (
     "skipjack-2019",
     "skipjack-2025",
 )
-TURNS = 30
+ROUNDS, TURNS = 2, 15
 TIMER = """
 import sys, time
 import mfcl_jax
@@ -60,12 +61,11 @@ def imported(checkout: Path, name: str, out: Path) -> Path:
     return out / "model.toml"
 
 
-def turn(timer: subprocess.Popen[str]) -> tuple[float, float]:
-    """Seconds for a gradient, and the objective. The first turn includes the compilation."""
-    assert timer.stdin and timer.stdout
-    print(file=timer.stdin, flush=True)
-    seconds, objective = map(float, timer.stdout.readline().split())
-    return seconds, objective
+def turn(*timers: subprocess.Popen[str]) -> list[list[float]]:
+    """For each timer, its seconds for a gradient and its objective. The first turn includes the compilation."""
+    for timer in timers:
+        print(file=timer.stdin, flush=True)
+    return [list(map(float, timer.stdout.readline().split())) for timer in timers if timer.stdout]
 
 
 def main() -> None:
@@ -77,16 +77,22 @@ def main() -> None:
     for name in options.assessments:
         with tempfile.TemporaryDirectory() as folder:
             model = imported(options.checkout.resolve(), name, Path(folder, "model"))
-            timers = [python(checkout, TIMER, model) for checkout in (options.checkout.resolve(), ROOT)]
-            for timer in timers:
-                assert timer.stdout
-                timer.stdout.readline()
-            (theirs, ours), *later = [[turn(timer) for timer in timers] for _ in range(TURNS + 1)]
-            for timer in timers:
-                timer.communicate()
-        gradient, ratio = median(new[0] for _, new in later), median(new[0] / old[0] for old, new in later)
-        cells = f"{1000 * gradient:.2f} | {ratio:.2f} | {ours[0]:.1f} | {ours[0] / theirs[0]:.2f}"
-        print(f"| {name} | {cells} | {abs(ours[1] - theirs[1]):.0e} |", flush=True)
+            first, later = [], []
+            for _ in range(ROUNDS):
+                timers = [python(checkout, TIMER, model) for checkout in (options.checkout.resolve(), ROOT)]
+                for timer in timers:
+                    assert timer.stdout
+                    timer.stdout.readline()
+                first.append(turn(*timers))
+                later += [[turn(timer)[0] for timer in timers] for _ in range(TURNS)]
+                for timer in timers:
+                    timer.communicate()
+        cells = [
+            f"{unit * median(new[0] for _, new in turns):.1f} | {median(new[0] / old[0] for old, new in turns):.2f}"
+            for unit, turns in ((1000, later), (1, first))
+        ]
+        (_, theirs), (_, ours) = first[0]
+        print(f"| {name} | {' | '.join(cells)} | {abs(ours - theirs):.0e} |", flush=True)
 
 
 if __name__ == "__main__":
