@@ -4,7 +4,6 @@ import numpy as np
 from jaxtyping import Float
 
 from mfcl_jax.data.timeline import Timeline
-from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.spec.status import Window
 
@@ -26,28 +25,13 @@ def recent_biomass(model: Assembly) -> Window:
     return model.spec.status.recent_biomass or last_years(model, RECENT_BIOMASS_YEARS)
 
 
-def window_periods(window: Window, timeline: Timeline, key: str) -> range:
-    if window.first_year is not None and window.last_year is not None:
-        first = timeline.periods_of_year(window.first_year, f"{key}.first_year")[0]
-        return range(first, timeline.periods_of_year(window.last_year, f"{key}.last_year")[-1] + 1)
-    count, end = window.periods or 0, timeline.n_periods - window.omit_last
-    if end < count:
-        raise InputError(
-            f"{key}: found {count} periods before the last {window.omit_last}, but the model has {timeline.n_periods}"
-        )
-    return range(end - count, end)
-
-
 def window_weights(window: Window, timeline: Timeline, key: str) -> Float[np.ndarray, " period"]:
     """Weights that average over the window."""
-    periods = window_periods(window, timeline, key)
+    periods = window.periods_in(timeline, key)
     return np.isin(np.arange(timeline.n_periods), periods) / len(periods)
 
 
 def counted_back(model: Assembly) -> dict[str, Window]:
     """The windows of stock status by their keys, each in periods from the end, so that it moves with the end."""
     given = {f"status.{name}": value for name, value in model.spec.status if isinstance(value, Window)}
-    spans = {key: window_periods(window, model.timeline, key) for key, window in given.items()}
-    return {
-        key: Window(periods=len(span), omit_last=model.timeline.n_periods - span.stop) for key, span in spans.items()
-    }
+    return {key: window.counted_back(model.timeline, key) for key, window in given.items()}

@@ -41,10 +41,7 @@ def _in_terms_of(names: list[str], stated: Any, key: str, data: Callable[[], Dat
         replaced = {OTHER_TERMS.get(name) for name in names} & stated.model_fields_set
         return {name: value for name, value in plain(stated).items() if name not in replaced} if replaced else None
     if isinstance(stated, Window) and stated.first_year and stated.last_year and {"periods", "omit_last"} & {*names}:
-        timeline = Timeline.of(data())
-        first = timeline.periods_of_year(stated.first_year, f"{key}.first_year")[0]
-        last = timeline.periods_of_year(stated.last_year, f"{key}.last_year")[-1]
-        return {"periods": last + 1 - first, "omit_last": timeline.n_periods - 1 - last}
+        return plain(stated.counted_back(Timeline.of(data()), key))
     if isinstance(stated, Window) and {"first_year", "last_year"} <= {*names}:
         return {}
     return None

@@ -4,6 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
+from mfcl_jax.data.timeline import Timeline
+from mfcl_jax.errors import InputError
 from mfcl_jax.spec.base import PerFishery, Section
 
 Control = Literal["effort", "catch"]
@@ -25,6 +27,23 @@ class Window(Section):
         if years != sorted(years):
             raise ValueError(f"found the years {years[0]} to {years[1]}, expected the earlier first")
         return self
+
+    def periods_in(self, timeline: Timeline, key: str) -> range:
+        """The model's periods that it covers. `key` names the setting in an error."""
+        if self.first_year is not None and self.last_year is not None:
+            first = timeline.periods_of_year(self.first_year, f"{key}.first_year")[0]
+            return range(first, timeline.periods_of_year(self.last_year, f"{key}.last_year")[-1] + 1)
+        count, end = self.periods or 0, timeline.n_periods - self.omit_last
+        if end < count:
+            raise InputError(
+                f"{key}: found {count} periods before the last {self.omit_last}, but the model has {timeline.n_periods}"
+            )
+        return range(end - count, end)
+
+    def counted_back(self, timeline: Timeline, key: str) -> "Window":
+        """The same periods, counted from the model's end."""
+        periods = self.periods_in(timeline, key)
+        return Window(periods=len(periods), omit_last=timeline.n_periods - periods.stop)
 
 
 class Status(Section):

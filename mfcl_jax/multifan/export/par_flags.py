@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mfcl_jax.advice.windows import window_periods
 from mfcl_jax.errors import InputError
 from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.multifan.files.flags import Flags, Kind
@@ -116,7 +115,7 @@ def stated(spec: ModelSpec, model: Assembly) -> dict[str, Any]:
         elif isinstance(value, PerFishery):
             yield key, _for_each_fishery(value, model, key)
         elif isinstance(value, Window):
-            yield key, window_periods(value, model.timeline, key)
+            yield key, value.periods_in(model.timeline, key)
         elif isinstance(value, Section):
             for name, item in value:
                 yield from walk(f"{key}.{name}", item)
