@@ -14,7 +14,7 @@ from mfcl_jax.model.assembly import Assembly
 from mfcl_jax.model.engine import Engine
 from mfcl_jax.population.history import run_history
 from mfcl_jax.population.responsive import SpawningSpans, run_responsive
-from mfcl_jax.population.step import Forcing, History
+from mfcl_jax.population.step import Dynamics, Forcing, History
 from mfcl_jax.processes.prediction import KG_PER_TONNE, Prediction
 from mfcl_jax.processes.stock_recruitment.build import periods_in_pair
 from mfcl_jax.processes.stock_recruitment.penalty import fitted_curve
@@ -52,7 +52,9 @@ class Impact(eqx.Module):
         if self.spans is None:
             history = run_history(stock.dynamics, stock.steps, forcing)
         else:
-            history, rise = _adjusted(engine, prediction, forcing, jax.tree.map(jnp.asarray, self.spans))
+            history, rise = _adjusted(
+                engine, prediction, stock.dynamics, forcing, jax.tree.map(jnp.asarray, self.spans)
+            )
             recruits = recruits * rise[:, None]
         fish = engine.counted(history)[engine.first_step]
         return Counterfactual(
@@ -64,13 +66,14 @@ class Impact(eqx.Module):
         )
 
 
-def _adjusted(engine: Engine, prediction: Prediction, forcing: Forcing, spans: SpawningSpans) -> tuple[History, Array]:
+def _adjusted(
+    engine: Engine, prediction: Prediction, dynamics: Dynamics, forcing: Forcing, spans: SpawningSpans
+) -> tuple[History, Array]:
     def spawning_biomass(fish: History | Prediction) -> Float[Array, " step"]:
         return engine.ages.total(engine.counted(fish), prediction.schedules.spawning_output).sum(-1) / KG_PER_TONNE
 
     curve = recruitment_curve(engine, prediction)
     fitted = curve(spans.average(spawning_biomass(prediction)))
-    dynamics = engine.stock(prediction).dynamics
     return run_responsive(
         dynamics, engine.steps, forcing, spans, spawning_biomass, lambda span, biomass: curve(biomass) / fitted[span]
     )
